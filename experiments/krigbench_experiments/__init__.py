@@ -1,0 +1,1 @@
+"""The papers' studies and the benchmarks, each run by `study=NAME`."""

@@ -1,0 +1,50 @@
+"""Calling a design plugin, and checking what it returns."""
+
+import inspect
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from krigbench import registry
+from krigbench.arrays import Array
+from krigbench.errors import InputError
+from krigbench.limits import check_size
+from krigbench.problems import Problem
+from krigbench.seeds import stream
+
+
+def design(
+    name: registry.Choice,
+    n: int,
+    d: int,
+    seed: int = 0,
+    problem: Problem | None = None,
+    **options: Any,
+) -> Array:
+    """n points in the d-dimensional unit cube. Only a sequential design needs the `problem`."""
+    for label, count in (("n", n), ("d", d)):
+        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
+            raise InputError(f"{label} must be a whole number of 1 or more; got {count!r}.")
+    check_size(n, d)
+    plugin = registry.create("design", name, **options)
+    label = (registry.describe("design", plugin) or {}).get("name", "custom")
+    arguments: list[Any] = [int(n), int(d), stream(seed, "design", label, n, d)]
+    if is_sequential(plugin):
+        if problem is None or problem.function is None or len(problem.names) != d:
+            raise InputError(
+                f"The design {label} evaluates the problem as it goes, so it needs a problem "
+                f"that is a function of {d} inputs. For your own runs, use task=suggest."
+            )
+        arguments.append(problem)
+    points = np.asarray(plugin(*arguments), dtype=float)
+    if points.shape != (n, d) or not ((points >= 0) & (points <= 1)).all():
+        raise InputError(
+            f"The design {label} must return shape ({n}, {d}) within [0, 1]; "
+            f"it returned shape {points.shape}."
+        )
+    return points
+
+
+def is_sequential(plugin: Any) -> bool:
+    return "problem" in inspect.signature(plugin).parameters

@@ -1,0 +1,1 @@
+"""Backends: `(n_jobs, *, options) -> a context that yields Workers`."""

@@ -1,0 +1,1 @@
+"""Designs: `(n, d, rng, *, options) -> (n, d) points in the unit cube`."""

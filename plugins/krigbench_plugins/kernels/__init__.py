@@ -1,0 +1,1 @@
+"""Kernels: one-dimensional correlations, multiplied over the inputs."""

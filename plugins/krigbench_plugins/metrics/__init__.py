@@ -1,0 +1,1 @@
+"""Metrics: `(outcome) -> float`. Every registered metric becomes a column of the results."""

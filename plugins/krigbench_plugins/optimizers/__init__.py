@@ -1,0 +1,1 @@
+"""Optimizers of θ: `(search, rng, *, options) -> the best point`."""

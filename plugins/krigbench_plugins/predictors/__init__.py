@@ -1,0 +1,1 @@
+"""Predictors: `(runs, *, options) -> Surrogate`."""

@@ -1,0 +1,1 @@
+"""Selection strategies: which terms make the trend of blind kriging."""
