@@ -1,0 +1,28 @@
+"""Designs that are drawn, with no search."""
+
+import numpy as np
+
+from krigbench import register
+from krigbench.arrays import Array
+
+
+@register("design", "random")
+def random(n: int, d: int, rng: np.random.Generator) -> Array:
+    """Independent uniform points."""
+    return rng.random((n, d))
+
+
+@register("design", "lhs")
+def lhs(n: int, d: int, rng: np.random.Generator) -> Array:
+    """A plain Latin hypercube sample: one uniform point in each of an input's n strata."""
+    strata = rng.permuted(np.tile(np.arange(n), (d, 1)), axis=1).T
+    return (strata + rng.random((n, d))) / n
+
+
+@register("design", "sobol")
+def sobol(n: int, d: int, rng: np.random.Generator) -> Array:
+    """The first n points of a scrambled Sobol sequence; best balanced at a power of 2."""
+    from scipy.stats import qmc
+
+    # SciPy warns unless it is asked for a power of 2.
+    return qmc.Sobol(d, rng=rng).random_base2((n - 1).bit_length())[:n]
