@@ -1,8 +1,32 @@
-"""Kriging surrogates, and a plugin framework to compare them."""
+"""Kriging surrogates, and a plugin framework to compare them.
 
+The names here, and `krigbench.sklearn.KrigingRegressor`, are the public interface.
+"""
+
+from krigbench.core.kernel import Kernel
+from krigbench.core.runs import Runs
+from krigbench.core.selection import Selection
+from krigbench.core.settings import Kriging
+from krigbench.core.surrogate import Forecast, Surrogate
 from krigbench.designs import design
 from krigbench.errors import Infeasible, InputError
+from krigbench.model import Model, fit
 from krigbench.problems import Problem, problem
 from krigbench.registry import register
 
-__all__ = ["Infeasible", "InputError", "Problem", "design", "problem", "register"]
+__all__ = [
+    "Forecast",
+    "Infeasible",
+    "InputError",
+    "Kernel",
+    "Kriging",
+    "Model",
+    "Problem",
+    "Runs",
+    "Selection",
+    "Surrogate",
+    "design",
+    "fit",
+    "problem",
+    "register",
+]

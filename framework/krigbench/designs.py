@@ -1,7 +1,6 @@
 """Calling a design plugin, and checking what it returns."""
 
 import inspect
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from krigbench import registry
 from krigbench.arrays import Array
 from krigbench.errors import InputError
 from krigbench.limits import check_size
+from krigbench.options import check_count
 from krigbench.problems import Problem
 from krigbench.seeds import stream
 
@@ -23,9 +23,8 @@ def design(
     **options: Any,
 ) -> Array:
     """n points in the d-dimensional unit cube. Only a sequential design needs the `problem`."""
-    for label, count in (("n", n), ("d", d)):
-        if isinstance(count, bool) or not isinstance(count, Integral) or count < 1:
-            raise InputError(f"{label} must be a whole number of 1 or more; got {count!r}.")
+    check_count("n", n)
+    check_count("d", d)
     check_size(n, d)
     plugin = registry.create("design", name, **options)
     label = (registry.describe("design", plugin) or {}).get("name", "custom")

@@ -68,6 +68,11 @@ def check_options(
     return {name: options[name].check(value, owner) for name, value in given.items()}
 
 
+def check_count(name: str, count: int, least: int = 1) -> None:
+    if isinstance(count, bool) or not isinstance(count, Integral) or count < least:
+        raise InputError(f"{name} must be a whole number of {least} or more; got {count!r}.")
+
+
 def plain(value: Any) -> Any:
     """The value with arrays, tuples and paths turned into what JSON can hold."""
     if isinstance(value, Mapping):

@@ -1,0 +1,21 @@
+"""Blind kriging (Joseph, Hung and Sudjianto, 2008)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+from krigbench import Kriging, Runs, register, registry
+from krigbench.core.process import Process
+from krigbench.seeds import stream
+
+
+@register("predictor", "blind")
+@dataclass(frozen=True, kw_only=True)
+class Blind(Kriging):
+    """Blind kriging: the data choose the trend, starting from ordinary kriging."""
+
+    selection: registry.Choice = "bayes"
+
+    def __call__(self, runs: Runs) -> Process:
+        select = registry.create("selection", self.selection)
+        ordinary = self.estimate(self.draft(runs))
+        return select(ordinary, partial(self.estimate, warm=True), stream(self.seed, "selection"))

@@ -1,0 +1,85 @@
+"""Kriging with a trend that is stated beforehand, and the limit version of each."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+from krigbench import Infeasible, InputError, Kriging, Runs, register
+from krigbench.core.limit import LimitProcess
+from krigbench.core.process import Process
+from krigbench.core.terms import (
+    has_levels,
+    independent_terms,
+    parse_term,
+    polynomial_terms,
+    term_name,
+)
+from krigbench.errors import listing
+
+
+@register("predictor", "ok")
+@dataclass(frozen=True, kw_only=True)
+class Ordinary(Kriging):
+    """Ordinary kriging: an unknown constant mean."""
+
+    def __call__(self, runs: Runs) -> Process:
+        return self.estimate(self.draft(runs))
+
+
+@register("predictor", "lk")
+@dataclass(frozen=True, kw_only=True)
+class Limit(Kriging):
+    """Limit kriging: rᵀR⁻¹y / rᵀR⁻¹1, which no mean pulls on between the runs."""
+
+    def __call__(self, runs: Runs) -> Process:
+        return self.estimate(self.draft(runs, form=LimitProcess))
+
+
+@register("predictor", "sk")
+@dataclass(frozen=True, kw_only=True)
+class Simple(Kriging):
+    """Simple kriging: a known mean, by default the average of y."""
+
+    mean: float | None = None
+
+    def __call__(self, runs: Runs) -> Process:
+        mean = float(runs.y.mean()) if self.mean is None else self.mean
+        draft = self.draft(runs, known_mean=mean)
+        if self.transform != "none" and mean * runs.y[0] <= 0:
+            raise InputError(f"With a transform, the mean must have the sign of y; got {mean}.")
+        return self.estimate(draft)
+
+
+@register("predictor", "uk")
+@dataclass(frozen=True, kw_only=True)
+class Universal(Kriging):
+    """Universal kriging: a polynomial trend, or a list of terms such as x1_l*x2_q."""
+
+    trend: Literal["linear", "pure_quadratic", "quadratic"] | Sequence[str] = "linear"
+    form: ClassVar[type[Process]] = Process
+
+    def __call__(self, runs: Runs) -> Process:
+        names, n = runs.active_names, len(runs.y)
+        if isinstance(self.trend, str):
+            wanted = polynomial_terms(self.trend, len(names))
+        else:
+            wanted = [parse_term(text, names) for text in self.trend]
+        possible = [term for term in wanted if has_levels(term, runs.level_counts)]
+        # Checking every term of a hopeless trend for aliases would take minutes.
+        terms = independent_terms(runs.unit, possible) if len(possible) < 4 * n else possible
+        if len(terms) + 1 >= n:
+            raise Infeasible(
+                f"The trend has {len(possible) + 1} coefficients, which {n} runs cannot estimate "
+                "along with σ². Choose a smaller trend, more runs, or predictor=blind."
+            )
+        aliased = [term_name(term, names) for term in wanted if term not in terms]
+        notes = (f"Left out as aliases of other terms: {listing(aliased)}.",) if aliased else ()
+        return self.estimate(self.draft(runs, form=self.form, terms=tuple(terms), notes=notes))
+
+
+@register("predictor", "ulk")
+@dataclass(frozen=True, kw_only=True)
+class UniversalLimit(Universal):
+    """Universal limit kriging: limit kriging of what the trend leaves."""
+
+    form = LimitProcess
