@@ -1,0 +1,135 @@
+"""The search for a maximin Latin hypercube, on the integer levels 0 to n − 1.
+
+The search lowers the energy Σ exp(−rate·distance²) over pairs of points. That energy is a product
+over columns, so one matrix product prices every possible swap within a column. The constants of
+the schedule are empirical, and the result depends little on them.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from krigbench.arrays import Array
+from krigbench_plugins.designs._distances import to_the_nearest, to_the_others
+
+_LARGEST_ANNEALED = 300  # a step that moves all rows costs n³
+_BLOCK_ROWS = 48
+_STEPS_PER_STAGE = 10
+# Floors on exponents keep the products away from subnormal numbers, which are slow.
+_COLUMN_FLOOR, _PAIR_FLOOR = -60.0, -200.0
+
+
+def maximin_levels(n: int, d: int, rng: np.random.Generator, effort: float) -> Array:
+    """For n ≥ 2 and d ≥ 2. Effort multiplies counts of steps; the clock plays no part."""
+    shuffled = rng.permuted(np.tile(np.arange(float(n)), (d, 1)), axis=1).T
+    lattice = _best_lattice(n, d, rng, effort)
+    if n > _LARGEST_ANNEALED:
+        start = max(lattice, shuffled, key=_separation)
+        return _relieve_crowding(start, rng, rounds=round(effort * min(n / 4, 4e5 / n)))
+    steps = effort * min(250 * d, 1000, 1.4e7 / n**2)
+    stages = round(steps / _STEPS_PER_STAGE)
+    annealed = _anneal(shuffled, rng, np.linspace(0, 1, stages))
+    if _separation(lattice) > 0.85 * _separation(annealed):
+        # Starting part-way through the schedule mends the lattice's edges without melting it.
+        polished = _anneal(lattice, rng, np.linspace(0.3, 1, stages // 4))
+        return max(polished, annealed, key=_separation)
+    return annealed
+
+
+def _separation(levels: Array) -> float:
+    return float(to_the_nearest(levels).min())
+
+
+def _best_lattice(n: int, d: int, rng: np.random.Generator, effort: float) -> Array:
+    """The best of many designs whose row i is i·generator + shift, modulo about n.
+
+    In few dimensions these pack better than anything that annealing finds.
+    """
+    count = 1 + int(effort * min(1000, 40 * n, 1e7 / (n * d)))
+    moduli = n + rng.integers(3, size=count)
+    generators = rng.integers(1, n, size=(count, d))
+    generators[:, 0] = 1
+    # With opposite faces joined, all points see the same neighbours: n/2 distances decide.
+    wrapped = np.full(count, np.inf)
+    for lag in range(1, n // 2 + 1):
+        offsets = lag * generators % moduli[:, None]
+        offsets = np.minimum(offsets, moduli[:, None] - offsets)
+        np.minimum(wrapped, np.einsum("ij,ij->i", offsets, offsets), out=wrapped)
+    finalists = np.argsort(-wrapped, kind="stable")[: 1 + int(effort * min(100, 2e6 / n**2))]
+
+    def build(index: int) -> Array:
+        shift = rng.integers(n, size=d) * rng.integers(2)
+        residues = (np.arange(1, n + 1)[:, None] * generators[index] + shift) % moduli[index]
+        # Ranking closes the gaps and splits the ties, which makes any lattice Latin.
+        return residues.argsort(axis=0, kind="stable").argsort(axis=0).astype(float)
+
+    return max(map(build, finalists), key=_separation)
+
+
+def _anneal(start: Array, rng: np.random.Generator, schedule: Array) -> Array:
+    """The best design met. From 0 to 1, the schedule cools and sharpens the energy."""
+    n = len(start)
+    levels, best, record = start.copy(), start, _separation(start)
+    distances = to_the_others(levels, 0, n)
+    for progress in schedule:
+        sharpness = 6 * 4**progress
+        temperature = 5 / 6**progress / n**1.3
+        _swap_levels(levels, distances, rng, sharpness, temperature)
+        distances = to_the_others(levels, 0, n)
+        if distances.min() > record:
+            best, record = levels.copy(), distances.min()
+    return best
+
+
+def _relieve_crowding(start: Array, rng: np.random.Generator, rounds: int) -> Array:
+    """Swap levels among the most crowded rows only, so that no n×n matrix is needed."""
+    levels, nearest = start.copy(), to_the_nearest(start)
+    best, record = start, nearest.min()
+    for _ in range(rounds):
+        # The random share of the block offers levels that the crowded rows do not hold.
+        order = np.argsort(nearest, kind="stable")
+        rng.shuffle(order[_BLOCK_ROWS // 2 :])
+        levels, nearest = levels[order], nearest[order]
+        distances = to_the_others(levels, 0, _BLOCK_ROWS)
+        _swap_levels(levels, distances, rng, sharpness=9, temperature=1e-6)
+        distances = to_the_others(levels, 0, _BLOCK_ROWS)
+        # For a row outside the block this is a lower bound, made exact when its turn comes.
+        nearest = np.minimum(nearest, distances.min(axis=0))
+        nearest[:_BLOCK_ROWS] = distances.min(axis=1)
+        if nearest.min() > record:
+            best, record = levels.copy(), nearest.min()
+    return best
+
+
+def _swap_levels(
+    levels: Array, distances: Array, rng: np.random.Generator, sharpness: float, temperature: float
+) -> None:
+    """One stage of swaps, in place, among the first rows: those that `distances` covers."""
+    (movable, n), d = distances.shape, levels.shape[1]
+    # Distances differ less from one another as d grows, so the energy must be steeper.
+    rate = sharpness * np.sqrt(d / 6) / np.median(distances.min(axis=1))
+    energy = np.exp(np.maximum(rate * (distances.min() - distances), _PAIR_FLOOR))
+    energy *= movable / energy.sum()
+    by_gap = np.exp(np.maximum(-rate * np.arange(1.0 - n, n) ** 2, _COLUMN_FLOOR))
+    by_levels = sliding_window_view(by_gap, n)[::-1]
+    rows = np.arange(movable)
+    # Gumbel noise turns the cheapest swap into a Boltzmann draw. It also settles ties, which
+    # would otherwise hang on the rounding of the BLAS. Steps share one pool, as draws are dear.
+    noise = -temperature * rng.gumbel(size=movable**2 + 1000)
+    columns = np.resize(rng.permutation(d), _STEPS_PER_STAGE)
+    for column, offset in zip(columns, rng.integers(1000, size=len(columns)), strict=True):
+        held = levels[:, column].astype(np.intp)
+        factor = by_levels[held[:movable]].take(held, axis=1)
+        others = energy / factor
+        factor.flat[:: n + 1] = others.flat[:: n + 1] = 0
+        # change[a, b]: what row a gains in energy by taking the level of row b.
+        change = others @ factor.T
+        change += energy[:, :movable]
+        change -= change.diagonal().copy()[:, None]
+        change += noise[offset : offset + movable**2].reshape(movable, movable)
+        change = change + change.T
+        change.flat[:: movable + 1] = 0
+        # Rows that choose each other form disjoint pairs, which can all swap at once.
+        choice = change.argmin(axis=1)
+        held[:movable] = held[np.where(choice[choice] == rows, choice, rows)]
+        levels[:, column] = held
+        energy = others * by_levels[held[:movable]].take(held, axis=1)
