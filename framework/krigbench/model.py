@@ -37,7 +37,9 @@ class Model:
         """The expected squared error. With `noise`, that of a new noisy run."""
         return self._in_blocks(points, lambda U: self._surrogate.forecast(U, 0.95, noise).variance)
 
-    def interval(self, points: Any, level: float = 0.95, noise: bool = False) -> tuple[Array, Array]:
+    def interval(
+        self, points: Any, level: float = 0.95, noise: bool = False
+    ) -> tuple[Array, Array]:
         """(lower, upper) for the function itself or, with `noise`, for a new noisy run."""
         return self.forecast(points, level, noise)[2:]
 

@@ -23,7 +23,9 @@ def cholesky(R: Array, nugget: Array | float = 0.0, least: float = 0.0) -> tuple
             factor, failed = lapack.dpotrf(draft.T, lower=1, overwrite_a=1)
             if not failed:
                 return factor, jitter
-    raise np.linalg.LinAlgError("The correlation matrix is not positive definite; check the kernel.")
+    raise np.linalg.LinAlgError(
+        "The correlation matrix is not positive definite; check the kernel."
+    )
 
 
 def invert_triangle(L: Array) -> Array:
@@ -101,7 +103,9 @@ class Gls:
 
     def unwhiten(self, columns: Array) -> Array:
         """L⁻ᵀ·columns."""
-        return blas.dtrsm(1.0, self.factor, columns, lower=1, trans_a=1) if columns.size else columns
+        return (
+            blas.dtrsm(1.0, self.factor, columns, lower=1, trans_a=1) if columns.size else columns
+        )
 
     def solve_trend(self, columns: Array, transposed: bool = False) -> Array:
         """G⁻¹·columns, or G⁻ᵀ·columns."""

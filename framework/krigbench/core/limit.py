@@ -34,7 +34,9 @@ class LimitProcess(Process):
 
     def _mean_by_r(self, r: Array) -> Array:
         stretch = reciprocal(r @ self.unit_weights)[:, None]
-        return stretch * (self.gls.alpha - stretch * np.outer(r @ self.gls.alpha, self.unit_weights))
+        return stretch * (
+            self.gls.alpha - stretch * np.outer(r @ self.gls.alpha, self.unit_weights)
+        )
 
     def _error_parts(self, f: Array, r: Array, factor: Array) -> tuple[Array, Array]:
         """Any weights c give the MSPE σ²(1 − rᵀR⁻¹r + ‖Lᵀc − L⁻¹r‖²)."""

@@ -32,7 +32,9 @@ def value(objective: Objective, fit: Gls, sigma2: float | None = None) -> float:
     n = degrees_of_freedom(objective, fit)
     if objective == "loo":
         return n * np.log(np.mean((fit.alpha / _precision(fit)) ** 2) + LEAST_VARIANCE)
-    misfit = n * np.log(fit.rss / n) if sigma2 is None else n * np.log(sigma2) + fit.rss / sigma2 - n
+    misfit = (
+        n * np.log(fit.rss / n) if sigma2 is None else n * np.log(sigma2) + fit.rss / sigma2 - n
+    )
     return misfit + fit.log_determinant + (fit.trend_log_determinant if objective == "reml" else 0)
 
 

@@ -65,7 +65,9 @@ def product(kernel: Kernel, theta: Array, Z: Array, by_point: bool) -> tuple[Arr
     def backward(W: Array) -> tuple[Array, Array | None]:
         total = _Derivatives(kernel, theta, Z, by_point)
         for where, h, s in strips:
-            total.add(where, h, s, np.broadcast_to(W[where] * K[where] * kernel.log_slope(s), s.shape))
+            total.add(
+                where, h, s, np.broadcast_to(W[where] * K[where] * kernel.log_slope(s), s.shape)
+            )
         return total.result()
 
     return K, backward
@@ -94,7 +96,11 @@ def additive(
             psi *= kernel.log_slope(s)
             total.add(where, h, s, psi)
         by_theta, by_points = total.result()
-        return by_theta * weight, by_points if by_points is None else by_points * weight, by_weight * weight
+        return (
+            by_theta * weight,
+            by_points if by_points is None else by_points * weight,
+            by_weight * weight,
+        )
 
     return K, backward
 

@@ -60,7 +60,9 @@ class Process(Surrogate):
 
     def offset_at(self, response: Response) -> float:
         """The known mean on the scale of z."""
-        return 0.0 if self.known_mean is None else float(response.forward(np.array(self.known_mean)))
+        return (
+            0.0 if self.known_mean is None else float(response.forward(np.array(self.known_mean)))
+        )
 
     @cached_property
     def correlation(self) -> Correlation | Variogram:
@@ -154,7 +156,9 @@ class Process(Surrogate):
     def leave_one_out(self) -> tuple[Array, Array]:
         errors, variance = self.latent_loo
         predicted = self.response.inverse(self.offset + self.z - errors)
-        return np.where(np.isinf(errors), np.inf, self.runs.y - predicted), errors / np.sqrt(variance)
+        return np.where(np.isinf(errors), np.inf, self.runs.y - predicted), errors / np.sqrt(
+            variance
+        )
 
     @cached_property
     def latent_loo(self) -> tuple[Array, Array]:

@@ -76,7 +76,9 @@ class Search:
             name: slice(end - size, end)
             for name, size, end in zip(process.estimated, sizes, np.cumsum(sizes), strict=True)
         }
-        self._logarithmic = np.repeat([PARAMETERS[name].logarithmic for name in self._slices], sizes)
+        self._logarithmic = np.repeat(
+            [PARAMETERS[name].logarithmic for name in self._slices], sizes
+        )
         self.lower, self.upper = (self._edge("bounds", side) for side in (0, 1))
         if "theta" in self._slices:
             where = self._slices["theta"]
@@ -164,7 +166,9 @@ class Search:
 
     def _edge(self, which: str, side: int) -> Array:
         edges = {name: getattr(PARAMETERS[name], which)[side] for name in self._slices}
-        return self.pack({name: np.full_like(self.process.values[name], edges[name]) for name in edges})
+        return self.pack(
+            {name: np.full_like(self.process.values[name], edges[name]) for name in edges}
+        )
 
     @cached_property
     def _input_ranks(self) -> np.ndarray:

@@ -77,7 +77,9 @@ class Selection(ABC):
             elif len(steps) - 1 - chosen >= self.patience:
                 break
         steps[chosen] = steps[chosen]._replace(chosen=True)
-        result = replace(best.process, runs=ordinary.runs, path=tuple(steps), evaluations=evaluations)
+        result = replace(
+            best.process, runs=ordinary.runs, path=tuple(steps), evaluations=evaluations
+        )
         current = not best.terms or (self.reestimate == "each" and base is ordinary)
         return result if current or self.reestimate == "never" else refit(result)
 

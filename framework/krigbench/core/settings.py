@@ -75,7 +75,9 @@ class Estimation:
         to_unit = runs.width(self.scaling) ** process.power
         if self.theta is not None:
             values["theta"] = self._given_theta(runs) * to_unit
-        bounds = np.outer(self.theta_bounds, to_unit) if self.theta_bounds else _wide_bounds(process)
+        bounds = (
+            np.outer(self.theta_bounds, to_unit) if self.theta_bounds else _wide_bounds(process)
+        )
         return replace(process, values=values, theta_bounds=bounds)
 
     def _given_theta(self, runs: Runs) -> Array:
