@@ -97,16 +97,28 @@ class Search:
         natural = np.exp(x, out=x.copy(), where=self._logarithmic)
         return {**self.process.values, **{name: natural[at] for name, at in self._slices.items()}}
 
-    def spread(self, count: int) -> Array:
-        """Starting points that cover the likely region evenly, whatever the columns' order."""
+    def likely(self, points: Array) -> Array:
+        """Points of the unit cube, mapped to the region where starts are worth making."""
         low, high = (self._edge("likely", side) for side in (0, 1))
         shift = np.maximum(self.lower - high, 0) + np.minimum(self.upper - low, 0)
         low, high = ((edge + 2 * shift).clip(self.lower, self.upper) for edge in (low, high))
-        points = low_discrepancy(count, len(low))
+        return low + points * (high - low)
+
+    def spread(self, count: int) -> Array:
+        """Starting points that cover the likely region evenly, whatever the columns' order."""
+        points = low_discrepancy(count, len(self.start))
         for name, where in self._slices.items():
             if PARAMETERS[name].per_input:
                 points[:, where] = points[:, where][:, self._input_ranks]
-        return low + points * (high - low)
+        return self.likely(points)
+
+    def revive(self, x: Array, floor: float = 1e-3) -> Array:
+        """x with each vanishing parameter raised to where its logarithm has a slope again."""
+        values = dict(self.unpack(x))
+        for name in self._slices:
+            if PARAMETERS[name].per_input and PARAMETERS[name].logarithmic:
+                values[name] = np.maximum(values[name], floor * values[name].max())
+        return self.pack(values).clip(self.lower, self.upper)
 
     def subsample(self, size: int) -> "Search":
         """The same search on fewer runs, evenly spaced in y so that row order does not matter."""

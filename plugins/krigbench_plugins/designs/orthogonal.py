@@ -78,6 +78,8 @@ def _rao_hamming(q: int, k: int, d: int) -> Indices:
     runs = _digits(q, k)
     leading = runs[np.arange(len(runs)), np.argmax(runs != 0, axis=1)]
     forms = runs[(leading == 1) & (np.count_nonzero(runs, axis=1) > 1)]
+    if q == 2 and d <= len(runs) // 2:  # odd forms alone give strength 3
+        forms = forms[forms.sum(axis=1) % 2 == 1]
     forms = forms[np.argsort(-np.count_nonzero(forms, axis=1), kind="stable")]
     forms = forms[:_MOST_CANDIDATE_COLUMNS]
     candidates = np.zeros((len(runs), len(forms)), dtype=np.intp)

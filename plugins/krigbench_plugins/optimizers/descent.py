@@ -24,21 +24,18 @@ def descend(
 ) -> Optimum:
     """Stop once `window` evaluations have gained less than the tolerance or the rounding noise."""
     best, history = Optimum(np.inf, start), []
-    scale = 0.0
+    scale, rounding = 0.0, 0.0
 
     def evaluate(x: Array) -> tuple[float, Array]:
-        nonlocal best, scale
+        nonlocal best, scale, rounding
         value, gradient = search.value_and_gradient(x)
         # L-BFGS-B's first step is the gradient itself. Unscaled, it lands in a flat corner.
         scale = scale or 1 / max(np.abs(gradient).max(), 1e-3)
         if value < best.value:
-            best = Optimum(value, x.copy())
-            evaluate.noise = search.rounding
+            best, rounding = Optimum(value, x.copy()), search.rounding
         history.append(best.value)
-        stalled = len(history) > window and (
-            history[-window - 1] - best.value < max(tolerance, evaluate.noise)
-        )
-        if stalled or len(history) >= most:
+        gain = history[-window - 1] - best.value if len(history) > window else np.inf
+        if gain < max(tolerance, rounding) or len(history) >= most:
             raise _Settled
         return value * scale, gradient * scale
 
