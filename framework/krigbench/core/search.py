@@ -100,6 +100,9 @@ class Search:
     def likely(self, points: Array) -> Array:
         """Points of the unit cube, mapped to the region where starts are worth making."""
         low, high = (self._edge("likely", side) for side in (0, 1))
+        if "theta" in self._slices:  # dense runs resolve short ranges
+            dense = np.log(self.runs ** (self.process.power / self.inputs) / 2)
+            high[self._slices["theta"]] = np.maximum(high[self._slices["theta"]], dense)
         shift = np.maximum(self.lower - high, 0) + np.minimum(self.upper - low, 0)
         low, high = ((edge + 2 * shift).clip(self.lower, self.upper) for edge in (low, high))
         return low + points * (high - low)

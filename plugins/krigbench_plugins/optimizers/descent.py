@@ -1,13 +1,20 @@
-"""Local descent by L-BFGS-B, which the other optimizers build on."""
+"""Local descent by BFGS with short steps.
 
-from contextlib import suppress
+SciPy's L-BFGS-B cannot cap its steps. On a likelihood it leaps into flat corners and crawls back,
+which costs a third more evaluations and sometimes the optimum.
+"""
+
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import fmin_l_bfgs_b
+from scipy.linalg import lapack
 
 from krigbench.arrays import Array
 from krigbench.core.search import Search
+
+LONGEST_STEP = 2.0  # in log θ
+MOST_STEPS = 300
+MOST_RETREATS = 8
 
 
 class Optimum(NamedTuple):
@@ -15,35 +22,65 @@ class Optimum(NamedTuple):
     x: Array
 
 
-class _Settled(Exception):
-    pass
-
-
-def descend(
-    search: Search, start: Array, tolerance: float = 1e-7, window: int = 4, most: int = 400
-) -> Optimum:
-    """Stop once `window` evaluations have gained less than the tolerance or the rounding noise."""
-    best, history = Optimum(np.inf, start), []
-    scale, rounding = 0.0, 0.0
-
-    def evaluate(x: Array) -> tuple[float, Array]:
-        nonlocal best, scale, rounding
-        value, gradient = search.value_and_gradient(x)
-        # L-BFGS-B's first step is the gradient itself. Unscaled, it lands in a flat corner.
-        scale = scale or 1 / max(np.abs(gradient).max(), 1e-3)
-        if value < best.value:
-            best, rounding = Optimum(value, x.copy()), search.rounding
-        history.append(best.value)
-        gain = history[-window - 1] - best.value if len(history) > window else np.inf
-        if gain < max(tolerance, rounding) or len(history) >= most:
-            raise _Settled
-        return value * scale, gradient * scale
-
-    with suppress(_Settled):
-        bounds = list(zip(search.lower, search.upper, strict=True))
-        fmin_l_bfgs_b(evaluate, start, bounds=bounds, m=20, factr=10, pgtol=1e-9)
-    return best
-
-
 def best_of(optima: list[Optimum]) -> Optimum:
     return min(optima, key=lambda optimum: optimum.value)
+
+
+def descend(search: Search, start: Array, tolerance: float = 1e-8) -> Optimum:
+    """Stop once two steps in a row gain less than the tolerance or the rounding noise."""
+    x, (value, gradient) = start, search.value_and_gradient(start)
+    curvature, calm_steps = np.diag(np.maximum(np.abs(gradient), 1)), 0
+    for _ in range(MOST_STEPS):
+        negligible = max(tolerance, search.rounding)
+        step = _newton_step(search, x, gradient, curvature)
+        found = _line_search(search, x, value, gradient, step, negligible)
+        if found is None:
+            break
+        new_x, new_value, new_gradient = found
+        _update(curvature, new_x - x, new_gradient - gradient)
+        calm_steps = calm_steps + 1 if value - new_value < negligible else 0
+        x, value, gradient = found
+        if calm_steps == 2:
+            break
+    return Optimum(value, x)
+
+
+def _newton_step(search: Search, x: Array, gradient: Array, curvature: Array) -> Array:
+    """In the parameters that no bound holds back."""
+    free = np.where(gradient > 0, x > search.lower, x < search.upper)
+    step = np.zeros(len(x))
+    if free.any():
+        _, solved, failed = lapack.dposv(curvature[free][:, free], -gradient[free])
+        step[free] = -gradient[free] if failed else solved
+    return step * (LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP))
+
+
+def _line_search(
+    search: Search, x: Array, value: float, gradient: Array, step: Array, negligible: float
+) -> tuple[Array, float, Array] | None:
+    for _ in range(MOST_RETREATS):
+        trial = (x + step).clip(search.lower, search.upper)
+        promised = gradient @ (x - trial)
+        if not promised > 0:  # a bound bent the step uphill
+            step = step / 4
+            continue
+        new_value, new_gradient = search.value_and_gradient(trial)
+        if new_value < value:
+            return trial, new_value, new_gradient
+        if promised < negligible:
+            break
+        # To the minimum of the parabola through both values.
+        step = step * max(0.1, promised / (2 * (new_value - value + promised)))
+    return None
+
+
+def _update(curvature: Array, step: Array, change: Array) -> None:
+    """BFGS with Powell's damping, which keeps the matrix positive definite."""
+    pushed = curvature @ step
+    expected, observed = step @ pushed, step @ change
+    if not expected > 0:
+        return
+    if observed < 0.2 * expected:
+        share = 0.8 * expected / (expected - observed)
+        change, observed = share * change + (1 - share) * pushed, 0.2 * expected
+    curvature += change[:, None] * (change / observed) - pushed[:, None] * (pushed / expected)

@@ -19,7 +19,7 @@ def memetic(
     generations: int = 15,
     polished: int = 5,
 ) -> Array:
-    """Differential evolution, then L-BFGS-B from its best few members."""
+    """Differential evolution, then BFGS from its best few members."""
     check_count("optimizer.population", population, least=5)
     check_count("optimizer.generations", generations)
     check_count("optimizer.polished", polished)

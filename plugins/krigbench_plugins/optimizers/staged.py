@@ -7,8 +7,8 @@ from krigbench.arrays import Array
 from krigbench.core.search import Search
 from krigbench_plugins.optimizers.descent import Optimum, best_of, descend
 
-# The objective is a deviance, so these gains are comparable across problems.
-ROUGH, SAME_OPTIMUM = 0.1, 0.5
+# The objective is a deviance, so this gain is comparable across problems.
+ROUGH = 0.01
 RUNS_PER_INPUT_TO_TRUST = 6  # fewer say too little about θ to guide a larger fit
 SUBSAMPLE_FROM = 150
 SMALLEST_SUBSAMPLE = 50
@@ -35,10 +35,7 @@ def _explore(search: Search, starts: int) -> Optimum:
     points = search.spread(3 * starts)
     values = np.array([search.value(x) for x in points]) if starts > 1 else np.zeros(1)
     chosen = [search.start] * search.warm + list(points[np.argsort(values)])
-    optima: list[Optimum] = []
-    for start in chosen[:starts]:
-        optima.append(descend(search, start, ROUGH))
-    return _revive(search, best_of(optima))
+    return _revive(search, best_of([descend(search, x, ROUGH) for x in chosen[:starts]]))
 
 
 def _revive(search: Search, best: Optimum) -> Optimum:
