@@ -38,7 +38,7 @@ def as_floats(values: Any, what: str) -> Array:
         raise InputError(f"{what} has type {array.dtype}. Convert it to real numbers first.")
     try:
         floats = array.astype(np.float64, copy=False)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         place, cell = next(item for item in np.ndenumerate(array) if not _is_number(item[1]))
         raise InputError(
             f"{what}{list(place) or ''} is {str(cell)[:40]!r}, not a number. "
@@ -97,6 +97,6 @@ def match_columns(wanted: Sequence[str], given: Sequence[str]) -> list[int]:
 def _is_number(cell: Any) -> bool:
     try:
         float(cell)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return False
     return True

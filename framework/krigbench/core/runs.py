@@ -1,11 +1,12 @@
 """Training data, checked and cleaned: repeats merged, constant inputs set aside."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from krigbench.arrays import Array, Indices, as_floats, column_names, require_finite
@@ -18,6 +19,10 @@ Scaling = Literal["unit", "levels", "standard", "none"]
 SAME_POINT = 1e-6
 # The steepest believable slope between two such runs, in ranges of y per range of x.
 STEEPEST = 1e3
+
+
+class RepeatsDisagree(InputError):
+    """The same inputs gave different responses, which only a model with noise can fit."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,11 +89,11 @@ def prepare_runs(
     runs = _checked(X, y, names or column_names(X))
     if noise is not None and not isinstance(noise, str):
         runs = replace(runs, noise=_noise_variances(noise, len(runs.y)))
-    may_differ = noise is None or isinstance(noise, str)
-    runs = _merge_repeats(runs, may_differ, lines)
     constant = [name for name in runs.names if name not in runs.active_names]
     if len(constant) == len(runs.names) and np.ptp(runs.y) > 0:
         raise InputError("Every input is constant, so y cannot be modelled. Vary at least one.")
+    may_differ = noise is None or isinstance(noise, str)
+    runs = _merge_repeats(runs, may_differ, lines)
     if constant:
         runs = replace(runs, notes=(*runs.notes, f"Ignored as constant: {listing(constant)}."))
     return runs
@@ -96,8 +101,8 @@ def prepare_runs(
 
 def _checked(X: Any, y: Any, given_names: tuple[str, ...] | None) -> Runs:
     target = getattr(y, "name", None) or (column_names(y) or ("y",))[0]
-    if len(shape := getattr(X, "shape", ())) == 2:
-        check_size(*shape)
+    if shape := getattr(X, "shape", ()):
+        check_size(shape[0], shape[1] if len(shape) == 2 else 1)
     X, y = as_floats(X, "X"), as_floats(y, "y")
     X = X[:, None] if X.ndim == 1 else X
     y = y[:, 0] if y.ndim == 2 and y.shape[1] == 1 else y
@@ -132,32 +137,46 @@ def _noise_variances(noise: Any, n: int) -> Array | None:
 
 def _merge_repeats(runs: Runs, may_differ: bool, lines: Sequence[int] | None) -> Runs:
     n = len(runs.y)
-    unit = runs.unit if len(runs.active) else np.zeros((n, 1))
-    tree = KDTree(unit)
-    nearest = tree.query(unit, k=2, p=np.inf, distance_upper_bound=SAME_POINT)[0][:, 1]
-    exact = np.zeros(n, bool) if may_differ else np.ones(n, bool)
-    if runs.noise is not None:
-        exact = runs.noise == 0
-    owner, clashes = np.arange(n), []
-    for i in np.flatnonzero(np.isfinite(nearest)):
-        if owner[i] != i:
-            continue
-        near = np.array(tree.query_ball_point(unit[i], SAME_POINT, p=np.inf))
-        near = near[(near > i) & (owner[near] == near)]
-        gap = np.abs(unit[near] - unit[i]).max(axis=1)
-        tolerance = np.ptp(runs.y) * (STEEPEST * gap + 1e-9) + 4 * np.spacing(abs(runs.y[i]))
-        agree = np.abs(runs.y[near] - runs.y[i]) <= tolerance
-        owner[near[agree]] = i
-        clashes += [(i, k) for k in near[~agree & exact[near] & exact[i]][:3]]
+    noise = np.full(n, float(may_differ)) if runs.noise is None else runs.noise
+    kept, clashes = np.ones(n, bool), []
+    for group in _coincident(runs):
+        if not _agree(runs, group).all():
+            # These are true replicates, so each noisy one counts, even where two read the same.
+            group = group[noise[group] == 0]
+        if len(group) > 1:
+            clashes += [(group[0], k) for k in group[~_agree(runs, group)]]
+            kept[group] = group == group[np.argmin(noise[group])]
     if clashes:
         label = lines or range(n)
-        pairs = listing((f"{label[i]} and {label[k]}" for i, k in sorted(clashes)), 5)
-        raise InputError(
+        pairs = listing((f"{label[i]} and {label[k]}" for i, k in clashes), 5)
+        raise RepeatsDisagree(
             f"Rows {pairs}{'' if lines else ' (counting from 0)'} have the same inputs but "
             "different responses, so no model can pass through them all. If the response is "
             "noisy, set noise=estimate; otherwise correct those rows."
         )
-    kept = np.flatnonzero(owner == np.arange(n))
-    if len(kept) == n:
+    if kept.all():
         return runs
-    return replace(runs.take(kept), notes=(f"Merged {n - len(kept)} repeated rows.",))
+    merged = n - kept.sum()
+    note = f"Merged {merged} repeated {'row' if merged == 1 else 'rows'}."
+    return replace(runs.take(np.flatnonzero(kept)), notes=(note,))
+
+
+def _coincident(runs: Runs) -> Iterator[Indices]:
+    """Each group of rows that lie at one point."""
+    unit = runs.unit if len(runs.active) else np.zeros((len(runs.y), 1))
+    tree = KDTree(unit)
+    nearest = tree.query(unit, k=2, p=np.inf, distance_upper_bound=SAME_POINT)[0][:, 1]
+    waiting = np.isfinite(nearest)
+    for i in np.flatnonzero(waiting):
+        if waiting[i]:
+            near = np.sort(tree.query_ball_point(unit[i], SAME_POINT, p=np.inf))
+            yield near[waiting[near]]
+            waiting[near] = False
+
+
+def _agree(runs: Runs, group: Indices) -> NDArray[np.bool_]:
+    """Whether each response is the first one's, up to rounding and the gap between the points."""
+    y, unit = runs.y[group], runs.unit[group]
+    gap = np.abs(unit - unit[0]).max(axis=1, initial=0)
+    tolerance = np.ptp(runs.y) * (STEEPEST * gap + 1e-9) + 4 * np.spacing(abs(y[0]))
+    return np.abs(y - y[0]) <= tolerance
