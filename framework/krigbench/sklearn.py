@@ -1,0 +1,104 @@
+"""Kriging as a scikit-learn estimator, for pipelines and grid searches."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from krigbench import registry
+from krigbench.arrays import Array
+from krigbench.core.runs import RepeatsDisagree
+from krigbench.model import fit
+
+try:
+    from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils.validation import check_is_fitted, validate_data
+except ImportError as error:
+    raise ImportError(
+        'KrigingRegressor needs scikit-learn 1.6 or later. Run pip install "scikit-learn>=1.6".'
+    ) from error
+
+
+class KrigingRegressor(RegressorMixin, BaseEstimator):
+    """`krigbench.fit` with its options as parameters. None leaves one at the predictor's default.
+
+    With `noise=None` the model interpolates, unless repeated rows differ in y. Resampling and
+    feature selection make such rows without the user's doing, so then the noise is estimated.
+    `y_transform` is the option `transform`, a name that would mark the estimator as a
+    transformer. `options` holds any others, such as those of a user's own predictor.
+
+    After `fit`, `model_` is the `krigbench.Model`.
+    """
+
+    def __init__(
+        self,
+        predictor: registry.Choice = "ok",
+        *,
+        kernel: registry.Choice = None,
+        scaling: str | None = None,
+        theta: float | Sequence[float] | None = None,
+        theta_bounds: Sequence[float] | None = None,
+        objective: str | None = None,
+        trend: str | Sequence[str] | None = None,
+        noise: float | Sequence[float] | str | None = None,
+        y_transform: str | None = None,
+        prior: bool | None = None,
+        warp: bool | None = None,
+        additive: bool | None = None,
+        optimizer: registry.Choice = None,
+        selection: registry.Choice = None,
+        seed: int | None = None,
+        options: Mapping[str, Any] | None = None,
+    ) -> None:
+        self.predictor = predictor
+        self.kernel = kernel
+        self.scaling = scaling
+        self.theta = theta
+        self.theta_bounds = theta_bounds
+        self.objective = objective
+        self.trend = trend
+        self.noise = noise
+        self.y_transform = y_transform
+        self.prior = prior
+        self.warp = warp
+        self.additive = additive
+        self.optimizer = optimizer
+        self.selection = selection
+        self.seed = seed
+        self.options = options
+
+    def fit(self, X: Any, y: Any) -> Self:
+        checked, y = validate_data(
+            self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
+        )
+        # A data frame goes in whole, so that the trend's terms carry its column names.
+        X = X if hasattr(self, "feature_names_in_") else checked
+        options = self._options()
+        try:
+            self.model_ = fit(X, y, self.predictor, **options)
+        except RepeatsDisagree:
+            if "noise" in options or not self._may_choose_noise():
+                raise
+            self.model_ = fit(X, y, self.predictor, **options, noise="estimate")
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
+        """With `return_std`, also the standard deviation of the function, without any noise."""
+        check_is_fitted(self, "model_")
+        points = validate_data(self, X, dtype=np.float64, reset=False)
+        if not return_std:
+            return self.model_.predict(points)
+        forecast = self.model_.forecast(points)
+        return forecast.mean, forecast.sd
+
+    def _options(self) -> dict[str, Any]:
+        given = self.get_params(deep=False)
+        given["transform"] = given.pop("y_transform")
+        more = given.pop("options") or {}
+        del given["predictor"]
+        return {**more, **{name: value for name, value in given.items() if value is not None}}
+
+    def _may_choose_noise(self) -> bool:
+        """A predictor given as an object or a mapping has its options settled already."""
+        name = self.predictor
+        return isinstance(name, str) and "noise" in registry.find("predictor", name).options
