@@ -1,4 +1,4 @@
-"""The tables that compare a sweep's methods, and what they allow one to conclude."""
+"""The tables that compare a sweep's methods."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -8,8 +8,8 @@ import numpy as np
 
 from krigbench.errors import listing
 from krigbench.report.blocks import Block, Table, Text
+from krigbench.report.conclusions import caveats, conclusions, improvement_text, interval_text
 from krigbench.report.paired import (
-    Estimate,
     average,
     error_ratio,
     geometric_mean,
@@ -22,6 +22,7 @@ from krigbench.report.wording import counted, number
 
 TERMINAL_SETTINGS = 16
 TERMINAL_FAULTS = 5
+LEADS = {"better": "clear", "worse": "more scored", "same": "tie"}
 Columns = dict[str, object]
 
 
@@ -45,7 +46,7 @@ def standings(trials: Trials, most: int | None = None) -> list[Block]:
         if len(trials.methods) > 1:
             blocks.append(_overall_table(trials))
         blocks.append(_winners_table(trials, most))
-    return blocks + [Text(text) for text in (_conclusion(trials), *_caveats(trials)) if text]
+    return blocks + [Text(text) for text in (*conclusions(trials), *caveats(trials))]
 
 
 def cell_table(trials: Trials, cell: int, detailed: bool = False) -> Table:
@@ -120,18 +121,19 @@ def _overall_table(trials: Trials) -> Table:
 
 def _winners_table(trials: Trials, most: int | None) -> Table:
     compared, records = len(trials.methods) > 1, []
+    error = "Error" if "CVPE" in trials.measures else "RMSPE"
     for at, cell in enumerate(trials.cells[:most]):
         order = [method for method in ranking(trials, [at]) if trials.scored[method, at]]
-        record: Columns = dict.fromkeys(["Setting", "Best", "Error", "Improvement", "Lead"])
+        record: Columns = dict.fromkeys(["Setting", "Best", error, "Improvement", "Next", "Lead"])
         record["Setting"] = f"{cell} (CVPE)" if trials.measures[at] == "CVPE" else str(cell)
         if order:
             record["Best"] = trials.methods[order[0]]
-            record["Error"] = _rounded(geometric_mean(trials.errors, order[0], [at]).value)
+            record[error] = _rounded(geometric_mean(trials.errors, order[0], [at]).value)
             record["Improvement"] = _against_baseline(trials, order[0], [at]).get("Improvement")
         if len(order) > 1:
             lead = verdict(error_ratio(trials, order[0], order[1], [at]))
-            word = {"better": "clear", "worse": "only by finishing", "same": "tie"}.get(lead, lead)
-            record["Lead"] = f"{word} ({trials.methods[order[1]]})"
+            record["Next"] = trials.methods[order[1]]
+            record["Lead"] = LEADS.get(lead, lead)
         if not compared:
             del record["Best"]
         records.append(record | {"Scored": _scored(trials, order[0] if order else 0, [at])})
@@ -165,63 +167,11 @@ def _table(records: Sequence[Columns], caption: str) -> Table:
 def _against_baseline(trials: Trials, method: int, cells: Sequence[int]) -> Columns:
     if len(trials.methods) == 1:
         return {}
-    cells_shown: tuple[object, ...] = ("baseline", None, None)
+    shown: tuple[object, ...] = ("baseline", None, None)
     if method != trials.baseline:
         ratio = error_ratio(trials, method, trials.baseline, cells)
-        cells_shown = (_improvement(ratio.value), _interval(ratio), verdict(ratio))
-    return dict(zip(("Improvement", "95% interval", "Verdict"), cells_shown, strict=True))
-
-
-def _conclusion(trials: Trials) -> str:
-    cells = range(len(trials.cells))
-    order = [method for method in ranking(trials, cells) if trials.scored[method].any()]
-    if len(order) < 2:
-        return ""
-    first, second = (trials.methods[method] for method in order[:2])
-    ratio = error_ratio(trials, order[0], order[1], cells)
-    lead = f"{first} improves on {second}, the next, by {_improvement(ratio.value)}"
-    interval = f"(95% interval {_interval(ratio)})"
-    if not ratio.value <= 1 and trials.scored[order[0]].sum() > trials.scored[order[1]].sum():
-        return f"{first} ranks above {second} only because more of its trials were scored."
-    sentences = {
-        "same": f"{first} and {second} have the same errors.",
-        "no pairs": f"{first} and {second} never finished on the same data.",
-        "better": f"{lead} {interval}: more than noise.",
-        "cannot tell": f"{lead}, but one replicate cannot tell that from noise. "
-        + (
-            "Add replicates=10."
-            if trials.planned.max() == 1
-            else "The others failed, or repeated the same result."
-        ),
-    }
-    return sentences.get(verdict(ratio), f"{lead} {interval}: that is within noise.")
-
-
-def _caveats(trials: Trials) -> list[str]:
-    caveats = []
-    missing = trials.planned.sum() - trials.scored.sum(axis=1)
-    short = [f"{trials.methods[m]} ({missing[m]:,.0f})" for m in np.flatnonzero(missing)]
-    if short:
-        caveats.append(
-            f"Trials without a score: {listing(short)}. Averages leave them out, so a method "
-            "ranks below all that scored more, and is compared only where both have a score."
-        )
-    crossed = [cell for cell, by in zip(trials.cells, trials.measures, strict=True) if by == "CVPE"]
-    if crossed:
-        caveats.append(
-            f"Without a test set ({listing((f'“{cell}”' for cell in crossed), 3)}), the ranking "
-            "uses CVPE. It is optimistic, most of all for methods that select terms."
-        )
-    if any(str(row.get("scored_on")).endswith("-fold") for row in trials.rows.values()):
-        caveats.append(
-            "K-fold replicates split the same runs anew, so their intervals cover the choice of "
-            "folds, not that of the runs."
-        )
-    if trials.superseded:
-        caveats.append(
-            f"Left out, because the same trial was run again: {counted(trials.superseded, 'row')}."
-        )
-    return caveats
+        shown = (improvement_text(ratio.value), interval_text(ratio), verdict(ratio))
+    return dict(zip(("Improvement", "95% interval", "Verdict"), shown, strict=True))
 
 
 def _where(trials: Trials, cases: Sequence[tuple[int, object]], brief: bool) -> str:
@@ -239,23 +189,6 @@ def _where(trials: Trials, cases: Sequence[tuple[int, object]], brief: bool) -> 
 
 def _scored(trials: Trials, method: int, cells: Sequence[int]) -> str:
     return f"{trials.scored[method, cells].sum():.0f}/{trials.planned[cells].sum():.0f}"
-
-
-def _improvement(ratio: float) -> str:
-    if np.isnan(ratio):
-        return ""
-    if ratio >= 10:
-        return f"{number(ratio, 2)}× worse"
-    decimals = int(ratio < 0.01 or abs(1 - ratio) < 0.095)
-    return f"{1 - ratio:z.{decimals}%}".replace("-", "−")
-
-
-def _interval(ratio: Estimate) -> str:
-    if np.isnan(ratio.low):
-        return ""
-    if ratio.low >= 10:
-        return f"{number(ratio.high, 2)} to {_improvement(ratio.low)}"
-    return f"{_improvement(ratio.high)} to {_improvement(ratio.low)}"
 
 
 def _share(share: float) -> str:

@@ -34,7 +34,8 @@ def fixed_panels(count: int, columns: int, share_y: bool = False) -> tuple[Figur
     wide, high = (2.2, 1.8) if columns > 2 else (4.3, 2.9)
     width = left + columns * (wide + across) - across + right
     height = rows * (high + below) + above
-    figure = Figure(figsize=(width, height), layout="none")
+    figure = Figure(figsize=(width, height))
+    figure.set_layout_engine("none")
     margins = {"left": left / width, "right": 1 - right / width, "wspace": across / wide}
     margins |= {"bottom": below / height, "top": 1 - above / height, "hspace": below / high}
     grid = figure.subplots(rows, columns, squeeze=False, sharey=share_y, gridspec_kw=margins)

@@ -13,7 +13,7 @@ from krigbench.report.blocks import Block, Heading, Plot, Table, Text
 from krigbench.report.drawing import COLOURS, GUIDE, finish, fixed_panels, short
 from krigbench.report.effects import main_effects
 from krigbench.report.trials import Row, entry
-from krigbench.report.wording import counted, model_lines, trend_equation
+from krigbench.report.wording import counted, model_lines, number, trend_equation
 
 MOST_POINTS = 2000
 SCORES = {
@@ -39,7 +39,7 @@ DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "marker
 
 def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = None) -> list[Block]:
     """`row` holds the run's results, and `tested` the test responses with their forecast."""
-    sections = {
+    sections: dict[str, list[Block]] = {
         "Model": [Table((), model_lines(model))],
         "Scores": _scores(row),
         "Trend": _trend(model),
@@ -53,7 +53,7 @@ def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = N
 
 def _scores(row: Row) -> list[Block]:
     lines = [
-        [name, row[key], meaning]
+        [name, number(row[key], 6 if key == "q2" else 3), meaning]
         for key, (name, meaning) in SCORES.items()
         if entry(row, key) is not None
     ]
@@ -89,7 +89,8 @@ def _leave_one_out(model: Model) -> list[Block]:
         f"beyond ±3. Here {outside.sum()} of {len(residuals)} do."
     )
     if not known.all():
-        caption += f" Not shown: {counted(np.sum(~known), 'run')} that the trend cannot do without."
+        needed = counted(len(known) - len(observed), "run")
+        caption += f" Not shown: {needed} that the trend cannot do without."
     return [finish("leave_one_out", figure, caption)]
 
 
@@ -103,7 +104,8 @@ def _selection_path(model: Model) -> list[Block]:
     for at in np.flatnonzero([step.chosen for step in path]):
         panel.plot(at, cvpe[at], "o", color=COLOURS[1], markersize=11, fillstyle="none", mew=2)
     panel.xaxis.set_major_locator(MaxNLocator(integer=True))
-    panel.set(xlabel="step", ylabel="CVPE", ylim=(0, None))
+    panel.set(xlabel="step", ylabel="CVPE")
+    panel.margins(0.08)
     caption = (
         "The ring marks the trend that was kept. The model's own CVPE differs from it if θ was "
         "estimated again afterwards."

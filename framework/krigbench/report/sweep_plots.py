@@ -89,15 +89,13 @@ def error_densities(trials: Trials, styles: Styles) -> Plot | None:
     figure, axes = _grid(len(cells))
     for panel, cell in zip(axes, cells, strict=False):
         samples = pooled(cell)
-        reaches = [
-            np.quantile(np.abs(errors), 0.95) or np.ptp(errors) for errors in samples.values()
-        ]
+        reaches = [np.quantile(np.abs(e), 0.75) or np.ptp(e) for e in samples.values()]
         # One wild method must not squeeze all the others into a spike.
-        x = 1.3 * min(max(reaches), 8 * min(reaches)) * np.linspace(-1, 1, 241)
+        x = 2.5 * min(max(reaches), 3 * min(reaches)) * np.linspace(-1, 1, 241)
         for method, errors in samples.items():
             panel.plot(x, density(errors, x), markevery=[120], **styles[method])
         panel.locator_params(nbins=5)
-        panel.ticklabel_format(scilimits=(-2, 4))
+        panel.ticklabel_format(scilimits=(-4, 5))
         panel.set(xlabel="observed − predicted", ylabel="density", ylim=(0, None), yticks=[])
         _title(panel, trials.cells[cell])
     caption = (

@@ -47,7 +47,9 @@ class Trials:
 
     def __init__(self, rows: Sequence[Row], baseline: str | None = None) -> None:
         keys = [(method_of(row), Cell.of(row), entry(row, "seed")) for row in rows]
-        axes = [list(dict.fromkeys(key[axis] for key in keys)) for axis in range(3)]
+        axes: list[list[Any]] = [
+            list(dict.fromkeys(key[axis] for key in keys)) for axis in range(3)
+        ]
         positions = [{label: at for at, label in enumerate(labels)} for labels in axes]
         self.methods: list[str] = axes[0]
         self.cells: list[Cell] = axes[1]
@@ -86,10 +88,10 @@ class Trials:
     @cached_property
     def measures(self) -> list[str]:
         """The error that ranks each cell: the same for all methods, so that they pair."""
-        tested, crossed = (
-            np.isfinite(self.values(key)).any(axis=(0, 2)) for key in ("rmspe", "cvpe")
-        )
-        return ["CVPE" if optimistic else "RMSPE" for optimistic in crossed & ~tested]
+        finished = {cell for (_, cell, _), row in self.rows.items() if row.get("status") == "ok"}
+        tested = {place[1] for place, row in self.rows.items() if entry(row, "rmspe") is not None}
+        untested = finished - tested
+        return ["CVPE" if at in untested else "RMSPE" for at in range(len(self.cells))]
 
     @cached_property
     def errors(self) -> Array:
