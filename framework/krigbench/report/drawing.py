@@ -1,10 +1,12 @@
 """Figures without pyplot, so that no window opens and no global setting changes."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
@@ -62,6 +64,14 @@ def short(text: object, width: int = 36) -> str:
     return literal(line)
 
 
+def whole_tick(value: float, _position: object = None) -> str:
+    """A tick that stands alone: a common factor would be written over a narrow panel's label."""
+    plain = f"{value:z.12g}"
+    if len(plain) > 6:
+        plain = min(plain, np.format_float_scientific(value, 11, trim="-", exp_digits=1), key=len)
+    return plain.replace("e+", "e").replace("-", "−")
+
+
 def log_axis(panel: Any, which: str) -> None:
     """Make the axis of a filled panel logarithmic, with plain numbers that are quick to draw."""
     panel.set(**{f"{which}scale": "log"})
@@ -75,8 +85,13 @@ def log_axis(panel: Any, which: str) -> None:
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
     """Beside the panels, in room of its own, so that it hides no data."""
-    shown = [short(label) for label in labels]
-    figure.set_figwidth(min(figure.get_figwidth() + 0.7 + 0.08 * max(map(len, shown)), 11.5))
+    # Wrapped, not cut: two methods' labels may differ in any one option.
+    wrapped = [textwrap.wrap(label, 28, max_lines=4, placeholder=" …") for label in labels]
+    lines = [line for label in wrapped for line in label]
+    width = figure.get_figwidth() + 0.7 + 0.08 * max(map(len, lines), default=0)
+    height = max(figure.get_figheight(), 0.3 + 0.17 * len(lines) + 0.07 * len(labels))
+    figure.set_size_inches(min(width, 11.5), height)
+    shown = ["\n".join(map(literal, label)) for label in wrapped]
     figure.legend(handles, shown, loc="outside right upper", frameon=False)
 
 

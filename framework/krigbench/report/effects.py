@@ -25,7 +25,9 @@ def main_effects(model: Model, most: int = 12) -> list[Effect]:
     if len(inputs) > most:
         rough = _strongest(_effects(model, inputs, SCREEN_POINTS, SCREEN_RUNS))
         inputs = [model.names.index(effect.name) for effect in rough[:most]]
-    return _strongest(_effects(model, inputs, CURVE_POINTS, CURVE_RUNS))
+    # With one or two inputs, the runs can resolve more wiggles than the usual points show.
+    points = CURVE_POINTS * (4 if len(inputs) <= 2 else 1)
+    return _strongest(_effects(model, inputs, points, CURVE_RUNS))
 
 
 def _strongest(effects: list[Effect]) -> list[Effect]:

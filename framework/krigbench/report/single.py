@@ -10,7 +10,7 @@ from krigbench.core.surrogate import Forecast
 from krigbench.errors import listing
 from krigbench.model import Model
 from krigbench.report.blocks import Block, Heading, Plot, Table, Text
-from krigbench.report.drawing import COLOURS, GUIDE, finish, fixed_panels, short
+from krigbench.report.drawing import COLOURS, GUIDE, finish, fixed_panels, short, whole_tick
 from krigbench.report.effects import main_effects
 from krigbench.report.trials import Row, entry
 from krigbench.report.wording import counted, model_lines, number, trend_equation
@@ -127,6 +127,7 @@ def _main_effects(model: Model) -> list[Block]:
         two_levels = len(effect.x) == 2
         panel.plot(effect.x, effect.mean, "o:" if two_levels else "-", color=COLOURS[0])
         panel.set_xlabel(short(effect.name, 26))
+        panel.xaxis.set_major_formatter(whole_tick)
         if two_levels:
             words = runs.levels.get(effect.name) or [f"{value:g}" for value in effect.x]
             panel.set_xticks(effect.x, [short(word, 14) for word in words])

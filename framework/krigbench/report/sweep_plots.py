@@ -21,6 +21,7 @@ from krigbench.report.drawing import (
     log_axis,
     panels,
     short,
+    whole_tick,
 )
 from krigbench.report.paired import average, geometric_mean, ranking, relative_error
 from krigbench.report.trials import Trials
@@ -94,8 +95,8 @@ def error_densities(trials: Trials, styles: Styles) -> Plot | None:
         x = 2.5 * min(max(reaches), 3 * min(reaches)) * np.linspace(-1, 1, 241)
         for method, errors in samples.items():
             panel.plot(x, density(errors, x), markevery=[120], **styles[method])
-        panel.locator_params(nbins=5)
-        panel.ticklabel_format(scilimits=(-4, 5))
+        panel.locator_params(nbins=4)
+        panel.xaxis.set_major_formatter(whole_tick)
         panel.set(xlabel="observed − predicted", ylabel="density", ylim=(0, None), yticks=[])
         _title(panel, trials.cells[cell])
     caption = (
@@ -181,6 +182,7 @@ def term_frequencies(trials: Trials, styles: Styles) -> Plot | None:
         panel.xaxis.set_major_formatter(PercentFormatter(1))
         panel.set(xlabel="share of replicates", xlim=(0, 1), ylim=(len(terms) - 0.5, -0.5))
         _title(panel, trials.cells[cell])
+    figure.set_figheight(figure.get_figheight() * max(1, len(drawn) / 4))  # room for the bars
     caption = "The most frequent terms at each setting's largest n, for methods whose trend varies."
     return _finish("terms", figure, trials, drawn, caption + _rest(cells, axes))
 
