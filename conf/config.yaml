@@ -1,0 +1,57 @@
+# Each group takes the name of any registered plugin; none needs a file here.
+defaults:
+  - _self_
+  - predictor: ok
+  - problem: borehole
+  - design: lhd
+  - kernel: null
+  - selection: null
+  - optimizer: null
+  - test: random
+  - variance: classic
+  - backend: joblib
+  - study: null
+
+task: fit          # fit, design, predict, suggest, report or list
+n: null            # runs in the design; by default ten per input
+seed: 0
+replicates: 1      # replicate k uses seed + k
+folds: null        # K-fold scores for runs without a test set; 5 when comparing on a table; 0 for none
+
+# Options of the predictors. null leaves each predictor its own default.
+scaling: null      # the units of theta: unit, levels, standard or none
+theta: null        # fixed: a number, or one per input
+theta_bounds: null # [low,high]
+objective: null    # ml, reml or loo
+trend: null        # linear, pure_quadratic, quadratic, or a list of terms
+noise: null        # a variance, one per row, or estimate
+transform: null    # of the response: none, log or boxcox
+warp: null         # true estimates a monotone warp of each input
+additive: null     # true adds a one-dimensional kernel for each input
+prior: null        # true puts a weak prior on the parameters
+
+out: null          # by default a fresh dated folder under outputs
+resume: false      # do only what is missing in out
+overwrite: false   # replace what is in out
+n_jobs: -1         # worker processes; -1 is one per core
+timeout: null      # seconds for each trial
+baseline: null     # the method that others are compared with; by default ok
+plugin_dir: null   # a folder of your own plugins
+data_dir: null     # your copies of the data that some studies use
+
+inputs: null       # task=design, suggest: ranges such as temp:20:80,load:1:5, or a file of them
+model: null        # task=predict, suggest: a model.npz
+points: null       # task=predict: a table of points
+results: null      # task=report: a results folder; without one, the MLflow experiment
+interval:          # task=predict
+  level: 0.95
+  noise: false     # true gives the interval of a new noisy run
+suggest:
+  k: 1
+  rule: variance   # or improvement
+  goal: min        # or max
+tracking:
+  enabled: true
+  experiment: krigbench
+  trials: true     # false logs a sweep's parent run alone
+  artifacts: false # true keeps a model and plots for each trial of a sweep

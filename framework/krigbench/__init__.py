@@ -13,6 +13,10 @@ from krigbench.errors import Infeasible, InputError
 from krigbench.model import Model, fit
 from krigbench.problems import Problem, problem
 from krigbench.registry import register
+from krigbench.resampling import bootstrap
+from krigbench.suggest import suggest
+from krigbench.scoring import Outcome
+from krigbench.storage import load
 
 __all__ = [
     "Forecast",
@@ -21,12 +25,16 @@ __all__ = [
     "Kernel",
     "Kriging",
     "Model",
+    "Outcome",
     "Problem",
     "Runs",
     "Selection",
     "Surrogate",
+    "bootstrap",
     "design",
     "fit",
+    "load",
     "problem",
     "register",
+    "suggest",
 ]

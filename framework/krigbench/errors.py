@@ -12,6 +12,10 @@ class Infeasible(InputError):
     """Valid choices that cannot be combined. A sweep records the trial as skipped."""
 
 
+class Interrupted(Exception):
+    """A sweep cannot go on, through no fault of its trials. It can be resumed."""
+
+
 def unknown(what: str, name: object, valid: Iterable[str]) -> InputError:
     """The refusal of a mistyped name, with the nearest valid ones."""
     names = list(valid)

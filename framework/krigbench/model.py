@@ -169,7 +169,7 @@ class Model:
 def fit(X: Any, y: Any, predictor: registry.Choice = "ok", **options: Any) -> Model:
     """Fit a predictor to runs in the user's units. `task=list` shows each one's options."""
     plugin = registry.create("predictor", predictor, **options)
-    return _fit(plugin, prepare_runs(X, y, getattr(plugin, "noise", 0)))
+    return fit_runs(plugin, prepare_runs(X, y, getattr(plugin, "noise", 0)))
 
 
 def fit_sample(problem: Problem, sample: Sample, predictor: registry.Choice) -> Model:
@@ -177,10 +177,10 @@ def fit_sample(problem: Problem, sample: Sample, predictor: registry.Choice) -> 
     plugin = registry.create("predictor", predictor)
     noise = getattr(plugin, "noise", 0) if sample.noise is None else sample.noise
     runs = prepare_runs(sample.X, sample.y, noise, sample.lines, problem.names)
-    return _fit(plugin, replace(runs, target=problem.target, levels=problem.levels))
+    return fit_runs(plugin, replace(runs, target=problem.target, levels=problem.levels))
 
 
-def _fit(plugin: Callable[[Runs], Surrogate], runs: Runs) -> Model:
+def fit_runs(plugin: Callable[[Runs], Surrogate], runs: Runs) -> Model:
     with threads_for(len(runs.y)):
         constant = np.ptp(runs.y) == 0
         surrogate = Constant(runs.y[0], runs.unit.shape) if constant else plugin(runs)

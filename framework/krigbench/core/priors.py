@@ -1,6 +1,5 @@
 """Weak priors that keep the parameters believable when the runs are few."""
 
-import numpy as np
 
 from krigbench.arrays import Array
 from krigbench.core.process import Values

@@ -1,1 +1,1 @@
-"""Backends: `(n_jobs, *, options) -> a context that yields Workers`."""
+"""Backends: generators `(sweep, n_jobs, *, options)` that yield one `Pool`, then clean up."""

@@ -16,7 +16,7 @@ SMALLEST_SUBSAMPLE = 50
 
 @register("optimizer", "staged")
 def staged(search: Search, rng: np.random.Generator, *, effort: float = 1.0) -> Array:
-    """Deterministic: screen starts, descend roughly, polish the best. `effort` scales the starts."""
+    """Deterministic: screen starts, descend roughly, polish the best. `effort` adds starts."""
     if not 0 <= effort <= 1000:
         raise InputError(f"optimizer.effort must lie between 0 and 1000; got {effort}.")
     if search.runs >= SUBSAMPLE_FROM:

@@ -1,0 +1,3 @@
+# Uniform points.
+name: random
+size: 5000

@@ -1,0 +1,55 @@
+"""The command line. Exit status: 0 when all went well, 1 when a trial failed, 2 for bad input."""
+
+import importlib
+import io
+import os
+import signal
+import sys
+from collections.abc import Sequence
+
+from krigbench.errors import InputError, Interrupted
+
+# Imported only when asked for, so that no task pays for another's libraries.
+TASKS = {
+    "fit": "fitting.run_fit",
+    "design": "loop.run_design",
+    "predict": "loop.run_predict",
+    "suggest": "loop.run_suggest",
+    "report": "reporting.run_report",
+    "list": "catalogue.run_list",
+    "study": "studies.run_studies",
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    # A scheduler's SIGTERM gets the same tidy stop as Ctrl-C.
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except (KeyboardInterrupt, Interrupted) as stop:
+        print(f"Stopped. {stop}".strip(), file=sys.stderr)
+        return 130 if isinstance(stop, KeyboardInterrupt) else 1
+    except BrokenPipeError:  # as in `krigbench --help | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        print(f"Error: {error}. Check that place, and the space left on it.", file=sys.stderr)
+        return 2
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _run(arguments: list[str]) -> int:
+    from krigbench.cli.hydra_app import read_command
+
+    command = read_command(arguments)
+    if command is None:
+        return 0
+    module, function = TASKS[command.task].split(".")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), function)(command)

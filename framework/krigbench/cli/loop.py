@@ -1,0 +1,157 @@
+"""An engineer's loop around the fit: plan runs, predict at new points, choose the next runs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from krigbench import designs
+from krigbench.arrays import Array, fold_name
+from krigbench.cli import terminal
+from krigbench.cli.folder import output_folder
+from krigbench.cli.settings import Command
+from krigbench.errors import InputError, listing, unknown
+from krigbench.model import Model, check_level
+from krigbench.problems import Problem, check_ranges, problem
+from krigbench.report.blocks import Table
+from krigbench.report.wording import counted
+from krigbench.storage import load
+from krigbench.suggest import suggest
+from krigbench.sweep.plan import RUNS_PER_INPUT, checked_spec
+from krigbench.tables import read_points, read_ranges, write_csv
+from krigbench.trials import forecaster
+
+_READING_KEYS = ("encoding", "delimiter", "decimal", "header", "sheet")
+_SHOWN_ROWS = 10
+
+
+def run_design(command: Command) -> int:
+    cell = command.cells[0]
+    if command.settings.inputs is None and "problem" in command.given:
+        space = problem(checked_spec("problem", cell["problem"]))
+    else:
+        ranges = read_ranges(command.require("inputs", "temp:20:80,load:1:5"), **_reading(command))
+        space = Problem(tuple(ranges), check_ranges(ranges))
+    d = len(space.names)
+    n = cell["n"] or RUNS_PER_INPUT * d
+    spec = checked_spec("design", cell["design"])
+    with output_folder(command.settings, ["design.csv"]) as folder:
+        X = space.from_unit(designs.design(spec, n, d, cell["seed"], space))
+        header = [*_apart(["run"], space.names), *space.names, *_apart(["y"], space.names)]
+        rows = [[run, *point, None] for run, point in enumerate(_tidy(X, space.bounds), start=1)]
+        write_csv(folder / "design.csv", header, rows)
+        terminal.show_lines(
+            [
+                ("Design", f"{spec['name']}: {counted(n, 'run')} of {listing(space.names)}"),
+                ("File", str(folder / "design.csv")),
+                ("Next", f"fill in {header[-1]}, then fit with problem=table problem.train=FILE"),
+            ]
+        )
+    return 0
+
+
+def run_predict(command: Command) -> int:
+    cell, interval = command.cells[0], command.settings.interval
+    check_level(interval.level)
+    model = load(command.require("model", "DIR/model.npz"))
+    path = command.require("points", "new.csv")
+    points = read_points(path, model.names, model._runs.levels, **_reading(command))
+    with output_folder(command.settings, ["predictions.csv"]) as folder:
+        predict = forecaster(model, cell["variance"], cell["seed"], command.settings.n_jobs)
+        forecast = predict(points.X, interval.level, interval.noise)
+        low, high = model.bounds.T
+        slack = 1e-9 * (high - low)
+        beyond = (low - slack > points.X) | (high + slack < points.X)
+        added = ["mean", "sd", "lower", "upper", "outside"]
+        columns = [forecast.mean, forecast.sd, forecast.lower, forecast.upper, beyond.any(axis=1)]
+        computed = zip(*(column.tolist() for column in columns), strict=True)
+        rows = (given + more for given, more in zip(points.rows, computed, strict=True))
+        write_csv(folder / "predictions.csv", [*_apart(points.names, added), *added], rows)
+        terminal.show_lines(
+            [
+                *(("Data", note) for note in points.notes),
+                ("Predicted", f"{model._runs.target} at {counted(len(points.X), 'point')}"),
+                ("Intervals", f"{100 * interval.level:g}%, {_noise_words(model, interval.noise)}"),
+                *_outside_line(model, beyond),
+                ("File", str(folder / "predictions.csv")),
+            ]
+        )
+    return 0
+
+
+def run_suggest(command: Command) -> int:
+    cell, settings = command.cells[0], command.settings
+    model = load(command.require("model", "DIR/model.npz"))
+    bounds = read_ranges(settings.inputs, **_reading(command)) if settings.inputs else None
+    wanted, variance = settings.suggest, cell["variance"]
+    with output_folder(settings, ["suggestions.csv"]) as folder:
+        options: dict[str, Any] = {"rule": wanted.rule, "goal": wanted.goal, "bounds": bounds}
+        options |= {"replicates": variance["replicates"]} if "replicates" in variance else {}
+        found = suggest(model, wanted.k, variance=variance["name"], seed=cell["seed"], **options)
+        added = [
+            "mean",
+            "sd",
+            "expected_improvement" if wanted.rule == "improvement" else "variance",
+        ]
+        words = [model._runs.levels.get(name) for name in model.names]
+        rows = [
+            [*(pair[round(x)] if pair else x for pair, x in zip(words, point, strict=True)), *more]
+            for point, *more in zip(
+                found.X.tolist(), found.mean, found.sd, found.score, strict=True
+            )
+        ]
+        header = [*model.names, *_apart(added, model.names)]
+        write_csv(folder / "suggestions.csv", header, rows)
+        if len(header) <= _SHOWN_ROWS + 2:
+            terminal.show_blocks([Table(header, rows[:_SHOWN_ROWS], "The next runs to make")])
+        terminal.show_lines(
+            [("File", f"{folder / 'suggestions.csv'}: {counted(len(rows), 'run')}")]
+        )
+    return 0
+
+
+def _reading(command: Command) -> dict[str, Any]:
+    """The table problem's options for ambiguous files serve these files too."""
+    given = {key: value for key, value in command.cells[0]["problem"].items() if key != "name"}
+    for key in given:
+        if key not in _READING_KEYS:
+            raise unknown(f"option of problem for task={command.task}:", key, _READING_KEYS)
+    if not isinstance(given.get("header"), int | None):
+        raise InputError("problem.header must be true, false or a row number.")
+    return given
+
+
+def _tidy(X: Array, bounds: Array) -> list[list[float]]:
+    """Rounded to a millionth of each range or finer, so that a person can type them."""
+    digits = 6 - np.floor(np.log10(np.diff(bounds).ravel())).astype(int)
+    rounded = [[round(x, int(k)) for x, k in zip(row, digits, strict=True)] for row in X.tolist()]
+    return np.clip(rounded, *bounds.T).tolist()
+
+
+def _apart(names: Sequence[str], taken: Sequence[str]) -> list[str]:
+    """The names, numbered where they would clash with the taken ones."""
+    used, result = {fold_name(name) for name in (*names, *taken)}, []
+    for name in names:
+        if fold_name(name) in map(fold_name, taken):
+            name = next(
+                f"{name}_{k}"
+                for k in range(1, len(used) + 2)
+                if fold_name(f"{name}_{k}") not in used
+            )
+        result.append(name)
+    return result
+
+
+def _noise_words(model: Model, noise: bool) -> str:
+    if not model.noise:
+        return "for a response without noise"
+    if noise:
+        return "for a new run, noise included"
+    return "for the function itself, noise left out; interval.noise=true includes it"
+
+
+def _outside_line(model: Model, beyond: np.ndarray) -> list[tuple[str, str]]:
+    count = int(beyond.any(axis=1).sum())
+    names = listing(name for name, hit in zip(model.names, beyond.any(axis=0), strict=True) if hit)
+    text = f"{counted(count, 'point')} beyond the training range of {names}; see the last column"
+    return [("Outside", text)] if count else []

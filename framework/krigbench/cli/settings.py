@@ -1,0 +1,158 @@
+"""The composed config, checked: each cell of the sweep, and what holds for all of them."""
+
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from krigbench.errors import InputError, unknown
+from krigbench.options import check_count, check_options, options_of
+from krigbench.resampling.variance import Algorithm
+from krigbench.sweep.plan import FIT_KEYS, Cell
+
+PLUGIN_GROUPS = ("predictor", "problem", "design", "kernel", "selection", "optimizer", "backend")
+GROUPS = (*PLUGIN_GROUPS, "study", "test", "variance")
+SWEEPABLE = (
+    *GROUPS[:6],
+    *FIT_KEYS,
+    "study",
+    "test",
+    "variance",
+    "n",
+    "seed",
+    "replicates",
+    "folds",
+)
+
+Section = TypeVar("Section")
+
+
+@dataclass(frozen=True)
+class Interval:
+    level: float
+    noise: bool
+
+
+@dataclass(frozen=True)
+class Suggest:
+    k: int
+    rule: str
+    goal: str
+
+
+@dataclass(frozen=True)
+class Tracking:
+    enabled: bool
+    experiment: str
+    trials: bool
+    artifacts: bool
+
+
+@dataclass(frozen=True)
+class Settings:
+    """conf/config.yaml holds the defaults and says what each key means."""
+
+    task: str
+    out: str | None
+    resume: bool
+    overwrite: bool
+    n_jobs: int
+    timeout: float | None
+    baseline: str | None
+    plugin_dir: str | None
+    data_dir: str | None
+    inputs: Any
+    model: str | None
+    points: str | None
+    results: str | None
+    interval: Interval
+    suggest: Suggest
+    tracking: Tracking
+    backend: Mapping[str, Any]
+
+    def __post_init__(self) -> None:
+        if self.n_jobs == 0:
+            raise InputError("n_jobs cannot be 0. Give a number of workers, or -1 for all cores.")
+        if self.timeout is not None and self.timeout <= 0:
+            raise InputError(f"timeout is a number of seconds above 0; got {self.timeout:g}.")
+        if self.resume and (self.overwrite or not self.out):
+            raise InputError("resume=true needs the out= of the earlier run, and no overwrite.")
+        if self.data_dir and not Path(self.data_dir).is_dir():
+            raise InputError(f"The folder {self.data_dir} does not exist. Check data_dir.")
+        if not self.tracking.experiment.strip():
+            raise InputError("tracking.experiment is empty. Give the experiment a name.")
+
+
+@dataclass(frozen=True)
+class Command:
+    task: str
+    text: str  # as typed
+    settings: Settings
+    cells: Sequence[Cell]
+    multirun: bool
+    given: frozenset[str]  # the keys that were set on the command line
+    # Through a Hydra launcher other than the basic one: call this function with each cell's number.
+    launch: Callable[[Callable[[int], None], Path], None] | None = None
+
+    def require(self, key: str, example: str) -> Any:
+        if not (value := getattr(self.settings, key)):
+            raise InputError(f"task={self.task} needs {key}, as in {key}={example}.")
+        return value
+
+
+KEYS = tuple(dict.fromkeys([*SWEEPABLE, *(field.name for field in dataclasses.fields(Settings))]))
+
+
+def check_cell(cell: dict[str, Any]) -> Cell:
+    for key in cell:
+        # A leading underscore marks a user's own value, there to be interpolated.
+        if key not in KEYS and not str(key).startswith("_"):
+            raise unknown("key", key, KEYS)
+    for group in GROUPS:
+        if not isinstance(cell.get(group) or {}, dict):
+            raise InputError(f"{group} must be a name; got {cell[group]!r}.")
+    check_count("seed", cell["seed"], least=0)
+    check_count("replicates", cell["replicates"])
+    if cell["n"] is not None:
+        check_count("n", cell["n"])
+    if cell["folds"] not in (None, 0):
+        check_count("folds", cell["folds"], least=2)
+    check_options(options_of(_test), cell["test"], "test set")
+    variance = {key: value for key, value in cell["variance"].items() if key != "name"}
+    if cell["variance"].get("name") not in ("classic", "bootstrap"):
+        raise unknown("variance", cell["variance"].get("name"), ("classic", "bootstrap"))
+    check_options(options_of(_bootstrap), variance, "variance")
+    check_count("variance.replicates", variance.get("replicates", 2), least=2)
+    return (
+        cell
+        if cell["variance"]["name"] == "bootstrap"
+        else cell | {"variance": {"name": "classic"}}
+    )
+
+
+def _test(*, name: Literal["random", "grid"], size: int) -> None:
+    """The options of a test set."""
+
+
+def _bootstrap(
+    *, replicates: int = 0, algorithm: Algorithm = "analytic", reestimate: bool = True
+) -> None:
+    """The options of the bootstrap variance."""
+
+
+def read_settings(cell: Cell) -> Settings:
+    return _section(Settings, {key: cell[key] for key in options_of(Settings)}, "the command")
+
+
+def _section(kind: type[Section], given: Any, owner: str) -> Section:
+    if not isinstance(given, Mapping):
+        raise InputError(
+            f"{owner} has options, such as {owner}.{min(options_of(kind))}. Set those."
+        )
+    options = options_of(kind)
+    checked = check_options(options, given, owner)
+    for name, option in options.items():
+        if dataclasses.is_dataclass(option.annotation):
+            checked[name] = _section(option.annotation, checked[name], name)  # type: ignore[arg-type]
+    return kind(**checked)

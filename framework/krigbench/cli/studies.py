@@ -1,0 +1,96 @@
+"""study=NAME: run it, set its values beside the published ones, and log it."""
+
+import re
+import time
+import uuid
+from collections import Counter
+from pathlib import Path
+
+from krigbench import registry
+from krigbench.cli import terminal
+from krigbench.cli.folder import output_folder, remove
+from krigbench.cli.logbook import finish_logging, mlflow_line, tracking
+from krigbench.cli.reporting import publish
+from krigbench.cli.settings import Command
+from krigbench.errors import InputError
+from krigbench.report.blocks import Block, Heading, Table, Text
+from krigbench.studies import Context, Findings
+from krigbench.sweep.plan import Cell, checked_spec
+from krigbench.tables import write_csv
+from krigbench.tracking.tracker import Tracker
+from krigbench.trials import Spec
+
+FILES = ("report.html", "checks.csv", "plots", "studies")
+
+
+def run_studies(command: Command) -> int:
+    settings = command.settings
+    jobs = [(spec, cell) for cell in command.cells for spec in _specs(cell)]
+    data_dir = Path(settings.data_dir) if settings.data_dir else None
+    with output_folder(settings, FILES) as folder, tracking(settings.tracking) as tracker:
+        remove(folder, FILES)
+        tracker.send("begin", uuid.uuid4().hex, False, command.text, None)
+        overview, blocks, checks, failed = [], list[Block](), [], False
+        for number, (spec, cell) in enumerate(jobs, start=1):
+            name, began = spec["name"], time.perf_counter()
+            terminal.show_lines([("Study", name)])
+            try:
+                context = Context(cell["seed"], settings.n_jobs, data_dir)
+                findings = registry.create("study", spec)(context)
+            except Exception as error:
+                if len(jobs) == 1 and isinstance(error, InputError):
+                    raise
+                failed, cause = True, f"{type(error).__name__}: {error}"
+                terminal.show_lines([("Failed", cause)])
+                overview.append([name, None, None, None, None])
+                blocks += [Heading(name), Text(f"This study failed: {cause}")]
+                continue
+            seconds = time.perf_counter() - began
+            own = folder if len(jobs) == 1 else folder / "studies" / f"{number}_{name}"
+            _record(findings, spec, cell["seed"], seconds, own, tracker)
+            verdicts = Counter(check.holds for check in findings.checks)
+            overview.append([name, verdicts[True], verdicts[False], verdicts[None], round(seconds)])
+            blocks += [Heading(findings.title), findings.table, *findings.blocks]
+            checks += [[name, *row] for row in findings.table.rows]
+        if len(jobs) > 1 or failed:
+            table = Table(("Study", "Holds", "Differs", "Not comparable", "Seconds"), overview)
+            terminal.show_blocks([table])
+            publish(folder, "Studies", [table, *blocks])
+        write_csv(
+            folder / "checks.csv",
+            ("study", "claim", "expected", "ours", "verdict", "remark"),
+            checks,
+        )
+        terminal.show_lines([("Report", str(folder / "report.html")), *mlflow_line(tracker)])
+        finish_logging(tracker)
+        if tracker.fault:
+            terminal.warn(f"MLflow logging failed: {tracker.fault}")
+    return int(failed or bool(tracker.fault))
+
+
+def _specs(cell: Cell) -> list[Spec]:
+    """A study may stand for several: its `members` are then run in turn."""
+    if not (cell.get("study") or {}).get("name"):
+        raise InputError("Name a study, as in study=sealing. task=list shows them.")
+    spec = checked_spec("study", cell["study"])
+    plugin = registry.create("study", spec)
+    return plugin.members() if hasattr(plugin, "members") else [spec]
+
+
+def _record(
+    findings: Findings, spec: Spec, seed: int, seconds: float, folder: Path, tracker: Tracker
+) -> None:
+    table = findings.table
+    terminal.show_blocks([Table(table.header[:4], [row[:4] for row in table.rows], findings.title)])
+    publish(folder, findings.title, [table, *findings.blocks])
+    metrics = Counter(check.verdict for check in findings.checks)
+    measured = {
+        re.sub(r"\W+", " ", f"{place} {check.claim}", flags=re.ASCII).strip(): check.ours
+        for place, check in enumerate(findings.checks, start=1)
+        if isinstance(check.ours, int | float)
+    }
+    options = {f"study.{key}": value for key, value in spec.items() if key != "name"}
+    parameters = {"study": spec["name"], "seed": seed, **options}
+    tracker.send(
+        "log_study", parameters, {**metrics, **measured, "seconds": seconds}, folder.resolve()
+    )

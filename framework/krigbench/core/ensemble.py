@@ -1,0 +1,5 @@
+"""A weighted combination of fitted processes."""
+
+
+class Ensemble:
+    pass

@@ -1,0 +1,36 @@
+"""How honest the stated uncertainty is. The two scores are from Gneiting and Raftery (2007)."""
+
+import numpy as np
+from scipy.special import erf
+
+from krigbench import Outcome, register
+from krigbench.scoring import LEVEL
+
+
+def _register_coverage(percent: int) -> None:
+    def coverage(outcome: Outcome) -> float:
+        return outcome.coverage(percent / 100)
+
+    coverage.__doc__ = f"The share of test responses inside their {percent}% interval."
+    register("metric", f"coverage{percent}")(coverage)
+
+
+for _percent in (50, 80, 90, 95, 99):
+    _register_coverage(_percent)
+
+
+@register("metric", "interval_score")
+def interval_score(outcome: Outcome) -> float:
+    """The width of the 95% interval, plus 40 times the distance by which it misses."""
+    lower, upper = outcome.forecast.lower, outcome.forecast.upper
+    miss = np.maximum(np.maximum(lower - outcome.observed, outcome.observed - upper), 0)
+    return float(np.mean(upper - lower + 2 / (1 - LEVEL) * miss))
+
+
+@register("metric", "crps")
+def crps(outcome: Outcome) -> float:
+    """Continuous ranked probability score of a normal forecast with the stated variance."""
+    size, sd = np.abs(outcome.errors), outcome.forecast.sd
+    z = np.divide(size, sd, out=np.full(len(sd), 40.0), where=40 * sd > size)
+    spread = np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - 1 / np.sqrt(np.pi)
+    return float(np.mean(size * erf(z / np.sqrt(2)) + sd * spread))

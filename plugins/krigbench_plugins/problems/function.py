@@ -1,0 +1,49 @@
+"""A user's Python function as a problem."""
+
+import functools
+import importlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from krigbench import InputError, Problem, register, registry
+from krigbench.arrays import Array
+from krigbench.errors import unknown
+from krigbench.tables import read_ranges
+
+
+@register("problem", "function")
+def function(*, function: Any, bounds: Any, vectorised: bool = False) -> Problem:
+    """Your function, as file.py:name or module:name, over bounds such as temp:20:80,load:1:5.
+
+    It takes one point, as an array in the order of the bounds. If `vectorised`, it takes (m, d)
+    points and returns m values.
+    """
+    found = function if callable(function) else _find(str(function))
+    evaluate = found if vectorised else functools.partial(_point_by_point, found)
+    return Problem.from_function(evaluate, read_ranges(bounds))
+
+
+def _point_by_point(function: Callable[[Array], float], X: Array) -> Any:
+    return np.array([function(x) for x in X])
+
+
+def _find(reference: str) -> Callable[..., Any]:
+    place, _, name = reference.rpartition(":")
+    if not place:
+        raise InputError(f"problem.function is {reference!r}. Write it as file.py:name.")
+    try:
+        if place.endswith(".py"):
+            module = registry.run_source(str(Path(place).resolve()), Path(place).read_bytes())
+        else:
+            module = importlib.import_module(place)
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"Cannot import {place}: {type(error).__name__}: {error}. Check problem.function."
+        ) from None
+    functions = {key: value for key, value in vars(module).items() if callable(value)}
+    if name not in functions:
+        raise unknown(f"function in {place}:", name, functions)
+    return functions[name]
