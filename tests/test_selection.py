@@ -1,11 +1,11 @@
 """Trend selection against a brute-force version that stores every matrix of the papers."""
 
 from functools import reduce
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 
 import numpy as np
 import pytest
-from numpy.linalg import inv, slogdet
+from numpy.linalg import inv
 from numpy.testing import assert_allclose
 
 import krigbench as kb
@@ -224,6 +224,13 @@ def test_aliases_never_enter_together(strategy):
     assert {"x3_l", "x3_q", "x4_l"} <= set().union(*trends(model))
 
 
+@pytest.mark.parametrize("n", [2, 3])
+@pytest.mark.parametrize("options", [{"reestimate": "each"}, {"strategy": "stepwise"}])
+def test_too_few_runs_for_a_term_give_ordinary_kriging(n, options):
+    model = blind(data=(X[:n], Y[:n]), **options)
+    assert_allclose(model.predict(X), kb.fit(X[:n], Y[:n], **FIXED).predict(X))
+
+
 def test_stepwise_drops_harmful_terms_but_never_an_only_parent():
     dropped = protected = 0
     for seed in range(8):
@@ -233,7 +240,7 @@ def test_stepwise_drops_harmful_terms_but_never_an_only_parent():
         def cvpe(terms, y=y):
             return kb.fit(X, y, "uk", trend=terms, **FIXED).cvpe
 
-        for before, after in zip(found[:8], found[1:], strict=False):
+        for before, after in pairwise(found[:9]):
             for term in set(before) - set(after):
                 dropped += 1
                 assert cvpe(after) < cvpe([*before, after[-1]])

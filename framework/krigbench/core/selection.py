@@ -18,6 +18,7 @@ from krigbench.options import check_count
 
 Refit = Callable[[Process], Process]
 Score = Callable[[TrendFit], float]
+Update = Callable[[TrendFit], TrendFit]
 
 # Below this share of y's range, a CVPE is rounding error, and more terms would only fit that.
 EXACT = 1e-10
@@ -43,11 +44,7 @@ class Selection(ABC):
 
     @abstractmethod
     def path(
-        self,
-        fit: TrendFit,
-        pool: Candidates,
-        score: Score,
-        update: Callable[[TrendFit], TrendFit],
+        self, fit: TrendFit, pool: Candidates, score: Score, update: Update
     ) -> Iterator[TrendFit]:
         """The trends to try after `fit`. `update` re-estimates θ if that is wanted at each step."""
 
@@ -66,7 +63,9 @@ class Selection(ABC):
         best = previous = first = TrendFit.of(base, ())
         steps, chosen, total = [Step("", 0, first.cvpe, score(first), 0.0)], 0, first.unexplained
         most = min(len(base.z) - 3, np.inf if self.max_terms is None else self.max_terms)
-        for fit in self.path(first, self._pool(base), score, update):
+        pool = self._pool(base)
+        # Two runs cannot even try a term: it would leave no residual to estimate θ from.
+        for fit in self.path(first, pool, score, update) if most > 0 else ():
             if len(fit.terms) > most or steps[chosen].cvpe < EXACT * np.ptp(base.runs.y):
                 break
             r2 = 1 - fit.unexplained / total

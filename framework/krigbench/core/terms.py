@@ -92,7 +92,7 @@ def new_direction(basis: Array, column: Array) -> Array | None:
     rest = column - basis @ (basis.T @ column)
     rest -= basis @ (basis.T @ rest)  # once more, for the digits that cancelled
     length = np.linalg.norm(rest)
-    return rest / length if length > 1e-6 * max(np.linalg.norm(column), 1e-6) else None
+    return rest / length if length > 1e-6 * max(float(np.linalg.norm(column)), 1e-6) else None
 
 
 def independent_terms(U: Array, terms: Sequence[Term]) -> list[Term]:

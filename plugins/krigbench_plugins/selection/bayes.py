@@ -1,6 +1,6 @@
 """Bayesian forward selection (Joseph, Hung and Sudjianto, 2008), and a stepwise variant."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Literal
@@ -10,12 +10,10 @@ import numpy as np
 from krigbench import Selection, register
 from krigbench.arrays import Array
 from krigbench.core.candidates import Candidates
-from krigbench.core.selection import Score
+from krigbench.core.selection import Score, Update
 from krigbench.core.terms import Term
 from krigbench.core.trend_fit import TrendFit
 from krigbench_plugins.selection.prior import effect_covariances, effect_variances
-
-Update = Callable[[TrendFit], TrendFit]
 
 
 def posterior_mean(fit: TrendFit, pool: Candidates) -> Array:

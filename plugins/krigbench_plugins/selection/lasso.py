@@ -1,6 +1,6 @@
 """Selection along the lasso path."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from krigbench import Selection, register
 from krigbench.core.candidates import Candidates
-from krigbench.core.selection import Score
+from krigbench.core.selection import Score, Update
 from krigbench.core.trend_fit import TrendFit
 from krigbench_plugins.selection.prior import effect_covariances, effect_variances
 
@@ -26,11 +26,7 @@ class Lasso(Selection):
     reestimate: Literal["never", "end"] = "end"
 
     def path(
-        self,
-        fit: TrendFit,
-        pool: Candidates,
-        score: Score,
-        update: Callable[[TrendFit], TrendFit],
+        self, fit: TrendFit, pool: Candidates, score: Score, update: Update
     ) -> Iterator[TrendFit]:
         gls, constant = fit.base.gls, fit.Q
         scale = np.sqrt(pool.products(effect_variances(effect_covariances(fit.base, pool.degree))))
