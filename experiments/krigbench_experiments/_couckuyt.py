@@ -1,0 +1,83 @@
+"""The protocol of Couckuyt et al. (2012): three models, compared by their mean absolute error."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import krigbench as kb
+from krigbench.arrays import Array
+from krigbench.problems import Sample
+from krigbench.report.blocks import Plot, Table, Text
+from krigbench_experiments._datasets import errors
+from krigbench_experiments._figures import Panel, draw, error_densities
+
+METHODS = BLIND, ORDINARY, BASELINE = "blind", "ordinary", "DACE-style"
+SIZES = range(10, 201, 10)
+# The paper gives no bounds. These are two decades either side of 1, in standardised units.
+THETA_BOUNDS = (0.01, 100.0)
+SETTINGS = Text(
+    f"Inputs are standardised, and θ lies in [{THETA_BOUNDS[0]:g}, {THETA_BOUNDS[1]:g}]: an "
+    "assumption, as the paper gives no bounds. Nor does it give the start of its SQP, so θ comes "
+    "from the default global search. The DACE-style baseline is ordinary kriging with a "
+    "re-implemented pattern search, not the DACE toolbox."
+)
+
+
+class Score(NamedTuple):
+    aee: float
+    cvpe: float
+    terms: tuple[str, ...]
+    errors: Array
+
+
+Scores = Mapping[str, Score]  # by method
+
+
+def fit(runs: Sample, predictor: str, **options: Any) -> kb.Model:
+    settings = {"scaling": "standard", "theta_bounds": THETA_BOUNDS, **options}
+    return kb.fit(runs.X, runs.y, predictor, **settings)
+
+
+def compare(runs: Sample, test: Sample, reestimate: str = "each", **options: Any) -> Scores:
+    models = {
+        BLIND: fit(runs, "blind", selection={"name": "bayes", "reestimate": reestimate}, **options),
+        ORDINARY: fit(runs, "ok", **options),
+        BASELINE: fit(runs, "ok", optimizer="pattern", **options),
+    }
+    return {method: _score(model, errors(model, test)) for method, model in models.items()}
+
+
+def _score(model: kb.Model, errors: Array) -> Score:
+    return Score(float(np.abs(errors).mean()), model.cvpe, model.terms, errors)
+
+
+def gather(scores: Sequence[Scores], measure: str) -> dict[str, Array]:
+    return {method: np.array([getattr(s[method], measure) for s in scores]) for method in METHODS}
+
+
+def table(cases: Mapping[str, Scores], caption: str) -> Table:
+    rows = [
+        (case, method, s.aee, f"{1 - s.aee / scores[BASELINE].aee:.0%}", s.cvpe, len(s.terms))
+        for case, scores in cases.items()
+        for method, s in scores.items()
+    ]
+    return Table(("Runs", "Model", "AEE", "Gain on the baseline", "CVPE", "Terms"), rows, caption)
+
+
+def densities(cases: Mapping[str, Scores], caption: str) -> Plot:
+    panels = [
+        error_densities({method: score.errors for method, score in scores.items()}, case)
+        for case, scores in cases.items()
+    ]
+    return draw("error_densities", caption, *panels)
+
+
+def against_size(
+    sizes: Sequence[int], cvpe: Mapping[str, Array], aee: Mapping[str, Array], caption: str
+) -> Plot:
+    panels = [
+        Panel(sizes, lines, "runs", label, marker="o", logarithmic="y")
+        for label, lines in (("CVPE", cvpe), ("AEE", aee))
+    ]
+    return draw("error_against_n", caption, *panels)

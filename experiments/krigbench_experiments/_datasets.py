@@ -1,0 +1,64 @@
+"""Runs for the studies: computed from a problem, or read from the user's copy of a file."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+import krigbench as kb
+from krigbench.arrays import Array
+from krigbench.data import split_by_design
+from krigbench.problems import Sample
+from krigbench.seeds import stream
+from krigbench.studies import Check, Context
+
+
+class Published(NamedTuple):
+    """A table that the project may not ship: its inputs, then the response."""
+
+    filename: str
+    inputs: int
+    source: str
+
+    def read(self, context: Context) -> Sample | None:
+        path = context.data(self.filename)
+        if path is None:
+            return None
+        # `subsample` lifts the limit on rows, since a large table is never fitted whole.
+        runs = kb.problem("table", train=path, subsample=True).train
+        if runs is None or runs.X.shape[1] != self.inputs:
+            raise kb.InputError(f"{path} must hold {self.inputs} inputs and then the response.")
+        return runs
+
+    def skipped(self, claim: str) -> Check:
+        advice = f"Put {self.filename} in data_dir. {self.source}"
+        return Check(claim, "", "skipped", None, advice)
+
+
+def evaluate(problem: kb.Problem, unit: Array) -> Sample:
+    X = problem.from_unit(unit)
+    return Sample(X, problem(X))
+
+
+def designed(problem: kb.Problem, design: str, n: int, seed: int = 0) -> Sample:
+    return evaluate(problem, kb.design(design, n, len(problem.names), seed))
+
+
+def uniform(problem: kb.Problem, count: int, seed: int) -> Sample:
+    return evaluate(problem, stream(seed, "test").random((count, len(problem.names))))
+
+
+def spread_rows(table: Sample, n: int, seed: int) -> tuple[Sample, Sample]:
+    """The n rows nearest a maximin Latin hypercube, and the rest."""
+    ranges = np.column_stack([table.X.min(axis=0), table.X.max(axis=0)])
+    problem = kb.Problem(tuple(f"x{j + 1}" for j in range(len(ranges))), ranges, train=table)
+    return split_by_design(problem, kb.design("lhd", n, len(ranges), seed))
+
+
+def printed_runs(name: str) -> Sample:
+    runs = kb.problem(name).train
+    assert runs is not None
+    return runs
+
+
+def errors(model: kb.Model, test: Sample) -> Array:
+    return test.y - model.predict(test.X)

@@ -1,0 +1,60 @@
+"""Example 3 of Joseph, Hung and Sudjianto (2008)."""
+
+import numpy as np
+
+import krigbench as kb
+from krigbench.core.gls import root_mean_square
+from krigbench.problems import Sample
+from krigbench.report.blocks import Plot
+from krigbench.studies import Check, Context, Findings
+from krigbench_experiments._datasets import designed, errors, uniform
+from krigbench_experiments._figures import Panel, draw, error_densities
+from krigbench_experiments._joseph import THETA_BOUNDS, fit
+from krigbench_experiments._verdicts import as_printed, same_terms, sampled_rmspe, smaller
+
+TABLE_3 = {"blind": 5.5, "ordinary": 9.7, "linear trend": 11.3, "quadratic trend": 18.0}
+
+
+@kb.register("study", "borehole")
+def borehole(context: Context, *, full: bool = False) -> Findings:
+    """Blind kriging, Example 3: borehole on 27 runs (Table 3, Figures 6 and 7)."""
+    problem = kb.problem("borehole")
+    runs, test = designed(problem, "table27", 27), uniform(problem, 20_000, context.seed)
+    blind = fit(runs, "blind")
+    others = [fit(runs, "ok"), fit(runs, "uk"), fit(runs, "uk", trend="pure_quadratic")]
+    found = {name: errors(m, test) for name, m in zip(TABLE_3, [blind, *others], strict=True)}
+    ranking = ", ".join(sorted(found, key=lambda name: root_mean_square(found[name])))
+    robustness, by_theta = _misspecified(runs, test, blind.terms)
+    checks = [
+        same_terms("Terms", ["x1_l"], blind.terms),
+        as_printed("Coefficients", "93.4 60.1", blind.coefficients),
+        as_printed("Final θ", ".31 .01 .01 .09 .01 .08 .07 .02", blind.theta),
+        *(sampled_rmspe(f"RMSPE, {name}", TABLE_3[name], found[name], 1000) for name in found),
+        Check("From best to worst", ", ".join(TABLE_3), ranking, ranking == ", ".join(TABLE_3)),
+        *robustness,
+    ]
+    densities = error_densities({name: found[name] for name in ("blind", "ordinary")})
+    caption = f"Figure 6: errors at {len(test.y):,} uniform points."
+    plots = [draw("error_densities", caption, densities), by_theta]
+    return Findings("Blind kriging: borehole", checks, plots)
+
+
+def _misspecified(runs: Sample, test: Sample, terms: tuple[str, ...]) -> tuple[list[Check], Plot]:
+    thetas = np.linspace(*THETA_BOUNDS, 21)
+    blind, ordinary = (
+        np.array(
+            [
+                root_mean_square(errors(fit(runs, "uk", trend=trend, theta=theta), test))
+                for theta in thetas
+            ]
+        )
+        for trend in (terms, ())
+    )
+    ratio = float(np.median(blind / ordinary))
+    checks = [
+        Check.near("At a wrong θ, blind has about half the RMSPE", 0.5, ratio, 0.2, "The median."),
+        smaller("Blind varies less with θ", np.ptp(blind), np.ptp(ordinary), "Range of the RMSPE."),
+    ]
+    panel = Panel(thetas, {"blind": blind, "ordinary": ordinary}, "θ, for every input", "RMSPE")
+    caption = "Figure 7: θ is fixed across its bounds, and blind kriging keeps its trend."
+    return checks, draw("misspecified_theta", caption, panel)

@@ -1,0 +1,191 @@
+"""Examples 1 and 2 of Joseph, Hung and Sudjianto (2008), on the runs that they print."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from krigbench import Model, register
+from krigbench.core.candidates import Candidates
+from krigbench.core.gls import root_mean_square
+from krigbench.core.process import Process
+from krigbench.core.terms import model_matrix, polynomial_terms, term_name
+from krigbench.core.trend_fit import TrendFit
+from krigbench.problems import Sample
+from krigbench.report.blocks import Plot
+from krigbench.studies import Check, Context, Findings
+from krigbench_experiments._datasets import Published, errors, printed_runs
+from krigbench_experiments._figures import Panel, draw, error_densities, selection_path
+from krigbench_experiments._joseph import SEALING_TERMS, SLAP_TERMS, entering, fit
+from krigbench_experiments._verdicts import as_printed, same_terms, smaller
+from krigbench_plugins.selection.bayes import posterior_mean
+
+
+class Printed(NamedTuple):
+    """What the paper reports for an example. Text keeps the number of digits."""
+
+    theta: str
+    ordinary_cvpe: str
+    terms: tuple[str, ...]
+    selected_cvpe: str
+    r2: str
+    final_theta: str
+    final_cvpe: float
+    coefficients: str
+
+
+SEALING = Printed(
+    theta="2.75 .26 .02 .01 .01 4.00 .01 .01",
+    ordinary_cvpe=".5784",
+    terms=SEALING_TERMS,
+    selected_cvpe=".4243",
+    r2=".86",
+    final_theta=".01 .01 .01 .01 4 .24 4 .14",
+    final_cvpe=0.2702,
+    coefficients="2.18 -.44 -.48 .39 .21 .19 .30",
+)
+SLAP = Printed(
+    theta="1.17 .01 .23 .01 .01 .71",
+    ordinary_cvpe="1.4511",
+    terms=SLAP_TERMS,
+    selected_cvpe="1.2777",
+    r2=".79",
+    final_theta=".01 .01 .09 1.32 .01 .46",
+    final_cvpe=1.1168,
+    coefficients="56.6 1.40 -1.12 .93",
+)
+SLAP_UNIVERSAL_THETA = ".14 .01 .17 .01 .01 .09"
+SLAP_VALIDATION = Published(
+    "piston_slap_test.csv",
+    6,
+    "The runs are by Hoffman et al. (2003), published on GitHub in "
+    "runzelipsu/runzelipsu.github.io as DMCE/MatlabCode/Piston/piston100.m.",
+)
+ROUNDED_THETA = "The printed θ has two decimals."
+
+
+@register("study", "sealing")
+def sealing(context: Context, *, full: bool = False) -> Findings:
+    """Blind kriging, Example 1: the engine joint's trend, term by term (Figures 2 and 3)."""
+    runs = printed_runs("sealing")
+    ordinary, blind = fit(runs, "ok"), fit(runs, "blind")
+    checks = [
+        as_printed("Ordinary kriging: mean", "2.27", ordinary.coefficients),
+        *_example(runs, SEALING, ordinary, blind),
+        same_terms(
+            "The next term, which is refused", ["x6_q"], entering(blind)[len(SEALING.terms) :][:1]
+        ),
+    ]
+    plots = [_half_normal(ordinary), _path(blind, "Figure 3")]
+    return Findings("Blind kriging: engine joint sealing", checks, plots)
+
+
+@register("study", "piston_slap")
+def piston_slap(context: Context, *, full: bool = False) -> Findings:
+    """Blind kriging, Example 2: piston slap noise and its validation runs (Figures 4 and 5)."""
+    runs = printed_runs("piston_slap")
+    ordinary, blind = fit(runs, "ok"), fit(runs, "blind")
+    universal = _at_printed(runs, SLAP_UNIVERSAL_THETA, "linear")
+    start, first = blind._facts.path[:2]
+    checks = [
+        *_example(runs, SLAP, ordinary, blind),
+        smaller("The first term raises the CVPE", start.cvpe, first.cvpe),
+        _estimate("Universal kriging: θ", SLAP_UNIVERSAL_THETA, universal, fit(runs, "uk")),
+        as_printed(
+            "Universal kriging at the paper's θ: coefficients",
+            "55.3 1.02 -.15 -.96 .01 -.45 -.31",
+            universal.coefficients,
+        ),
+        as_printed("Universal kriging at the paper's θ: R²", ".254", _linear_r2(universal)),
+    ]
+    plots = [_path(blind, "Figure 4")]
+    if test := SLAP_VALIDATION.read(context):
+        printed = _at_printed(runs, SLAP.final_theta, SLAP.terms)
+        checks += _validation(
+            *(
+                root_mean_square(errors(model, test))
+                for model in (ordinary, printed, universal, blind)
+            )
+        )
+        densities = error_densities(
+            {"blind": errors(blind, test), "ordinary": errors(ordinary, test)}
+        )
+        plots.append(draw("error_densities", "Figure 5: errors on the validation runs.", densities))
+    else:
+        checks.append(SLAP_VALIDATION.skipped("Validation RMSPE and Figure 5"))
+    return Findings("Blind kriging: piston slap noise", checks, plots)
+
+
+def _example(runs: Sample, paper: Printed, ordinary: Model, blind: Model) -> list[Check]:
+    step = next(step for step in blind._facts.path if step.chosen)
+    printed = _at_printed(runs, paper.final_theta, paper.terms)
+    return [
+        as_printed("Ordinary kriging: θ", paper.theta, ordinary.theta),
+        as_printed("Ordinary kriging: CVPE", paper.ordinary_cvpe, ordinary.cvpe),
+        same_terms("Terms, in order of entry", paper.terms, blind.terms),
+        as_printed("CVPE of that trend at the first θ", paper.selected_cvpe, step.cvpe),
+        as_printed("R² of that trend", paper.r2, step.r2),
+        _estimate("Final θ", paper.final_theta, printed, blind),
+        Check.near(
+            "CVPE at the paper's final θ", paper.final_cvpe, printed.cvpe, 0.01, ROUNDED_THETA
+        ),
+        as_printed("Coefficients at the paper's final θ", paper.coefficients, printed.coefficients),
+        Check.at_most("CVPE at our final θ is no worse", paper.final_cvpe, blind.cvpe),
+    ]
+
+
+def _at_printed(runs: Sample, theta: str, trend: str | tuple[str, ...]) -> Model:
+    return fit(runs, "uk", trend=trend, theta=[float(word) for word in theta.split()])
+
+
+def _estimate(claim: str, theta: str, printed: Model, ours: Model) -> Check:
+    remark = (
+        f"The objective, which is minimised, is {printed.objective:.3f} at the paper's θ "
+        f"and {ours.objective:.3f} at ours."
+    )
+    return as_printed(claim, theta, ours.theta, remark)
+
+
+def _linear_r2(model: Model) -> float:
+    """About the model's own constant, which is what gives the paper's value."""
+    terms = polynomial_terms("linear", len(model.names))
+    centred = model.y - model.coefficients[0]
+    rest = centred - model_matrix(model._runs.unit, terms) @ model.coefficients[1:]
+    return 1 - float(rest @ rest / (centred @ centred))
+
+
+def _validation(ordinary: float, printed: float, universal: float, blind: float) -> list[Check]:
+    """From each model's RMSPE. `printed` is blind kriging at the paper's θ, `blind` at ours."""
+    return [
+        Check.near("RMSPE, ordinary", 1.3626, ordinary, 0.01, ROUNDED_THETA),
+        Check.near("RMSPE, blind at the paper's θ", 1.0038, printed, 0.01, ROUNDED_THETA),
+        Check.near("RMSPE, universal at the paper's θ", 1.5109, universal, 0.01, ROUNDED_THETA),
+        as_printed("Gain of blind over ordinary, %", "26", 100 * (1 - printed / ordinary)),
+        smaller("Blind at our θ beats ordinary", blind, ordinary),
+        smaller("Ordinary beats universal", ordinary, universal),
+    ]
+
+
+def _half_normal(ordinary: Model) -> Plot:
+    process = ordinary._surrogate
+    assert isinstance(process, Process)
+    pool = Candidates.up_to(process.runs, degree=2, order=2)
+    size = np.abs(posterior_mean(TrendFit.of(process, ()), pool)) * process.response.scale
+    order = np.argsort(size)
+    quantiles = ndtri(0.5 + 0.5 * (np.arange(len(size)) + 0.5) / len(size))
+    largest = {
+        term_name(pool.terms[order[at]], ordinary.names): (quantiles[at], size[order[at]])
+        for at in range(-3, 0)
+    }
+    dots = {"effects": (quantiles, size[order])}
+    panel = Panel(quantiles, {}, "half-normal quantile", "|β̂|", dots=dots, notes=largest)
+    caption = f"Figure 2: the {len(size)} posterior coefficients before any term has entered."
+    return draw("half_normal", caption, panel)
+
+
+def _path(blind: Model, figure: str) -> Plot:
+    path = blind._facts.path
+    cvpe = selection_path(path, blind.cvpe)
+    r2 = Panel(cvpe.x, {"R²": [step.r2 for step in path]}, ylabel="R²", marker="o")
+    caption = f"{figure}: the trend by step at the first θ. The final model estimates θ again."
+    return draw("selection_path", caption, cvpe, r2)
