@@ -6,8 +6,8 @@ import shutil
 import tempfile
 from collections.abc import Iterator
 from contextlib import nullcontext
-from importlib.metadata import version
 from pathlib import Path
+from platform import python_version
 from typing import Any
 
 from filelock import FileLock
@@ -87,11 +87,11 @@ def search(client: Any, experiment: str, condition: str = "") -> Iterator[Any]:
 
 
 def save_pyfunc(model_file: Path, folder: Path) -> None:
-    import mlflow.pyfunc
+    """`mlflow.pyfunc.save_model` would spend seconds on listing the installed packages."""
+    from mlflow.models import Model
 
-    mlflow.pyfunc.save_model(
-        str(folder),
-        loader_module="krigbench.serving",
-        data_path=str(model_file),
-        pip_requirements=[f"krigbench>={version('krigbench')}"],
-    )
+    folder.mkdir()
+    shutil.copyfile(model_file, folder / "model.npz")
+    flavour = {"loader_module": "krigbench.serving", "data": "model.npz"}
+    described = Model().add_flavor("python_function", python_version=python_version(), **flavour)
+    described.save(folder / "MLmodel")

@@ -1,0 +1,129 @@
+"""Other libraries' kriging, through their public interfaces.
+
+Each gets inputs on the unit cube, a constant trend and one length scale per input. Where it does
+not standardise the response itself, that is done for it. All else is its default.
+"""
+
+import warnings
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from io import StringIO
+from typing import Any, Literal
+
+import numpy as np
+
+from krigbench import Forecast, Runs, Surrogate, register
+from krigbench.arrays import Array
+from krigbench.core.response import Standardised, spread
+
+Moments = Callable[[Array], tuple[Any, Any]]  # points -> mean and variance
+
+
+class Peer(Surrogate):
+    def __init__(self, runs: Runs, train: Callable[..., Moments], *options: Any) -> None:
+        self._recipe = (runs, train, *options)
+        self._response = Standardised(float(runs.y.mean()), spread(runs.y))
+        with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):
+            self._moments = train(runs.unit.copy(), self._response.forward(runs.y), *options)
+
+    def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
+        with warnings.catch_warnings(action="ignore"):
+            mean, variance = (np.ravel(part) for part in self._moments(np.ascontiguousarray(U)))
+        back = self._response
+        return Forecast.normal(back.inverse(mean), back.squared_error(mean, variance), level)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """The libraries' compiled objects do not pickle, so a copy is fitted again."""
+        return Peer, self._recipe
+
+
+@register("predictor", "smt", requires=("smt",), extra="peers")
+def smt(runs: Runs) -> Peer:
+    """SMT's KRG, with its Gaussian kernel."""
+    return Peer(runs, _train_smt)
+
+
+def _train_smt(U: Array, z: Array) -> Moments:
+    from smt.surrogate_models import KRG
+
+    model = KRG(print_global=False)
+    model.set_training_values(U, z)
+    model.train()
+    return lambda T: (model.predict_values(T), model.predict_variances(T))
+
+
+@register("predictor", "libkriging", requires=("pylibkriging",), extra="peers")
+def libkriging(runs: Runs, *, covariance: Literal["gauss", "matern5_2"] = "gauss") -> Peer:
+    """libKriging's Kriging."""
+    return Peer(runs, _train_libkriging, covariance)
+
+
+def _train_libkriging(U: Array, z: Array, covariance: str) -> Moments:
+    import pylibkriging
+
+    model = pylibkriging.Kriging(z, np.asfortranarray(U), covariance)
+
+    def moments(T: Array) -> tuple[Array, Array]:
+        mean, sd = model.predict(np.asfortranarray(T), True, False, False)[:2]
+        return mean, sd**2
+
+    return moments
+
+
+@register("predictor", "egobox", requires=("egobox",), extra="peers")
+def egobox(runs: Runs, *, seed: int = 0) -> Peer:
+    """egobox's Gpx, with its Gaussian kernel."""
+    return Peer(runs, _train_egobox, seed)
+
+
+def _train_egobox(U: Array, z: Array, seed: int) -> Moments:
+    from egobox import Gpx
+
+    try:
+        model = Gpx.builder(seed=seed).fit(np.ascontiguousarray(U), z)
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's, which is no Exception
+            raise
+        raise RuntimeError(f"egobox panicked: {error}") from None
+    return lambda T: (model.predict(T), model.predict_var(T))
+
+
+@register("predictor", "openturns", requires=("openturns",), extra="peers")
+def openturns(runs: Runs) -> Peer:
+    """OpenTURNS's Gaussian process regression, with Matérn 5/2."""
+    return Peer(runs, _train_openturns)
+
+
+def _train_openturns(U: Array, z: Array) -> Moments:
+    import openturns as ot
+
+    ot.Log.Show(ot.Log.NONE)
+    d = U.shape[1]
+    covariance, basis = ot.MaternModel([1.0] * d, 2.5), ot.ConstantBasisFactory(d).build()
+    fitter = ot.GaussianProcessFitter(ot.Sample(U), ot.Sample(z[:, None]), covariance, basis)
+    fitter.run()
+    regression = ot.GaussianProcessRegression(fitter.getResult())
+    regression.run()
+    mean = regression.getResult().getMetaModel()
+    variance = ot.GaussianProcessConditionalCovariance(regression.getResult())
+    return lambda T: (mean(ot.Sample(T)), variance.getConditionalMarginalVariance(ot.Sample(T)))
+
+
+@register("predictor", "sklearn", requires=("sklearn",), extra="peers")
+def sklearn(runs: Runs, *, seed: int = 0) -> Peer:
+    """scikit-learn's GaussianProcessRegressor: a constant times RBF, with four restarts."""
+    return Peer(runs, _train_sklearn, seed)
+
+
+def _train_sklearn(U: Array, z: Array, seed: int) -> Moments:
+    from sklearn.gaussian_process import GaussianProcessRegressor
+    from sklearn.gaussian_process.kernels import RBF, ConstantKernel
+
+    kernel = ConstantKernel() * RBF(np.ones(U.shape[1]))
+    model = GaussianProcessRegressor(kernel, n_restarts_optimizer=4, random_state=seed).fit(U, z)
+
+    def moments(T: Array) -> tuple[Array, Array]:
+        mean, sd = model.predict(T, return_std=True)
+        return mean, sd**2
+
+    return moments
