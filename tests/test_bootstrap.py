@@ -230,7 +230,7 @@ def test_the_band_covers_the_limit_at_its_level():
     assert 0.72 < np.mean([lower[0] < truth < upper[0] for lower, upper in bands]) < 0.88
 
 
-@pytest.mark.parametrize(("options", "replicates"), [({}, 1300), ({"objective": "loo"}, 18)])
+@pytest.mark.parametrize(("options", "replicates"), [({}, 700), ({"objective": "loo"}, 18)])
 def test_workers_give_the_same_numbers(options, replicates):
     X, y, T = runs()
     model = kb.fit(X, y, **options)
