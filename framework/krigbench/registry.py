@@ -182,7 +182,7 @@ def _scan_builtin(kind: str) -> None:
         return
     _scanned.add(kind)
     package = importlib.import_module(PACKAGES[kind])
-    for module in pkgutil.iter_modules(package.__path__, f"{package.__name__}."):
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
         with _contained(module.name):
             importlib.import_module(module.name)
 

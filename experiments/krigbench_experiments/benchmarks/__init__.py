@@ -1,0 +1,1 @@
+"""Benchmarks of speed and accuracy. Run each alone, on an idle machine."""

@@ -1,0 +1,47 @@
+"""The yardstick for a sweep: a plain Hydra application that logs to MLflow inside each job."""
+
+import time
+from typing import Any
+
+from krigbench import data
+from krigbench.designs import design
+from krigbench.model import fit
+from krigbench.problems import problem
+from krigbench.scoring import Outcome, score
+
+
+def log_run(
+    client: Any, params: dict[str, str], metrics: dict[str, float], tags: Any = None
+) -> None:
+    """The fewest calls that log one run."""
+    from mlflow.entities import Metric, Param
+
+    now = int(1000 * time.time())
+    run = client.create_run("0", tags=tags).info.run_id
+    client.log_batch(
+        run,
+        [Metric(key, value, now, 0) for key, value in metrics.items()],
+        [Param(key, value) for key, value in params.items()],
+    )
+    client.set_terminated(run)
+
+
+def job(config: Any) -> None:
+    from mlflow import MlflowClient
+
+    function = problem(config.problem)
+    d = len(function.names)
+    runs = data.evaluate(function, design(config.design, config.n, d, config.seed))
+    test = data.evaluate(
+        function, data.scoring_points({"name": "random", "size": 5000}, d, config.seed)
+    )
+    model = fit(runs.X, runs.y, config.predictor)
+    scores = score(Outcome(test.y, model.forecast(test.X))) | {"cvpe": model.cvpe}
+    del scores["error_quantiles"]
+    log_run(MlflowClient(), {key: str(value) for key, value in config.items()}, scores)
+
+
+def main() -> None:
+    import hydra
+
+    hydra.main(config_path=None, version_base="1.3")(job)()

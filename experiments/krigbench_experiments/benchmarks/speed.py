@@ -1,0 +1,132 @@
+"""The kriging core beside libKriging, scikit-learn and bare LAPACK, on borehole."""
+
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+from threadpoolctl import threadpool_limits
+
+import krigbench as kb
+from krigbench import data, registry
+from krigbench.core.gls import root_mean_square
+from krigbench.core.search import Search
+from krigbench.problems import Sample
+from krigbench.report.blocks import Table
+from krigbench.studies import Check, Context, Findings
+from krigbench_experiments.benchmarks._timing import machine, race
+
+# n: the target for the ratio of fit times, the number of designs, and the timings of each
+FITS = {200: (1.5, 5, 5), 1000: (0.5, 2, 1), 2000: (0.33, 1, 1)}
+
+
+@kb.register("study", "speed", requires=("pylibkriging", "sklearn"), extra="peers")
+def speed(context: Context) -> Findings:
+    """Time and memory of fitting and predicting, beside the fastest peers. Takes minutes."""
+    with threadpool_limits(1):
+        checks, table = _fits(context.seed)
+        checks += [_likelihood(context.seed), *_prediction(context.seed), *_memory(context.seed)]
+    checks.append(_threads(context.seed))
+    blocks = [table, machine("pylibkriging", "scikit-learn")]
+    return Findings("Speed and memory of the core", checks, blocks, source="Target")
+
+
+def _borehole(n: int, seed: int, design: str = "lhd") -> Sample:
+    return data.evaluate(kb.problem("borehole"), kb.design(design, n, 8, seed))
+
+
+def _fits(seed: int) -> tuple[list[Check], Table]:
+    test, names = _borehole(5000, seed, "random"), ("ok", "libkriging", "blind")
+    checks, rows = [], []
+    for n, (target, designs, rounds) in FITS.items():
+        measured = []
+        for runs in (_borehole(n, seed + k) for k in range(designs)):
+            fits = (partial(kb.fit, runs.X, runs.y, name) for name in names)
+            seconds, models = race(*fits, rounds=rounds)
+            errors = [root_mean_square(model.predict(test.X) - test.y) for model in models]
+            measured.append([seconds, errors])
+        times, errors = np.exp(np.log(measured).mean(axis=0))
+        checks += [
+            Check.at_most(f"ok fit ÷ libKriging's, n = {n:,}", target, times[0] / times[1]),
+            Check.at_most(f"ok RMSPE ÷ libKriging's, n = {n:,}", 1, errors[0] / errors[1]),
+            Check.at_most(f"blind fit ÷ ok fit, n = {n:,}", 2, times[2] / times[0]),
+        ]
+        rows += [(n, *row) for row in zip(names, times, errors, strict=True)]
+    caption = "One thread; geometric means over maximin designs."
+    return checks, Table(("n", "Predictor", "Fit, s", "RMSPE"), rows, caption)
+
+
+def _likelihood(seed: int) -> Check:
+    runs = _borehole(1000, seed)
+    process: Any = kb.fit(runs.X, runs.y, theta=0.5)._surrogate
+    search = Search(registry.create("predictor", "ok").draft(process.runs))
+    R = process.correlation.cross(process.runs.unit, process.runs.unit)[0] + 1e-10 * np.eye(1000)
+    rounds = 15
+    copies = [np.asfortranarray(R) for _ in range(rounds)]  # so that LAPACK alone is timed
+
+    def bare() -> None:
+        factor = lapack.dpotrf(copies.pop(), lower=1, overwrite_a=1, clean=0)[0]
+        lapack.dpotri(factor, lower=1, overwrite_c=1)
+
+    (ours, theirs), _ = race(lambda: search.value_and_gradient(search.start), bare, rounds=rounds)
+    claim = "Likelihood with gradient ÷ potrf + potri, n = 1,000"
+    return Check.at_most(claim, 1.5, ours / theirs, _milliseconds(ours, theirs))
+
+
+def _prediction(seed: int) -> list[Check]:
+    runs, T = _borehole(200, seed), _borehole(6561, seed, "random").X
+    model = kb.fit(runs.X, runs.y)
+    peer: Any = kb.fit(runs.X, runs.y, "sklearn")._surrogate
+    U = model._runs.to_unit(T)
+    (once, twice, theirs), _ = race(
+        lambda: model.forecast(T),
+        lambda: (model.predict(T), model.variance(T)),
+        lambda: peer.forecast(U, 0.95, False),
+        rounds=25,
+    )
+    return [
+        Check.at_most(f"{how} ÷ scikit-learn's", 0.7, ours / theirs, _milliseconds(ours, theirs))
+        for how, ours in (
+            ("Mean and variance at 6,561 points by forecast", once),
+            ("The same by predict and variance", twice),
+        )
+    ]
+
+
+def _memory(seed: int) -> list[Check]:
+    n = 1000
+    runs, checks = _borehole(n, seed), []
+    for name in ("ok", "blind", "lk"):
+        peak = _peak_bytes(lambda name=name: kb.fit(runs.X, runs.y, name).cvpe)  # type: ignore[misc]
+        claim = f"Peak memory of {name}, fit and CVPE, in n×n matrices"
+        checks.append(Check.at_most(claim, 6, peak / (8 * n * n)))
+    model = kb.fit(runs.X[:200], runs.y[:200])
+    points = kb.problem("borehole").from_unit(np.random.default_rng(seed).random((10**6, 8)))
+    peak = _peak_bytes(lambda: model.forecast(points))
+    return [*checks, Check.at_most("Peak memory of predicting 10⁶ points, MB", 200, peak / 1e6)]
+
+
+def _peak_bytes(work: Callable[[], Any]) -> int:
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+def _threads(seed: int) -> Check:
+    runs = _borehole(2000, seed)
+
+    def on_one_thread() -> None:
+        with threadpool_limits(1):
+            kb.fit(runs.X, runs.y)
+
+    (one, every), _ = race(on_one_thread, lambda: kb.fit(runs.X, runs.y), rounds=1)
+    return Check.at_most("A fit on all cores ÷ on one, n = 2,000", 1, every / one)
+
+
+def _milliseconds(ours: float, theirs: float) -> str:
+    return f"{1000 * ours:.1f} ms against {1000 * theirs:.1f} ms."

@@ -1,0 +1,164 @@
+"""What the framework costs around its trials, measured on whole commands."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+import krigbench as kb
+from krigbench.report.blocks import Table
+from krigbench.studies import Check, Context, Findings
+from krigbench.sweep.results import read_results
+from krigbench.tracking.tracker import Place
+from krigbench.trials import Row
+from krigbench_experiments.benchmarks._stock_sweep import log_run
+from krigbench_experiments.benchmarks._timing import machine
+
+MAIN = "predictor=blind problem=borehole design=lhd n=200"
+TINY = "-m problem=branin design=lhs n=12 optimizer=pattern"
+GRID = "predictor=ok,uk,lk,blind problem=borehole,branin design=lhd,random n=30,100"
+
+_OURS = (
+    "import resource, krigbench.cli as cli; status = cli.main();"
+    "print('Memory', resource.getrusage(resource.RUSAGE_SELF).ru_maxrss); raise SystemExit(status)"
+)
+_STOCK = "from krigbench_experiments.benchmarks._stock_sweep import main; main()"
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    seen: dict[str, float]  # when each line's first word first appeared
+    last_line: str
+    folder: Path
+
+    @property
+    def rows(self) -> list[Row]:
+        return read_results(self.folder / "out" / "results.csv")
+
+    @property
+    def trial_seconds(self) -> float:
+        return float(np.mean([row["fit_seconds"] + row["predict_seconds"] for row in self.rows]))
+
+
+class _Bench:
+    """Runs commands in folders of their own, each with a store that exists already."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root
+        self.new_store = self.run(MAIN, existing_store=False)
+
+    def run(self, words: str, existing_store: bool = True, one_core: bool = False) -> Run:
+        program = _STOCK if "hydra/launcher" in words else _OURS
+        folder = Path(tempfile.mkdtemp(dir=self.root))
+        if existing_store:
+            shutil.copy(self.new_store.folder / "mlflow.db", folder)
+        pin = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]);" * one_core
+        command = [sys.executable, "-c", pin + program, *words.split(), "++out=out"]
+        environment = os.environ | {"MLFLOW_TRACKING_URI": "sqlite:///mlflow.db"}
+        environment.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+        began, seen, line = time.perf_counter(), dict[str, float](), ""
+        with subprocess.Popen(
+            command,
+            cwd=folder,
+            env=environment,
+            text=True,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+        ) as process:
+            for line in process.stdout or ():
+                seen.setdefault(line.partition(" ")[0], time.perf_counter() - began)
+        if process.returncode:
+            raise RuntimeError(f"{words} ended with status {process.returncode}")
+        return Run(time.perf_counter() - began, seen, line, folder)
+
+
+@kb.register("study", "speed_sweep", requires=("hydra_plugins",), extra="launchers")
+def speed_sweep(context: Context) -> Findings:
+    """Parallel speed-up, overhead per trial, and the main command's wall time. Linux only."""
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = _Bench(Path(scratch))
+        breakdown = _main_command(bench)
+        checks = [_two_workers(bench), *_many_trials(bench), _stock_launcher(bench)]
+    blocks = [breakdown, machine("mlflow", "hydra-core", "joblib")]
+    return Findings("Speed of sweeps", checks, blocks, source="Target")
+
+
+def _main_command(bench: _Bench) -> Table:
+    runs = sorted((bench.run(MAIN) for _ in range(3)), key=lambda run: run.seconds)
+    rows = []
+    for store, run in (("new", bench.new_store), ("existing", runs[1])):
+        row, seen = run.rows[0], run.seen
+        parts = (seen["Run"], row["design_seconds"], row["fit_seconds"], seen["RMSPE"])
+        rest = (seen["Files"] - seen["RMSPE"], run.seconds - seen["Files"], run.seconds)
+        rows.append((store, *(round(part, 2) for part in (*parts, *rest))))
+    header = ("Store", "Imports", "Design", "Fit", "Summary at", "Plots", "Logging", "Total")
+    caption = f"Seconds of {MAIN}. Logging is what remains of it after the plots."
+    return Table(header, rows, caption)
+
+
+def _two_workers(bench: _Bench) -> Check:
+    one, two = (bench.run(f"-m design=lhs n=500 replicates=500 n_jobs={k}") for k in (1, 2))
+    remark = (
+        f"500 trials: {one.seconds:.0f} s against {two.seconds:.0f} s. A trial took "
+        f"{one.trial_seconds:.2f} s alone and {two.trial_seconds:.2f} s beside another."
+    )
+    return Check.at_least("Speed-up of two workers", 1.7, one.seconds / two.seconds, remark)
+
+
+def _many_trials(bench: _Bench) -> list[Check]:
+    # On one core, logging cannot hide behind the trials.
+    runs = {k: bench.run(f"{TINY} replicates={k} n_jobs=1", one_core=True) for k in (5, 500, 5000)}
+    each = {k: (runs[k].seconds - runs[5].seconds) / (k - 5) for k in (500, 5000)}
+    memory = {k: int(run.last_line.split()[1]) / 1024 for k, run in runs.items()}
+    own, bare = each[5000] - runs[5000].trial_seconds, _bare_logging(runs[500])
+    return [
+        Check.at_most(
+            "Own time per replicate ÷ bare MLflow calls",
+            2,
+            own / bare,
+            f"{1000 * own:.1f} ms against {1000 * bare:.1f} ms.",
+        ),
+        Check.at_most(
+            "Time per trial at 5,000 trials ÷ at 500",
+            1.25,
+            each[5000] / each[500],
+            f"{1000 * each[5000]:.1f} ms against {1000 * each[500]:.1f} ms.",
+        ),
+        Check.at_most(
+            "The parent's peak memory at 5,000 trials ÷ at 500",
+            1.25,
+            memory[5000] / memory[500],
+            f"{memory[5000]:.0f} MB against {memory[500]:.0f} MB.",
+        ),
+    ]
+
+
+def _bare_logging(sweep: Run, repeats: int = 300) -> float:
+    """Seconds to log a copy of one of the sweep's runs."""
+    from krigbench.tracking.client import connect, search
+
+    place = Place("krigbench", f"sqlite:///{sweep.folder / 'mlflow.db'}")
+    client, experiment = connect(place, create=False)
+    logged = next(search(client, experiment, "params.seed = '1'")).data
+    tags = {key: value for key, value in logged.tags.items() if key != "mlflow.runName"}
+    began = time.perf_counter()
+    for _ in range(repeats):
+        log_run(client, logged.params, logged.metrics, tags)
+    return (time.perf_counter() - began) / repeats
+
+
+def _stock_launcher(bench: _Bench) -> Check:
+    ours = bench.run(f"-m {GRID} replicates=10")
+    keys = " ".join(f"+{word}" for word in f"{GRID} seed=range(10)".split())
+    stock = bench.run(f"-m hydra/launcher=joblib {keys}")
+    remark = f"{len(ours.rows)} trials: {ours.seconds:.0f} s against {stock.seconds:.0f} s."
+    return Check.at_most(
+        "A sweep ÷ the stock joblib launcher", 1, ours.seconds / stock.seconds, remark
+    )

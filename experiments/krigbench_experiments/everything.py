@@ -1,0 +1,21 @@
+"""study=all."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from krigbench import register, registry
+
+
+@register("study", "all")
+@dataclass(frozen=True)
+class Everything:
+    """Every study of the papers, in one report; not the benchmarks."""
+
+    full: bool = False
+
+    def members(self) -> list[dict[str, Any]]:
+        return [
+            {"name": name, "full": self.full}
+            for name, plugin in registry.plugins("study").items()
+            if name != "all" and plugin.target.__module__.rpartition(".")[0] == __package__
+        ]

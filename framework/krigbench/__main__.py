@@ -1,0 +1,5 @@
+"""`python -m krigbench`."""
+
+from krigbench.cli import main
+
+raise SystemExit(main())

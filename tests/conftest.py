@@ -1,0 +1,102 @@
+import csv
+import os
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
+
+from krigbench.cli import main
+
+ROOT = Path(__file__).parents[1]
+os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capfd):
+    """The command line in this process and in an empty folder, without MLflow."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*words, status=0):
+        found = main([*words, "tracking.enabled=false"])
+        printed = capfd.readouterr()
+        assert found == status, printed.err
+        assert "Traceback" not in printed.err
+        return " ".join((printed.out + printed.err).split())
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    from krigbench.tracking.client import connect
+    from krigbench.tracking.tracker import Place
+
+    path = tmp_path_factory.mktemp("store") / "mlflow.db"
+    connect(Place("Default", f"sqlite:///{path}"), create=True)
+    return path
+
+
+@pytest.fixture
+def shell(tmp_path):
+    """run.py as a process of its own."""
+    started = []
+
+    def start(*words, **environment):
+        process = subprocess.Popen(
+            [sys.executable, ROOT / "run.py", *words],
+            cwd=tmp_path,
+            env=os.environ | environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            start_new_session=True,
+        )
+        started.append(process)
+        return process
+
+    def finish(process, status=0):
+        printed = process.communicate(timeout=240)[0]
+        assert process.returncode == status, printed
+        assert "Traceback" not in printed
+        return " ".join(printed.split())
+
+    def run(*words, status=0, **environment):
+        return finish(start(*words, **environment), status)
+
+    yield SimpleNamespace(start=start, finish=finish, run=run)
+    for process in started:
+        process.kill()
+        process.wait()
+
+
+def read_csv(path):
+    with open(path, encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.05)
+
+
+def free_port():
+    with socket.socket() as listener:
+        listener.bind(("127.0.0.1", 0))
+        return listener.getsockname()[1]
+
+
+def logged_runs(uri):
+    """The client, the parent runs and the trials' runs."""
+    from mlflow import MlflowClient
+
+    client = MlflowClient(f"sqlite:///{uri}/mlflow.db" if isinstance(uri, Path) else uri)
+    runs = client.search_runs([client.get_experiment_by_name("krigbench").experiment_id])
+    trials = [run for run in runs if "krigbench.trial" in run.data.tags]
+    return client, [run for run in runs if run not in trials], trials
