@@ -4,9 +4,9 @@ import sys
 
 import numpy as np
 import pytest
-from conftest import ROOT, logged_runs, read_csv
 
 import krigbench as kb
+from conftest import ROOT, logged_runs, read_csv
 from krigbench import data
 
 QUICK = ("problem=branin", "design=lhs", "n=12", "test.size=200")

@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from conftest import read_csv
 from scipy.stats import norm
 
 import krigbench as kb
+from conftest import read_csv
 from krigbench.tables import write_csv
 
 NAMES = ["Température (°C)", "lift, max", "=cost ${x} $a_$"]

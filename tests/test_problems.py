@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from scipy.stats import norm
 
 import krigbench as kb
-from krigbench_experiments.cases import DEVELOPMENT, HELD_OUT
+from krigbench_experiments.benchmarks.cases import DEVELOPMENT, HELD_OUT
 
 IN_UQTESTFUNS = {
     "borehole": "Borehole",

@@ -9,6 +9,7 @@ import urllib.request
 from contextlib import ExitStack, suppress
 
 import pytest
+
 from conftest import free_port, logged_runs, read_csv, wait_for
 
 QUICK = ("problem=branin", "design=lhs", "n=10", "test.size=200")

@@ -6,7 +6,7 @@ import numpy as np
 
 import krigbench as kb
 from krigbench.arrays import Array
-from krigbench.data import split_by_design
+from krigbench.data import evaluate, split_by_design
 from krigbench.problems import Sample
 from krigbench.seeds import stream
 from krigbench.studies import Check, Context
@@ -32,11 +32,6 @@ class Published(NamedTuple):
     def skipped(self, claim: str) -> Check:
         advice = f"Put {self.filename} in data_dir. {self.source}"
         return Check(claim, "", "skipped", None, advice)
-
-
-def evaluate(problem: kb.Problem, unit: Array) -> Sample:
-    X = problem.from_unit(unit)
-    return Sample(X, problem(X))
 
 
 def designed(problem: kb.Problem, design: str, n: int, seed: int = 0) -> Sample:

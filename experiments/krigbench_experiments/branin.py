@@ -6,12 +6,13 @@ import numpy as np
 
 import krigbench as kb
 from krigbench.arrays import Array
+from krigbench.data import evaluate
 from krigbench.report.blocks import Block
 from krigbench.seeds import stream
 from krigbench.studies import Check, Context, Findings
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BASELINE, BLIND, METHODS, ORDINARY, SIZES, Scores
-from krigbench_experiments._datasets import designed, evaluate
+from krigbench_experiments._datasets import designed
 from krigbench_experiments._figures import Panel, draw
 from krigbench_experiments._verdicts import everywhere, smaller
 

@@ -14,9 +14,9 @@ from krigbench.model import Model, fit
 from krigbench.problems import Problem, problem
 from krigbench.registry import register
 from krigbench.resampling import bootstrap
-from krigbench.suggest import suggest
 from krigbench.scoring import Outcome
 from krigbench.storage import load
+from krigbench.suggest import suggest
 
 __all__ = [
     "Forecast",

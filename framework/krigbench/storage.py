@@ -126,11 +126,11 @@ def _described_predictor(model: Model) -> dict[str, Any] | None:
 
 def _encode(surrogate: Surrogate) -> dict[str, Any] | None:
     if type(surrogate) is Ensemble:
-        return {
-            "form": "ensemble",
-            "members": [_encode(member) for member in surrogate.members],
-            **surrogate.settings(),
+        fields = {
+            key: getattr(surrogate, key)
+            for key in ("weights", "doubts", "inflation", "noise_included", "notes")
         }
+        return {"form": "ensemble", "members": list(map(_encode, surrogate.members)), **fields}
     forms = [name for name, form in _FORMS.items() if type(surrogate) is form]
     if not (forms and isinstance(surrogate, Process)):
         return None
@@ -143,7 +143,12 @@ def _encode(surrogate: Surrogate) -> dict[str, Any] | None:
 
 def _decode(stored: dict[str, Any], runs: Runs) -> Any:
     if stored["form"] == "ensemble":
-        return Ensemble.restore([_decode(member, runs) for member in stored["members"]], stored)
+        return Ensemble(
+            tuple(_decode(member, runs) for member in stored["members"]),
+            *(_floats(stored[key]) for key in ("weights", "doubts", "inflation")),
+            stored["noise_included"],
+            tuple(stored["notes"]),
+        )
     return _FORMS[stored["form"]](
         runs=runs,
         kernel=stored["kernel"] and registry.create("kernel", stored["kernel"]),

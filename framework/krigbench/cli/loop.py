@@ -145,7 +145,7 @@ def _apart(names: Sequence[str], taken: Sequence[str]) -> list[str]:
 def _noise_words(model: Model, noise: bool) -> str:
     if not model.noise:
         return "for a response without noise"
-    if noise:
+    if noise or model._facts.noise_included:
         return "for a new run, noise included"
     return "for the function itself, noise left out; interval.noise=true includes it"
 

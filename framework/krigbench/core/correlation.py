@@ -82,8 +82,13 @@ class Correlation:
                 gradient[:, j] = (by_s * kernel.distance_slope(h)).sum(axis=1)
             gradient *= self.additive_weight * self.additive_theta
         weighted = weights * values
+        radii = self._radii(A, B) if kernel.radial else None
         for j, (h, s) in enumerate(self._gaps(A, B, self.theta)):
-            by_h = weighted * kernel.log_slope(s) * kernel.distance_slope(h)
+            by_h = (
+                weighted
+                * kernel.log_slope(s if radii is None else radii)
+                * kernel.distance_slope(h)
+            )
             gradient[:, j] += self.theta[j] * by_h.sum(axis=1)
         return gradient / self._total * (1 if self.warp is None else warp.slope(T, self.warp))
 
@@ -99,10 +104,16 @@ class Correlation:
             h = A[:, j, None] - B[:, j]
             yield h, theta[j] * self.kernel.distance(h)
 
+    def _radii(self, A: Array, B: Array) -> Array:
+        root = np.sqrt(self.theta)
+        return np.maximum(pairwise.squared_distances(A * root, B * root), 0)
+
     def _log_product(self, A: Array, B: Array) -> Array:
         if self.kernel.exponential and self.kernel.power == 2:
             root = np.sqrt(self.theta)
             return pairwise.squared_distances(A * root, B * root, -1.0)
+        if self.kernel.radial:
+            return self.kernel.log_correlation(self._radii(A, B))
         total = np.zeros((len(A), len(B)))
         for _, s in self._gaps(A, B, self.theta):
             total += self.kernel.log_correlation(s)

@@ -7,22 +7,26 @@ from scipy.linalg import blas, lapack
 
 from krigbench.arrays import Array
 
-# The jitter sets the floor of accuracy, so it is raised only when the factorisation fails.
-JITTERS = tuple(10.0**power for power in range(-12, -1))
 # Keeps log σ² finite when the trend fits exactly. The response has unit variance here.
 LEAST_VARIANCE = 1e-26
 _RECURSE_ABOVE = 64
 
 
-def cholesky(R: Array, nugget: Array | float = 0.0, least: float = 0.0) -> tuple[Array, float]:
+def least_jitter(n: int) -> float:
+    """A few times the rounding of the factorisation. It sets the floor of accuracy."""
+    return min(max(n, 10) * 1e-15, 1e-12)
+
+
+def cholesky(R: Array, nugget: Array | float = 0.0) -> tuple[Array, float]:
     """The lower factor of R + nugget + jitter, from R's upper triangle, and the jitter used."""
-    for jitter in JITTERS:
-        if jitter >= least:
-            draft = R.copy()
-            draft.flat[:: len(R) + 1] = 1.0 + jitter + nugget
-            factor, failed = lapack.dpotrf(draft.T, lower=1, overwrite_a=1)
-            if not failed:
-                return factor, jitter
+    jitter = least_jitter(len(R))
+    while jitter < 0.1:
+        draft = R.copy()
+        draft.flat[:: len(R) + 1] = 1.0 + jitter + nugget
+        factor, failed = lapack.dpotrf(draft.T, lower=1, overwrite_a=1)
+        if not failed:
+            return factor, jitter
+        jitter *= 10
     raise np.linalg.LinAlgError(
         "The correlation matrix is not positive definite; check the kernel."
     )

@@ -16,6 +16,8 @@ class Kernel(ABC):
     """
 
     power: float = 2.0
+    # ψ(Σ sⱼ) instead of the product, for a kernel of power 2 that stays valid in any dimension.
+    radial: bool = False
     # log ψ = −s, which lets the distances be summed before anything else is done.
     exponential: ClassVar[bool] = False
 

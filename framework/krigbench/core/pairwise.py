@@ -16,7 +16,7 @@ from krigbench.core.kernel import Kernel
 # W -> derivatives by log θ, and by the points where those were asked for
 Backward = Callable[[Array], tuple[Array, Array | None]]
 
-_GAUSSIAN_STRIP = 32
+_STRIP = 32
 _KEEP_BELOW = 1_000_000  # elements of intermediate results that are worth keeping for backward
 
 
@@ -42,7 +42,7 @@ def quadratic_backward(M: Array, Z: Array, theta: Array) -> tuple[Array, Array]:
 def gaussian(theta: Array, Z: Array) -> tuple[Array, Backward]:
     scaled = Z * np.sqrt(theta)
     K = squared_distances(scaled, scaled, -1.0)
-    step = _GAUSSIAN_STRIP if len(Z) > 2 * _GAUSSIAN_STRIP else len(Z)
+    step = _STRIP if len(Z) > 2 * _STRIP else len(Z)
     for top in range(0, len(Z), step):
         strip = K[top : top + step, top:]
         np.exp(strip, out=strip)
@@ -53,10 +53,30 @@ def gaussian(theta: Array, Z: Array) -> tuple[Array, Backward]:
     return K, backward
 
 
+def radial(kernel: Kernel, theta: Array, Z: Array) -> tuple[Array, Backward]:
+    """K = ψ(Σⱼ θⱼhⱼ²)."""
+    scaled = Z * np.sqrt(theta)
+    K = squared_distances(scaled, scaled)
+    decay = np.zeros(K.shape)
+    step = len(Z) if len(Z) <= 2 * _STRIP else _STRIP
+    for top in range(0, len(Z), step):
+        where = slice(top, top + step), slice(top, None)
+        s = np.maximum(K[where], 0)
+        K[where] = np.exp(kernel.log_correlation(s))
+        decay[where] = -K[where] * kernel.log_slope(s)
+
+    def backward(W: Array) -> tuple[Array, Array]:
+        return quadratic_backward(np.multiply(W, decay, out=decay), Z, theta)
+
+    return K, backward
+
+
 def product(kernel: Kernel, theta: Array, Z: Array, by_point: bool) -> tuple[Array, Backward]:
     """K = Πⱼ ψ(θⱼ|hⱼ|^power)."""
     if kernel.exponential and kernel.power == 2:
         return gaussian(theta, Z)
+    if kernel.radial:
+        return radial(kernel, theta, Z)
     K = np.zeros((len(Z), len(Z)))
     strips = _Strips(kernel, theta, Z)
     for where, _, s in strips:

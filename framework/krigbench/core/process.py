@@ -12,7 +12,7 @@ from krigbench.core import objectives
 from krigbench.core.correlation import Correlation, Variogram
 from krigbench.core.gls import Gls, cholesky, loo_errors
 from krigbench.core.kernel import Kernel
-from krigbench.core.response import BoxCox, Response, Standardised, Transform, spread
+from krigbench.core.response import BoxCox, Response, ShiftedLog, Standardised, Transform, spread
 from krigbench.core.runs import Runs, Scaling
 from krigbench.core.surrogate import Facts, Forecast, Step, Surrogate, normal_draws
 from krigbench.core.terms import Term, model_matrix, term_name, trend_gradient
@@ -50,6 +50,8 @@ class Process(Surrogate):
         y = self.runs.y
         if self.transform == "none":
             return Standardised(float(y.mean()), spread(y))
+        if self.transform == "shifted_log":
+            return ShiftedLog.of(y, float(values["bend"][0]))
         return BoxCox.of(y, float(values["lambda"][0]) if "lambda" in values else 0.0)
 
     def nugget_at(self, values: Values, response: Response) -> Array | float:
@@ -109,6 +111,11 @@ class Process(Surrogate):
             return float(self.values["sigma2"][0])
         return objectives.process_variance(self.objective, self.gls)
 
+    @property
+    def latent_noise(self) -> float:
+        """The mean noise variance, on the scale of z."""
+        return float(self.sigma2 * np.mean(self.nugget))
+
     def mean(self, U: Array) -> Array:
         return self.response.inverse(self.latent_mean(U))
 
@@ -118,7 +125,7 @@ class Process(Surrogate):
     def to_forecast(self, mean: Array, variance: Array, level: float, noise: bool) -> Forecast:
         """From the mean and variance of z. After a transform, the prediction is the median."""
         if noise:
-            variance = variance + self.sigma2 * np.mean(self.nugget)
+            variance = variance + self.latent_noise
         latent, back = Forecast.normal(mean, variance, level), self.response.inverse
         variance = self.response.squared_error(mean, latent.variance)
         return Forecast(back(mean), variance, back(latent.lower), back(latent.upper))
@@ -174,14 +181,13 @@ class Process(Surrogate):
         coefficients[0] += response.centre
         theta = self.values["theta"] / self.runs.width(self.scaling) ** self.power
         sigma2 = self.sigma2 * response.scale**2
-        noise = float(sigma2 * np.mean(self.nugget))
         if isinstance(self.correlation, Variogram):  # so that γ(h) = σ²·(Σθh²)^(exponent/2)
             sigma2 /= self.correlation.sill
             sigma2 /= self.values["theta"].sum() ** (self.correlation.exponent / 2)
         return Facts(
             theta=theta,
             sigma2=sigma2,
-            noise=noise,
+            noise=self.latent_noise * response.scale**2,
             terms=tuple(term_name(term, self.runs.active_names) for term in self.terms),
             coefficients=coefficients,
             response=None if self.transform == "none" else response.label(self.runs.target),

@@ -1,5 +1,6 @@
 """The map between y and the standardised response z that the Gaussian process models."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,10 +9,10 @@ from scipy.special import boxcox, exprel, inv_boxcox
 
 from krigbench.arrays import Array
 
-Transform = Literal["none", "log", "boxcox"]
+Transform = Literal["none", "log", "boxcox", "shifted_log"]
 
-# Past this multiple of the largest |y|, the inverse goes on straight instead of exploding.
-STRAIGHT_BEYOND = 2.0
+# Past this multiple of the largest |y|, the inverse grows like a logarithm instead of exploding.
+TAMED_BEYOND = 2.0
 
 
 def spread(values: Array) -> float:
@@ -81,7 +82,10 @@ class BoxCox:
     def slope(self, y: Array) -> Array:
         return (y / self.typical) ** (self.power - 1) / (self.typical * self.width)
 
-    def by_power(self, y: Array) -> Array:
+    def log_slope_by_shape(self, y: Array) -> Array:
+        return np.log(y / self.typical)
+
+    def by_shape(self, y: Array) -> Array:
         """dz/dλ."""
         log_t = np.log(y / self.typical)
         x = self.power * log_t
@@ -91,29 +95,107 @@ class BoxCox:
 
     def inverse(self, z: Array) -> Array:
         bent, beyond = self._split(z)
-        edge_slope = (STRAIGHT_BEYOND * self.largest) ** (1 - self.power)
-        return self.typical * (inv_boxcox(bent, self.power) + beyond * edge_slope)
+        return self.typical * inv_boxcox(bent, self.power) * (1 + np.log1p(beyond))
 
     def inverse_slope(self, z: Array) -> Array:
-        bent, _ = self._split(z)
-        slope = inv_boxcox(bent, self.power) / (1 + self.power * bent)
+        bent, beyond = self._split(z)
+        slope = inv_boxcox(bent, self.power) / (1 + self.power * bent) / (1 + beyond)
         return np.where(bent > z * self.width, 0.0, self.typical * self.width * slope)
 
     def squared_error(self, z: Array, variance: Array) -> Array:
-        nodes, weights = np.polynomial.hermite_e.hermegauss(12)
-        errors = self.inverse(z[:, None] + np.sqrt(variance)[:, None] * nodes)
-        return (errors - self.inverse(z)[:, None]) ** 2 @ weights / weights.sum()
+        return _by_quadrature(self.inverse, z, variance)
 
     def label(self, target: str) -> str:
         name = target if self.typical > 0 else f"−{target}"
         return f"boxcox({name}, {self.power:.3g})" if self.power else f"log({name})"
 
     def _split(self, z: Array) -> tuple[Array, Array]:
-        """The part of z on which the transform is inverted, and the excess."""
+        """The part of z on which the transform is inverted, and the excess in steps of log t."""
         value = z * self.width
-        edge = boxcox(STRAIGHT_BEYOND * self.largest, self.power)
+        edge = boxcox(TAMED_BEYOND * self.largest, self.power)
         floor = (1e-15 - 1) / self.power if self.power > 0 else -np.inf  # where t reaches 0
-        return value.clip(floor, edge), np.maximum(value - edge, 0)
+        excess = np.maximum(value - edge, 0) / (TAMED_BEYOND * self.largest) ** self.power
+        return value.clip(floor, edge), excess
 
 
-Response = Standardised | BoxCox
+@dataclass(frozen=True)
+class ShiftedLog:
+    """z ∝ log(1 + b·t)/b, where t is y on [−½, ½] and b = 2·tanh(bend/2), as in `warp`.
+
+    That is log(y − c) or −log(c − y) for a c beyond the data, so y may have any sign or offset.
+    z is scaled so that the likelihood's Jacobian is the same for every bend.
+    """
+
+    b: float
+    middle: float
+    span: float
+    stretch: float
+    stretch_by_b: float  # of its logarithm
+
+    @classmethod
+    def of(cls, y: Array, bend: float) -> "ShiftedLog":
+        middle, span = y.min() + np.ptp(y) / 2, np.ptp(y)
+        t = (y - middle) / span
+        b = np.copysign(max(abs(2 * np.tanh(bend / 2)), 1e-7), bend)  # the formulas divide by b
+        stretch = np.exp(np.log1p(b * t).mean()) / t.std()
+        return cls(b, middle, span, stretch, np.mean(t / (1 + b * t)))
+
+    @property
+    def centre(self) -> float:
+        return np.log(self.span / abs(self.b))
+
+    @property
+    def scale(self) -> float:
+        return self.b / self.stretch
+
+    def forward(self, y: Array) -> Array:
+        return np.log1p(self.b * self._t(y)) / self.scale
+
+    def slope(self, y: Array) -> Array:
+        return self.stretch / self.span / (1 + self.b * self._t(y))
+
+    def log_slope_by_shape(self, y: Array) -> Array:
+        t = self._t(y)
+        return (self.stretch_by_b - t / (1 + self.b * t)) * (1 - self.b**2 / 4)
+
+    def by_shape(self, y: Array) -> Array:
+        """dz by the bend."""
+        t, z = self._t(y), self.forward(y)
+        by_b = (self.stretch * t / (1 + self.b * t) - z) / self.b + z * self.stretch_by_b
+        return by_b * (1 - self.b**2 / 4)
+
+    def inverse(self, z: Array) -> Array:
+        bent = np.minimum(z * self.scale, self._edge)
+        grown = np.expm1(bent) + np.log1p(z * self.scale - bent) * np.exp(self._edge)
+        return self.middle + self.span * grown / self.b
+
+    def inverse_slope(self, z: Array) -> Array:
+        bent = np.minimum(z * self.scale, self._edge)
+        return self.span / self.stretch * np.exp(bent) / (1 + z * self.scale - bent)
+
+    def squared_error(self, z: Array, variance: Array) -> Array:
+        return _by_quadrature(self.inverse, z, variance)
+
+    def label(self, target: str) -> str:
+        c = self.middle - self.span / self.b
+        if self.b < 0:
+            return f"log({c:.6g} − {target})"
+        return f"log({target} {'+' if c < 0 else '−'} {abs(c):.6g})"
+
+    @property
+    def _edge(self) -> float:
+        return np.log(TAMED_BEYOND * (1 + abs(self.b) / 2))
+
+    def _t(self, y: Array) -> Array:
+        return (y - self.middle) / self.span
+
+
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
+
+
+def _by_quadrature(inverse: Callable[[Array], Array], z: Array, variance: Array) -> Array:
+    errors = inverse(z[:, None] + np.sqrt(variance)[:, None] * _NODES) - inverse(z)[:, None]
+    return errors**2 @ _WEIGHTS / _WEIGHTS.sum()
+
+
+Response = Standardised | BoxCox | ShiftedLog

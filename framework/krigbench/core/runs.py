@@ -62,6 +62,11 @@ class Runs:
     def level_counts(self) -> Indices:
         return 1 + (np.diff(np.sort(self.unit, axis=0), axis=0) > SAME_POINT).sum(axis=0)
 
+    @property
+    def has_repeats(self) -> bool:
+        """Whether two runs share their inputs. Those that agreed on y have been merged."""
+        return next(_coincident(self), None) is not None
+
     def to_unit(self, X: Array) -> Array:
         return (X[:, self.active] - self.bounds[self.active, 0]) / self.span
 
@@ -76,6 +81,11 @@ class Runs:
     def take(self, rows: Indices) -> "Runs":
         noise = None if self.noise is None else self.noise[rows]
         return replace(self, X=self.X[rows], y=self.y[rows], noise=noise)
+
+    def thin(self, size: int) -> "Runs":
+        """That many runs, evenly spaced in y so that row order does not matter."""
+        ranked = np.lexsort((((self.unit - 0.5) ** 2).sum(axis=1), self.y))
+        return self.take(ranked[np.linspace(0, len(ranked) - 1, size).round().astype(int)])
 
 
 def prepare_runs(

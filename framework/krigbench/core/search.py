@@ -13,7 +13,7 @@ from krigbench.core.correlation import Backward
 from krigbench.core.gls import Gls, cholesky
 from krigbench.core.priors import penalty
 from krigbench.core.process import Process, Values
-from krigbench.core.response import BoxCox, Response
+from krigbench.core.response import Response, Standardised
 from krigbench.core.terms import independent_terms
 
 
@@ -25,13 +25,14 @@ class Parameter(NamedTuple):
 
 
 PARAMETERS = {
-    "theta": Parameter(True, True, (1e-6, 200), (0.02, 20)),
+    "theta": Parameter(True, True, (1e-8, 200), (0.02, 20)),
     "warp": Parameter(True, False, (-5, 5), (0, 0)),
     "additive_weight": Parameter(True, True, (1e-8, 1e6), (0.03, 3)),
     "additive_theta": Parameter(True, True, (1e-3, 200), (0.5, 8)),
-    "noise": Parameter(False, True, (1e-12, 100), (1e-4, 0.3)),  # its variance over σ²
+    "noise": Parameter(False, True, (1e-14, 100), (1e-4, 0.3)),  # its variance over σ²
     "sigma2": Parameter(False, True, (1e-8, 1e10), (0.3, 10)),  # only with known noise
     "lambda": Parameter(False, False, (-2, 2), (0, 1)),  # of the Box-Cox transform
+    "bend": Parameter(False, False, (-5, 5), (-1, 1)),  # of the shifted logarithm
 }
 
 
@@ -79,6 +80,7 @@ class Search:
         self._logarithmic = np.repeat(
             [PARAMETERS[name].logarithmic for name in self._slices], sizes
         )
+        self._shape = next((name for name in ("lambda", "bend") if name in self._slices), None)
         self.lower, self.upper = (self._edge("bounds", side) for side in (0, 1))
         if "theta" in self._slices:
             where = self._slices["theta"]
@@ -124,10 +126,8 @@ class Search:
         return self.pack(values).clip(self.lower, self.upper)
 
     def subsample(self, size: int) -> "Search":
-        """The same search on fewer runs, evenly spaced in y so that row order does not matter."""
-        runs = self.process.runs
-        ranked = np.lexsort((((runs.unit - 0.5) ** 2).sum(axis=1), runs.y))
-        fewer = runs.take(ranked[np.linspace(0, self.runs - 1, size).round().astype(int)])
+        """The same search on fewer runs."""
+        fewer = self.process.runs.thin(size)
         terms = independent_terms(fewer.unit, self.process.terms[: size // 2])
         return Search(replace(self.process, runs=fewer, terms=tuple(terms)), self.warm, self._tally)
 
@@ -150,12 +150,14 @@ class Search:
             if process.objective != "loo":
                 count = objectives.degrees_of_freedom(process.objective, fit)
                 gradient["sigma2"] += count - fit.rss / sigma2
-        if "lambda" in self._slices and isinstance(response, BoxCox):
-            gradient["lambda"] = by_z @ response.by_power(process.runs.y)
+        if self._shape and not isinstance(response, Standardised):
+            y = process.runs.y
+            by_shape = by_z @ response.by_shape(y)
             if process.known_mean is not None:
-                gradient["lambda"] -= by_z.sum() * response.by_power(np.array(process.known_mean))
+                by_shape -= by_z.sum() * response.by_shape(np.array(process.known_mean))
             if sigma2 is not None:
-                gradient["lambda"] += 2 * by_nugget @ np.log(process.runs.y / response.typical)
+                by_shape += 2 * by_nugget @ response.log_slope_by_shape(y)
+            gradient[self._shape] = by_shape
         packed = np.empty(len(x))
         for name, where in self._slices.items():
             packed[where] = gradient[name] + found.get(name, 0)
@@ -166,7 +168,7 @@ class Search:
     ) -> tuple[float, dict[str, Array], Gls, Backward, Response, Array | float]:
         self._tally.evaluations += 1
         process = self.process
-        if "lambda" in self._slices:
+        if self._shape:
             response = process.response_at(values)
             z = response.forward(process.runs.y) - process.offset_at(response)
         else:
@@ -175,7 +177,7 @@ class Search:
         R, backward = process.correlation_at(values).matrix(process.runs.unit)
         fit = Gls(cholesky(R, nugget)[0], process.F, z)
         sigma2 = float(values["sigma2"][0]) if "sigma2" in values else None
-        cost, by_parameter = penalty(values) if process.prior else (0.0, {})
+        cost, by_parameter = penalty({name: values[name] for name in self._slices}, process.prior)
         value = objectives.value(process.objective, fit, sigma2) + cost
         return float(value), by_parameter, fit, backward, response, nugget
 

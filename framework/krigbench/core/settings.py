@@ -48,16 +48,17 @@ class Estimation:
         self, runs: Runs, *more: str, form: type[Process] = Process, **fields: Any
     ) -> Process:
         """The process at its first guess. `more` names further parameters to estimate."""
-        if self.transform != "none" and not ((runs.y > 0).all() or (runs.y < 0).all()):
+        if self.transform in ("log", "boxcox") and not ((runs.y > 0).all() or (runs.y < 0).all()):
             raise Infeasible(
                 f"transform={self.transform} needs a response of one sign, but {runs.target} runs "
-                f"from {runs.y.min():g} to {runs.y.max():g}. Use transform=none."
+                f"from {runs.y.min():g} to {runs.y.max():g}. Use transform=shifted_log."
             )
         wanted = {
             "theta": self.theta is None,
             "noise": self.noise == "estimate",
             "sigma2": runs.noise is not None,
             "lambda": self.transform == "boxcox",
+            "bend": self.transform == "shifted_log",
         }
         free = tuple(name for name in PARAMETERS if wanted.get(name) or name in more)
         values = {name: first_guess(name, len(runs.active)) for name in ("theta", *free)}

@@ -49,6 +49,8 @@ class Facts:
     theta: Array | None = None  # one per active input
     sigma2: float = np.nan
     noise: float = 0.0
+    noise_in_y: bool = False  # even though `response` is not y itself
+    noise_included: bool = False  # in every variance and interval, asked for or not
     terms: tuple[str, ...] = ()
     coefficients: Array = field(default_factory=lambda: np.empty(0))
     response: str | None = None  # what the trend, σ² and noise describe, if not y itself

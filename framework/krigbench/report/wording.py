@@ -36,9 +36,8 @@ def model_lines(model: Model) -> list[tuple[str, str]]:
     """The label and text of each line of a summary. What a model lacks gets no line."""
     runs, facts = model._runs, model._facts
     scale = f", of {facts.response}" if facts.response else ""
-    noise = (
-        f"variance {number(model.noise)}{scale}; intervals leave it out unless interval.noise=true"
-    )
+    rule = "include it" if facts.noise_included else "leave it out unless interval.noise=true"
+    noise = f"variance {number(model.noise)}{scale * (not facts.noise_in_y)}; intervals {rule}"
     lines = [
         ("Inputs", listing(runs.active_names, MOST_LISTED)),
         ("Target", f"{runs.target}, from {counted(len(runs.y), 'run')}"),

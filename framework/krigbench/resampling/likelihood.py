@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krigbench.arrays import Array
-from krigbench.core.gls import JITTERS, LEAST_VARIANCE, cholesky
+from krigbench.core.gls import LEAST_VARIANCE, cholesky, least_jitter
 from krigbench.core.kernel import Kernel
 from krigbench.core.process import Process
 
@@ -92,7 +92,7 @@ class Likelihood:
     def factorise(self, x: Array) -> tuple[Array, Factors]:
         """The correlation matrices at these rows of log θ, and their factors."""
         R = np.exp(log_correlations(self.kernel, np.exp(x), self.gaps))
-        np.einsum("bii->bi", R)[:] = 1 + JITTERS[0]
+        np.einsum("bii->bi", R)[:] = 1 + least_jitter(R.shape[1])
         try:
             L = np.linalg.cholesky(R)
         except np.linalg.LinAlgError:  # one of them needs more jitter

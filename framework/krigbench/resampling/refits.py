@@ -115,7 +115,7 @@ def _can_batch(process: Process) -> bool:
         process.kernel is not None
         and set(process.values) <= {"theta", "lambda"}
         and process.objective != "loo"
-        and not process.prior
+        and not (process.prior or process.kernel.radial)
         and len(process.z) <= BATCHED_UP_TO
     )
 

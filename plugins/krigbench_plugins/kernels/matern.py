@@ -13,6 +13,8 @@ from krigbench.arrays import Array
 class Matern32(Kernel):
     """(1 + r)·exp(−r), with r = √(3θ)|h|"""
 
+    radial: bool = False
+
     def log_correlation(self, s: Array) -> Array:
         r = np.sqrt(3 * s)
         return np.log(1 + r) - r
@@ -25,6 +27,8 @@ class Matern32(Kernel):
 @dataclass(frozen=True)
 class Matern52(Kernel):
     """(1 + r + r²/3)·exp(−r), with r = √(5θ)|h|"""
+
+    radial: bool = False
 
     def log_correlation(self, s: Array) -> Array:
         r = np.sqrt(5 * s)

@@ -17,7 +17,7 @@ def multistart(search: Search, rng: np.random.Generator, *, starts: int = 10) ->
 
 
 @register("optimizer", "sqp")
-def sqp(search: Search, rng: np.random.Generator, *, starts: int = 1) -> Array:
+def sqp(search: Search, rng: np.random.Generator, *, starts: int = 3) -> Array:
     """Sequential quadratic programming (SLSQP) with analytic gradients."""
     return best_of([_minimise(search, x, "SLSQP") for x in _starts(search, rng, starts)]).x
 

@@ -15,14 +15,16 @@ SMALLEST_SUBSAMPLE = 50
 
 
 @register("optimizer", "staged")
-def staged(search: Search, rng: np.random.Generator, *, effort: float = 1.0) -> Array:
+def staged(
+    search: Search, rng: np.random.Generator, *, effort: float = 1.0, tolerance: float = 1e-8
+) -> Array:
     """Deterministic: screen starts, descend roughly, polish the best. `effort` adds starts."""
     if not 0 <= effort <= 1000:
         raise InputError(f"optimizer.effort must lie between 0 and 1000; got {effort}.")
     if search.runs >= SUBSAMPLE_FROM:
-        return _large(search, effort, 1e-5 * search.runs).x
+        return _large(search, effort, max(tolerance, 1e-5 * search.runs)).x
     best = _explore(search, _starts(search, effort))
-    return descend(search, best.x).x
+    return descend(search, best.x, tolerance).x if tolerance < ROUGH else best.x
 
 
 def _starts(search: Search, effort: float) -> int:

@@ -1,0 +1,169 @@
+"""Our predictors beside SMT, libKriging, egobox, OpenTURNS and scikit-learn."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+import krigbench as kb
+from krigbench.arrays import Array
+from krigbench.options import check_count
+from krigbench.report.blocks import Block, Heading, Plot, Table, Text
+from krigbench.studies import Check, Context, Findings
+from krigbench_experiments.benchmarks._contest import (
+    Group,
+    Standing,
+    contest,
+    geometric_mean,
+    splits_of,
+)
+from krigbench_experiments.benchmarks._timing import machine
+
+OURS = ("auto", "blind", "ok", "lk")
+PEERS = {
+    "SMT": {"name": "smt"},
+    "libKriging": {"name": "libkriging"},
+    "libKriging Matérn": {"name": "libkriging", "covariance": "matern5_2"},
+    "egobox": {"name": "egobox"},
+    "OpenTURNS": {"name": "openturns"},
+    "scikit-learn": {"name": "sklearn"},
+}
+# The title, the targets for the geometric mean and the worst ratio, and the least ratio that counts
+GROUPS = {
+    "development": ("Development functions", 0.30, 1.10, 0.0),
+    "real": ("Real data", 0.85, 1.20, 0.0),
+    "held_out": ("Held-out functions", 0.45, 1.25, 0.1),
+}
+LIBRARIES = ("smt", "pylibkriging", "egobox", "openturns", "sklearn", "uqtestfuns")
+
+
+@kb.register("study", "peers", requires=LIBRARIES, extra="peers")
+def peers(
+    context: Context,
+    *,
+    groups: Sequence[Group] = ("development", "real", "held_out"),
+    seeds: int = 3,
+) -> Findings:
+    """Error, intervals and fit time beside five other libraries. Takes many minutes."""
+    check_count("study.seeds", seeds)
+    methods = {name: {"name": name} for name in OURS} | PEERS
+    checks, blocks, functions = [], list[Block](), []
+    for group in groups:
+        splits, skipped = splits_of(group, context, seeds)
+        checks += skipped
+        if splits:
+            standing = contest(context, splits, methods)
+            checks += _checks(group, standing)
+            blocks += [Heading(GROUPS[group][0]), *_tables(standing)]
+            functions += [standing] * (group != "real")
+    fairness = Text(
+        "Each peer ran on its defaults and one thread, with inputs on the unit cube, a standardised "
+        "response, and no transform chosen by hand. A ratio is to the best peer on that case."
+    )
+    plots = [_accuracy_against_time(functions)] if functions else []
+    versions = machine(*LIBRARIES[:4], "scikit-learn", "uqtestfuns")
+    return Findings("Against the peers", checks, [fairness, *plots, *blocks, versions], "Target")
+
+
+def _ratios(standing: Standing) -> Array:
+    return standing.error / np.nanmin(standing.error[:, len(OURS) :], axis=1, keepdims=True)
+
+
+def _checks(group: Group, standing: Standing) -> list[Check]:
+    title, typical, worst, floor = GROUPS[group]
+    ratios, coverage = _ratios(standing)[:, 0], standing.of("coverage", "auto")
+
+    def against(measure: str, ours: str, peer: str) -> float:
+        quotients = standing.of(measure, ours) / standing.of(measure, peer)
+        return geometric_mean(quotients[np.isfinite(standing.of(measure, peer))])
+
+    closest = max(against("interval_score", "auto", peer) for peer in PEERS)
+    counted = f"A ratio below {floor:g} counts as {floor:g}." if floor else ""
+    checks = [
+        Check.at_most(
+            "auto's error ratio, geometric mean",
+            typical,
+            geometric_mean(np.maximum(ratios, floor)),
+            counted,
+        ),
+        Check.at_most(
+            "auto's worst error ratio", worst, ratios.max(), standing.cases[ratios.argmax()]
+        ),
+        Check(
+            "auto's mean coverage",
+            "0.92 to 0.98",
+            coverage.mean(),
+            bool(0.92 <= coverage.mean() <= 0.98),
+        ),
+        Check.at_least(
+            "auto's least coverage", 0.8, coverage.min(), standing.cases[coverage.argmin()]
+        ),
+        Check.at_most("auto's interval score ÷ the closest peer's", 1, closest),
+        Check.at_most("auto's fit time ÷ SMT's", 0.2, against("seconds", "auto", "SMT")),
+        Check.at_most("ok's error ÷ SMT's", 1.05, against("error", "ok", "SMT")),
+        Check.at_least("SMT's fit time ÷ ok's", 50, 1 / against("seconds", "ok", "SMT")),
+    ]
+    return [replace(check, claim=f"{title}: {check.claim}") for check in checks]
+
+
+def _tables(standing: Standing) -> list[Block]:
+    ratios, methods = _ratios(standing), standing.methods
+    best = len(OURS) + np.nanargmin(standing.error[:, len(OURS) :], axis=1)
+    by_case = [
+        (
+            case,
+            methods[best[at]],
+            standing.error[at, best[at]],
+            *ratios[at].round(2),
+            standing.coverage[at, 0].round(2),
+        )
+        for at, case in enumerate(standing.cases)
+    ]
+    by_method = []
+    for at, method in enumerate(methods):
+        ran = np.isfinite(ratios[:, at])
+        means = (
+            geometric_mean(m[ran, at]) for m in (ratios, standing.interval_score, standing.seconds)
+        )
+        failed = "; ".join(np.array(standing.cases)[~ran])
+        by_method.append((method, *means, standing.coverage[ran, at].mean(), failed))
+    return [
+        Table(
+            ("Method", "Error ratio", "Interval score ÷ sd", "Fit, s", "95% coverage", "Failed on"),
+            by_method,
+            "Geometric means over the cases; coverage is a plain mean.",
+        ),
+        Table(
+            ("Case", "Best peer", "Its RMSPE ÷ sd", *methods, "auto's coverage"),
+            by_case,
+            "Error ratios.",
+        ),
+    ]
+
+
+def _accuracy_against_time(standings: Sequence[Standing]) -> Plot:
+    from krigbench.report.drawing import COLOURS, GUIDE, finish, panels
+
+    ratios = np.vstack([_ratios(standing) for standing in standings])
+    seconds = np.vstack([standing.seconds for standing in standings])
+    figure, (panel,) = panels()
+    for at, method in enumerate(standings[0].methods):
+        ran = np.isfinite(ratios[:, at])
+        place = geometric_mean(seconds[ran, at]), geometric_mean(ratios[ran, at])
+        colour = COLOURS[0] if method in OURS else COLOURS[1]
+        panel.plot(*place, "o" if method in OURS else "s", color=colour)
+        offset = (-6, -11) if method == "lk" else (6, 3)  # lk would cover ok
+        panel.annotate(method, place, offset, textcoords="offset points", color=colour)
+    panel.axhline(1, **GUIDE)
+    panel.set(
+        xscale="log",
+        yscale="log",
+        xlabel="Fit time, s",
+        ylabel="Error ÷ the best peer's on each case",
+    )
+    panel.set_yticks([0.1, 0.2, 0.5, 1, 2, 5], ["0.1", "0.2", "0.5", "1", "2", "5"], minor=False)
+    panel.margins(0.15)
+    caption = (
+        f"Geometric means over {len(ratios)} cases. Circles are krigbench; lower left is better."
+    )
+    return finish("accuracy_against_time", figure, caption)

@@ -1,0 +1,46 @@
+"""How far `auto` trusts each member.
+
+The constants are empirical. docs/methods.md names the problems that they were chosen on.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from krigbench.arrays import Array
+from krigbench.core.gls import root_mean_square
+from krigbench.core.process import Process
+from krigbench.core.response import spread
+
+LEAST_DOUBT = 0.03  # a member with less is not worth its time
+
+
+def score(member: Process) -> float:
+    """An estimate of the log mean squared error at new points, up to a constant."""
+    n, unit = len(member.z), spread(member.runs.y)
+    leave_one_out = 2 * np.log(root_mean_square(member.leave_one_out()[0]) / unit + 1e-14)
+    # The likelihood says the same with less scatter. REML counts y's units once per spare run.
+    likelihood = (member.objective_value - 2 * (n - 1 - len(member.terms)) * np.log(unit)) / n
+    # Both flatter a member by what it was free to choose, and far less under the prior.
+    choices = 0.25 * _parameters(member) + 6 * (len(member.terms) + (member.transform != "none"))
+    found = (leave_one_out + likelihood) / 2 + choices / n - member.prior * (0.75 + 15 / n)
+    return float(found) if np.isfinite(found) else np.inf
+
+
+def weigh(members: Sequence[Process]) -> tuple[list[Process], Array, Array]:
+    """The members worth keeping, the best first, with their weights and their doubts."""
+    scores = np.array([score(member) for member in members])
+    # More runs tell the members apart more surely.
+    doubts = np.exp(-1.5 * np.sqrt(len(members[0].z) / 30) * (scores - scores.min()))
+    kept = np.argsort(scores, kind="stable")[: np.sum(doubts >= LEAST_DOUBT * doubts.sum())]
+    doubts = doubts[kept] / doubts[kept].sum()
+    return [members[at] for at in kept], doubts**2 / (doubts @ doubts), doubts
+
+
+def inflation(member: Process) -> float:
+    """Of the variance: each estimated parameter makes the fit look better than it is."""
+    return (1 + (_parameters(member) + 3 * len(member.terms)) / len(member.z)) ** 2
+
+
+def _parameters(member: Process) -> int:
+    return sum(len(member.values[name]) for name in member.estimated)
