@@ -223,7 +223,7 @@ def test_dask_survives_a_killed_worker_and_gives_the_same_numbers(shell, cli, wo
         )
         wait_for(lambda: any(seed >= 3 for seed, _ in started(workspace)))
         shutil.rmtree(workspace / "plugins")  # the workers have only what was sent to them
-        seed, busy = next(entry for entry in started(workspace) if entry[0] >= 3)
+        busy = next(worker for seed, worker in started(workspace) if seed >= 3)
         next(worker for worker in workers if worker.pid == busy).kill()
         wait_for(lambda: len({entry for entry in started(workspace) if entry[0] >= 3}) > 1)
         (workspace / "open").touch()

@@ -145,7 +145,9 @@ def _decode(stored: dict[str, Any], runs: Runs) -> Any:
     if stored["form"] == "ensemble":
         return Ensemble(
             tuple(_decode(member, runs) for member in stored["members"]),
-            *(_floats(stored[key]) for key in ("weights", "doubts", "inflation")),
+            _floats(stored["weights"]),
+            _floats(stored["doubts"]),
+            _floats(stored["inflation"]),
             stored["noise_included"],
             tuple(stored["notes"]),
         )

@@ -78,8 +78,8 @@ def contest(
     ]
     found = np.array(context.map(_measure, jobs)).reshape(-1, len(methods), 4)
     by_case = np.split(found, np.cumsum([len(case) for case in splits.values()])[:-1])
-    error, interval_score, seconds = np.moveaxis(
-        [geometric_mean(case[..., :3], 0) for case in by_case], 2, 0
+    error, interval_score, seconds = np.stack(
+        [geometric_mean(case[..., :3], 0).T for case in by_case], axis=1
     )
     coverage = np.array([case[..., 3].mean(axis=0) for case in by_case])
     return Standing(list(splits), list(methods), error, interval_score, seconds, coverage)

@@ -9,6 +9,7 @@ import krigbench as kb
 from krigbench.arrays import Array
 from krigbench.options import check_count
 from krigbench.report.blocks import Block, Heading, Plot, Table, Text
+from krigbench.report.drawing import COLOURS, GUIDE, finish, panels
 from krigbench.studies import Check, Context, Findings
 from krigbench_experiments.benchmarks._contest import (
     Group,
@@ -57,8 +58,9 @@ def peers(
             blocks += [Heading(GROUPS[group][0]), *_tables(standing)]
             functions += [standing] * (group != "real")
     fairness = Text(
-        "Each peer ran on its defaults and one thread, with inputs on the unit cube, a standardised "
-        "response, and no transform chosen by hand. A ratio is to the best peer on that case."
+        "Each peer ran on its defaults and one thread, with inputs on the unit cube, a "
+        "standardised response, and no transform chosen by hand. A ratio is to the best peer on "
+        "that case."
     )
     plots = [_accuracy_against_time(functions)] if functions else []
     versions = machine(*LIBRARIES[:4], "scikit-learn", "uqtestfuns")
@@ -142,8 +144,6 @@ def _tables(standing: Standing) -> list[Block]:
 
 
 def _accuracy_against_time(standings: Sequence[Standing]) -> Plot:
-    from krigbench.report.drawing import COLOURS, GUIDE, finish, panels
-
     ratios = np.vstack([_ratios(standing) for standing in standings])
     seconds = np.vstack([standing.seconds for standing in standings])
     figure, (panel,) = panels()

@@ -14,7 +14,7 @@ from krigbench import data, registry
 from krigbench.core.gls import root_mean_square
 from krigbench.core.search import Search
 from krigbench.problems import Sample
-from krigbench.report.blocks import Table
+from krigbench.report.blocks import Block, Table
 from krigbench.studies import Check, Context, Findings
 from krigbench_experiments.benchmarks._timing import machine, race
 
@@ -29,7 +29,7 @@ def speed(context: Context) -> Findings:
         checks, table = _fits(context.seed)
         checks += [_likelihood(context.seed), *_prediction(context.seed), *_memory(context.seed)]
     checks.append(_threads(context.seed))
-    blocks = [table, machine("pylibkriging", "scikit-learn")]
+    blocks: list[Block] = [table, machine("pylibkriging", "scikit-learn")]
     return Findings("Speed and memory of the core", checks, blocks, source="Target")
 
 

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 import krigbench as kb
 from krigbench.arrays import Array
-from krigbench.report.blocks import Table
+from krigbench.report.blocks import Block, Table
 from krigbench.studies import Check, Context, Findings
 from krigbench.tables import read_table
 from krigbench_experiments.benchmarks._timing import machine, race
@@ -49,7 +49,7 @@ def speed_lhd(context: Context) -> Findings:
     makers_names = ("Ours", "SMT", "egobox")
     header = [f"{name}{unit}" for unit in ("", " ÷ record", ", s") for name in makers_names]
     caption = f"The smallest distance on integer levels, as a mean over {SEEDS} seeds."
-    blocks = [Table(("Size", "Record", *header), rows, caption), machine("smt", "egobox")]
+    blocks: list[Block] = [Table(("Size", "Record", *header), rows, caption), machine("smt", "egobox")]
     return Findings("Maximin Latin hypercubes", checks, blocks, source="Target")
 
 

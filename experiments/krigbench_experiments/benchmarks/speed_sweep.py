@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import krigbench as kb
-from krigbench.report.blocks import Table
+from krigbench.report.blocks import Block, Table
 from krigbench.studies import Check, Context, Findings
 from krigbench.sweep.results import read_results
 from krigbench.tracking.tracker import Place
@@ -86,7 +86,7 @@ def speed_sweep(context: Context) -> Findings:
         bench = _Bench(Path(scratch))
         breakdown = _main_command(bench)
         checks = [_two_workers(bench), *_many_trials(bench), _stock_launcher(bench)]
-    blocks = [breakdown, machine("mlflow", "hydra-core", "joblib")]
+    blocks: list[Block] = [breakdown, machine("mlflow", "hydra-core", "joblib")]
     return Findings("Speed of sweeps", checks, blocks, source="Target")
 
 

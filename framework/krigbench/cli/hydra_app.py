@@ -214,9 +214,8 @@ class _App:
     def _compose(self, words: Sequence[str]) -> dict[str, Any]:
         config = self.hydra.compose_config(self.name, list(words), RunMode.RUN)
         HydraConfig.instance().set_config(config)  # for ${hydra:…}
-        cell: Any = OmegaConf.to_container(
-            OmegaConf.masked_copy(config, [k for k in config if k != "hydra"])
-        )  # type: ignore[misc]
+        cell: Any = OmegaConf.to_container(config)
+        del cell["hydra"]
         for group in GROUPS:
             if isinstance(cell.get(group), str):
                 cell[group] = _group_node(group, cell[group])

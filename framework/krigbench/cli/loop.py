@@ -152,6 +152,6 @@ def _noise_words(model: Model, noise: bool) -> str:
 
 def _outside_line(model: Model, beyond: np.ndarray) -> list[tuple[str, str]]:
     count = int(beyond.any(axis=1).sum())
-    names = listing(name for name, hit in zip(model.names, beyond.any(axis=0), strict=True) if hit)
+    names = listing(model.names[j] for j in np.flatnonzero(beyond.any(axis=0)))
     text = f"{counted(count, 'point')} beyond the training range of {names}; see the last column"
     return [("Outside", text)] if count else []

@@ -45,7 +45,7 @@ def publish(folder: Path, title: str, blocks: Sequence[Block]) -> None:
 def describe_run(model: Model, row: Row, outcome: Outcome | None, folder: Path) -> None:
     from krigbench.report.single import run_blocks
 
-    tested = outcome and (outcome.observed, outcome.forecast)
+    tested = (outcome.observed, outcome.forecast) if outcome else None
     publish(folder, labels.run_name(row), run_blocks(model, row, tested))
 
 

@@ -46,7 +46,7 @@ class Correlation:
                 found["additive_weight"] = (by_weight - inner * self.additive_weight) / total
                 if by_point is not None and more_by_point is not None:
                     by_point += more_by_point
-            if self.warp is not None:
+            if self.warp is not None and by_point is not None:
                 found["warp"] = (by_point * warp.sensitivity(U, self.warp, Z)).sum(axis=0) / total
             return found
 

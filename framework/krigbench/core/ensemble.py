@@ -8,6 +8,7 @@ from scipy.special import ndtri
 
 from krigbench.arrays import Array
 from krigbench.core.process import Process
+from krigbench.core.response import spread
 from krigbench.core.sensitivity import total_sobol_indices
 from krigbench.core.surrogate import Facts, Forecast, Surrogate
 from krigbench.errors import listing
@@ -80,6 +81,8 @@ class Ensemble(Surrogate):
             np.mean((np.sqrt(member.sigma2 * member.nugget) / member.response.slope(runs.y)) ** 2)
             for member in self.members
         ]
+        noise = float(self.weights @ noises)
+        negligible = self.noise_included and np.sqrt(noise) < 1e-3 * spread(runs.y)
         shares = total_sobol_indices(self.mean, len(runs.active))
         ranked = (f"{runs.active_names[j]} {shares[j]:.1%}" for j in np.argsort(-shares))
         ranking = (
@@ -87,7 +90,7 @@ class Ensemble(Surrogate):
         )
         return replace(
             self.members[0].facts(),
-            noise=float(self.weights @ noises),
+            noise=0.0 if negligible else noise,
             noise_in_y=True,
             noise_included=self.noise_included,
             notes=(*self.notes, ranking),

@@ -36,7 +36,7 @@ class Runs:
     noise: Array | None = None  # each run's known noise variance
     named: bool = False  # whether the user chose the names
     target: str = "y"
-    levels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    levels: Mapping[str, tuple[str, str]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     @cached_property

@@ -1,16 +1,20 @@
 """Figures without pyplot, so that no window opens and no global setting changes."""
 
+from __future__ import annotations
+
 import io
 import textwrap
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, NullLocator
 
 from krigbench.report.blocks import Plot
+
+# Listing the studies imports this module, and should not wait for Matplotlib.
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#c9bc1f")
@@ -23,7 +27,7 @@ def panels(count: int = 1, columns: int = 3, **shared: Any) -> tuple[Figure, lis
     columns = min(count, columns)
     rows = -(-count // columns)
     size = (6.0, 3.8) if count == 1 else (min(4.4 * columns, 11.0), 3.1 * rows)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _figure(figsize=size, layout="constrained")
     return figure, _first(count, figure.subplots(rows, columns, squeeze=False, **shared))
 
 
@@ -36,7 +40,7 @@ def fixed_panels(count: int, columns: int, share_y: bool = False) -> tuple[Figur
     wide, high = (2.2, 1.8) if columns > 2 else (4.3, 2.9)
     width = left + columns * (wide + across) - across + right
     height = rows * (high + below) + above
-    figure = Figure(figsize=(width, height))
+    figure = _figure(figsize=(width, height))
     figure.set_layout_engine("none")
     margins = {"left": left / width, "right": 1 - right / width, "wspace": across / wide}
     margins |= {"bottom": below / height, "top": 1 - above / height, "hspace": below / high}
@@ -78,6 +82,8 @@ def log_axis(panel: Any, which: str) -> None:
     axis = getattr(panel, f"{which}axis")
     low, high = axis.get_view_interval()
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
+    from matplotlib.ticker import LogLocator, NullLocator
+
     axis.set_major_locator(LogLocator(subs=tuple(steps), numticks=8))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())
@@ -111,3 +117,9 @@ def _first(count: int, grid: Any) -> list[Any]:
     for panel in axes[:count]:
         panel.spines[["top", "right"]].set_visible(False)
     return axes[:count]
+
+
+def _figure(**options: Any) -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure(**options)

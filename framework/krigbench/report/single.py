@@ -115,7 +115,11 @@ def _selection_path(model: Model) -> list[Block]:
         for at, step in enumerate(path)
     ]
     header = ["Step", "Change", "Terms", "CVPE", "R²", ""]
-    return [finish("selection_path", figure, caption), Table(header, lines)]
+    about_r2 = (
+        "R² is the share of the variation that the trend explains alone. It can be negative, since "
+        "the coefficients are chosen to work together with the kriging correction."
+    )
+    return [finish("selection_path", figure, caption), Table(header, lines, about_r2)]
 
 
 def _main_effects(model: Model) -> list[Block]:

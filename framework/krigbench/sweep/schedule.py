@@ -71,7 +71,7 @@ def _dispatch(waiting: deque[list[Trial]], pool: Pool, setup: Setup, keep: bool)
             elif isinstance(answer, Result):
                 yield from ((trial, answer) for trial in building.pop(future))
             else:
-                ready.extend((trial, *answer) for trial in building.pop(future))
+                ready.extend((trial, answer[0], answer[1]) for trial in building.pop(future))
 
 
 def _by_design(trials: Sequence[Trial]) -> deque[list[Trial]]:

@@ -34,7 +34,7 @@ def f1() -> Problem:
 
 
 def _quartic(X: Array) -> Array:
-    return np.polyval([-0.0579, 1.11, -6.845, 14.1071, 2], X[:, 0])
+    return np.polyval([-0.0579, 1.11, -6.845, 14.1071, 2], X[:, 0]).astype(float)
 
 
 @register("problem", "f2")

@@ -1,0 +1,46 @@
+"""The manual's commands and code, run as they are printed."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from conftest import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda p: p.name)
+def test_commands_and_code_run(page, cli, shell, tmp_path):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    if page.name == "plugins.md":  # its code is a file to save, which must not register here
+        (tmp_path / "mine").mkdir()
+        (tmp_path / "mine/nearest.py").write_text(blocks(page, "python")[0])
+        (command,) = blocks(page, "sh")
+        assert "nearest k=4" in shell.run(*shlex.split(command)[2:], "tracking.enabled=false")
+        return
+    for line in "".join(blocks(page, "sh")).splitlines():
+        words = shlex.split(line, comments=True)
+        if words[:2] == ["python", "run.py"]:
+            # A study takes minutes, so it is only composed.
+            cli(*words[2:], *["--cfg", "job"] * ("study=" in line))
+    exec("\n".join(blocks(page, "python")), {})
+
+
+def test_the_example_configs_compose(cli, tmp_path):
+    for text in blocks(ROOT / "docs/sweeps.md", "yaml"):
+        path = tmp_path / text.splitlines()[0].removeprefix("# ")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    shown = cli("--config-dir", "mine", "--config-name", "nightly", "--cfg", "job")
+    assert "kernel: matern32" in shown and "name: branin" in shown and "replicates: 20" in shown
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
