@@ -14,7 +14,9 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda p: p.name
+)
 def test_commands_and_code_run(page, cli, shell, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     if page.name == "plugins.md":  # its code is a file to save, which must not register here

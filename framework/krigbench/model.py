@@ -158,7 +158,7 @@ class Model:
         """`compute` on the unit cube, a cache-sized block of points at a time."""
         X, n = self._points(points), len(self._runs.y)
         result = np.empty((*leading, len(X)))
-        step = min(max(256, 2**16 // n), 4096)
+        step = min(max(256, 2**18 // n), 4096)
         with threads_for(n):
             for start in range(0, len(X), step):
                 block = slice(start, start + step)

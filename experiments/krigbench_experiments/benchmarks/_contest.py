@@ -19,7 +19,7 @@ from krigbench.studies import Check, Context
 from krigbench.tables import read_table
 from krigbench.trials import Spec
 from krigbench_experiments._datasets import Published, printed_runs
-from krigbench_experiments.benchmarks.cases import DEVELOPMENT, HELD_OUT, Case
+from krigbench_experiments.benchmarks.cases import DEVELOPMENT, HELD_OUT
 from krigbench_experiments.blind_examples import SLAP_VALIDATION
 from krigbench_experiments.truss import SOURCE as TRUSS_SOURCE
 
@@ -62,9 +62,19 @@ def splits_of(
     """Each case's splits, and a note for each file that is missing."""
     if group == "real":
         return _real_data(context)
-    cases = DEVELOPMENT if group == "development" else HELD_OUT
-    chosen = range(context.seed, context.seed + seeds)
-    return {f"{c.function}, n = {c.n}": [_sampled(c, seed) for seed in chosen] for c in cases}, []
+    problems = {
+        f"{case.function}, n = {case.n}": (
+            kb.problem("uqtestfuns", function=case.function, d=case.d),
+            case.n,
+        )
+        for case in (DEVELOPMENT if group == "development" else HELD_OUT)
+    }
+    return sampled(problems, range(context.seed, context.seed + seeds)), []
+
+
+def sampled(problems: Mapping[str, tuple[kb.Problem, int]], seeds: range) -> dict[str, list[Split]]:
+    """From each problem and its number of runs."""
+    return {name: [_sampled(*case, seed) for seed in seeds] for name, case in problems.items()}
 
 
 def contest(
@@ -104,12 +114,11 @@ def _warm_up(name: str) -> None:
     kb.fit([0, 0.2, 0.5, 0.7, 1], [1, 3, 4, 3.5, 2], name)
 
 
-def _sampled(case: Case, seed: int) -> Split:
+def _sampled(problem: kb.Problem, n: int, seed: int) -> Split:
     from scipy.stats import qmc
 
-    problem = kb.problem("uqtestfuns", function=case.function, d=case.d)
     d = len(problem.names)
-    design = qmc.LatinHypercube(d, rng=seed).random(case.n)
+    design = qmc.LatinHypercube(d, rng=seed).random(n)
     points = stream(seed, "test", d).random((TEST_POINTS, d))
     return data.evaluate(problem, design), data.evaluate(problem, points)
 

@@ -7,20 +7,25 @@ import numpy as np
 import krigbench as kb
 from krigbench.report.blocks import Table
 from krigbench.studies import Check, Context, Findings
-from krigbench_experiments.benchmarks._contest import contest, geometric_mean, splits_of
+from krigbench_experiments.benchmarks._contest import contest, geometric_mean, sampled, splits_of
 from krigbench_experiments.benchmarks._timing import machine
 from krigbench_plugins.predictors.auto import Ingredient
 
 
 @kb.register("study", "ablation", requires=("uqtestfuns",), extra="peers")
 def ablation(context: Context) -> Findings:
-    """auto without each of its ingredients in turn, on the development functions and real data."""
+    """auto without each of its ingredients in turn, on test functions and real data."""
     ingredients = get_args(Ingredient)
     methods: dict[str, Any] = {"auto": {"name": "auto"}}
     methods |= {name: {"name": "auto", "without": [name]} for name in ingredients}
-    functions = contest(context, splits_of("development", context, seeds=3)[0], methods)
-    real_splits, checks = splits_of("real", context, seeds=1)
-    standings = [functions, *([contest(context, real_splits, methods)] if real_splits else [])]
+    small = {f"{name}, n = 20": (kb.problem(name), 20) for name in ("branin", "currin", "f4")}
+    real, checks = splits_of("real", context, seeds=1)
+    groups = {
+        "Development": splits_of("development", context, seeds=3)[0],
+        "Two inputs": sampled(small, range(context.seed, context.seed + 3)),
+        **({"Real data": real} if real else {}),
+    }
+    standings = [contest(context, splits, methods) for splits in groups.values()]
     cases = [case for standing in standings for case in standing.cases]
     rows = []
     for name in ingredients:
@@ -29,7 +34,7 @@ def ablation(context: Context) -> Findings:
             for measure in ("error", "interval_score", "seconds")
         )
         every = np.concatenate(errors)
-        typical = [*map(geometric_mean, errors), np.nan][:2]
+        typical = map(geometric_mean, errors)
         rest = (geometric_mean(np.concatenate(ratios)) for ratios in (scores, times))
         figures = np.round([*typical, *rest, every.max()], 2)
         rows.append((name, *figures, cases[every.argmax()]))
@@ -37,8 +42,7 @@ def ablation(context: Context) -> Findings:
         checks.append(Check.at_least(claim, 1.05, every.max(), cases[every.argmax()]))
     header = (
         "Without",
-        "Error, functions",
-        "Error, real data",
+        *(f"Error: {group.lower()}" for group in groups),
         "Interval score",
         "Fit time",
         "Worst error",

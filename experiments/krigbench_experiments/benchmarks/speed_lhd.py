@@ -49,7 +49,10 @@ def speed_lhd(context: Context) -> Findings:
     makers_names = ("Ours", "SMT", "egobox")
     header = [f"{name}{unit}" for unit in ("", " ÷ record", ", s") for name in makers_names]
     caption = f"The smallest distance on integer levels, as a mean over {SEEDS} seeds."
-    blocks: list[Block] = [Table(("Size", "Record", *header), rows, caption), machine("smt", "egobox")]
+    blocks: list[Block] = [
+        Table(("Size", "Record", *header), rows, caption),
+        machine("smt", "egobox"),
+    ]
     return Findings("Maximin Latin hypercubes", checks, blocks, source="Target")
 
 

@@ -24,9 +24,11 @@ def squared_distances(A: Array, B: Array, scale: float = 1.0) -> Array:
     """scale·‖a − b‖² by one matrix product. The points must be centred, or digits are lost."""
     left = np.empty((len(A), A.shape[1] + 2))
     right = np.empty((len(B), A.shape[1] + 2))
-    left[:, :-2], left[:, -2], left[:, -1] = A, (A * A).sum(axis=1), 1
-    right[:, :-2], right[:, -2], right[:, -1] = -2 * B, 1, (B * B).sum(axis=1)
-    return blas.dgemm(scale, right.T, left.T, trans_a=1).T
+    left[:, :-2], left[:, -2], left[:, -1] = A, np.einsum("ij,ij->i", A, A), 1
+    right[:, :-2], right[:, -2], right[:, -1] = -2 * B, 1, np.einsum("ij,ij->i", B, B)
+    # Without `c`, SciPy would first fill the result with zeros.
+    result = np.empty((len(B), len(A)), order="F")
+    return blas.dgemm(scale, right.T, left.T, c=result, overwrite_c=1, trans_a=1).T
 
 
 def quadratic_backward(M: Array, Z: Array, theta: Array) -> tuple[Array, Array]:

@@ -137,7 +137,7 @@ class Process(Surrogate):
         f, (r, factor) = self._trend(U), self._correlations(U)
         mean = self._mean(f, r)
         explained, excess = self._error_parts(f, r, factor)
-        unexplained = 1 - np.einsum("im,im->m", explained, explained)
+        unexplained = 1 - np.vecdot(explained.T, explained.T)
         return mean, self.sigma2 * (np.maximum(unexplained, 0) + (excess * excess).sum(axis=0))
 
     def latent_covariance(self, A: Array, B: Array) -> Array:
@@ -232,4 +232,6 @@ class Process(Surrogate):
         if not f.size:
             return f.T
         fit = self.gls
+        if fit.Q.shape[1] == 1:  # a matrix product would spend longer on packing than on this
+            return f.T / fit.G - blas.dgemv(1.0, whitened_weights, fit.Q[:, 0], trans=1)
         return fit.solve_trend(f.T, True) - blas.dgemm(1.0, fit.Q, whitened_weights, trans_a=1)

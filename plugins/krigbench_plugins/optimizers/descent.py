@@ -26,10 +26,15 @@ def best_of(optima: list[Optimum]) -> Optimum:
     return min(optima, key=lambda optimum: optimum.value)
 
 
-def descend(search: Search, start: Array, tolerance: float = 1e-8) -> Optimum:
-    """Stop once two steps in a row gain less than the tolerance or the rounding noise."""
+def descend(
+    search: Search, start: Array, tolerance: float = 1e-8, stiffness: float = 1.0
+) -> Optimum:
+    """Stop once two steps in a row gain less than the tolerance or the rounding noise.
+
+    `stiffness` is the least curvature to assume at first. Near an optimum, more saves overshoots.
+    """
     x, (value, gradient) = start, search.value_and_gradient(start)
-    curvature, calm_steps = np.diag(np.maximum(np.abs(gradient), 1)), 0
+    curvature, calm_steps = np.diag(np.maximum(np.abs(gradient), stiffness)), 0
     for _ in range(MOST_STEPS):
         negligible = max(tolerance, search.rounding)
         step = _newton_step(search, x, gradient, curvature)

@@ -30,6 +30,7 @@ def staged(
 def _starts(search: Search, effort: float) -> int:
     """Local optima abound when the runs are few, which is when starts cost least."""
     affordable = 1200 / (search.runs + 30) / (1 + search.runs / 100)
+    affordable *= 0.7 if search.warm else 1
     return max(1, round(effort * min(affordable, 3 * len(search.start))))
 
 
@@ -52,7 +53,7 @@ def _revive(search: Search, best: Optimum) -> Optimum:
 def _large(search: Search, effort: float, tolerance: float) -> Optimum:
     size = max(SMALLEST_SUBSAMPLE, search.runs // 4, RUNS_PER_INPUT_TO_TRUST * search.inputs)
     if search.warm:
-        return descend(search, search.revive(search.start, 1e-4), tolerance)
+        return descend(search, search.start, tolerance, stiffness=search.runs / 50)
     if size > search.runs // 2:
         return descend(search, _explore(search, _starts(search, effort)).x, tolerance)
     fewer = search.subsample(size)
