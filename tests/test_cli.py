@@ -134,6 +134,18 @@ def test_an_existing_out_is_replaced_only_on_request(cli, tmp_path):
     assert [row["seed"] for row in read_csv("o/results.csv")] == ["1"]
 
 
+def test_overwrite_spares_the_users_own_files(cli, tmp_path):
+    own = [tmp_path / "plots/mine.png", tmp_path / "models/old/notes.txt"]
+    for path in own:
+        path.parent.mkdir(parents=True)
+        path.touch()
+    assert "mine.png" in cli(*QUICK, "out=.", "overwrite=true", status=2)
+    own.pop(0).unlink()
+    cli(*QUICK, "out=.")
+    cli(*QUICK, "out=.", "overwrite=true")
+    assert own[0].exists()
+
+
 def test_cfg_shows_the_composed_config(cli):
     shown = cli("--cfg", "job", "predictor=blind", "selection=lasso", "selection.patience=5")
     assert "predictor: name: blind" in shown and "selection: name: lasso patience: 5" in shown

@@ -53,7 +53,7 @@ def test_predictor(name, tmp_path):
     # On its defaults, a peer's search may collapse to the mean, and its jitter may be large.
     assert_is_a_fair_fit(model, *(1.1, 0.05) if registry.find("predictor", name).requires else ())
     model.save(tmp_path / "model.npz")
-    for twin in (kb.fit(X, Y, name), kb.load(tmp_path), pickle.loads(pickle.dumps(model))):
+    for twin in (kb.fit(X, Y, name, seed=0), kb.load(tmp_path), pickle.loads(pickle.dumps(model))):
         assert_allclose(twin.predict(POINTS), model.predict(POINTS), atol=1e-6)
     assert model.gradient(POINTS).shape == POINTS.shape
 

@@ -168,6 +168,8 @@ class Model:
 
 def fit(X: Any, y: Any, predictor: registry.Choice = "ok", **options: Any) -> Model:
     """Fit a predictor to runs in the user's units. `task=list` shows each one's options."""
+    if isinstance(predictor, str) and "seed" not in registry.find("predictor", predictor).options:
+        options.pop("seed", None)  # it draws nothing, so any seed will do
     plugin = registry.create("predictor", predictor, **options)
     return fit_runs(plugin, prepare_runs(X, y, getattr(plugin, "noise", 0)))
 

@@ -115,7 +115,7 @@ def _convert_scalar(value: Any, kind: type) -> Any:
         return bool(value)
     if kind in (int, float) and not is_flag and isinstance(value, Real):
         if np.isfinite(float(value)) and (kind is float or float(value).is_integer()):
-            return kind(value)
+            return int(value) if kind is int and isinstance(value, Integral) else kind(float(value))
     elif kind in (str, types.NoneType) and isinstance(value, kind):
         return value
     raise TypeError

@@ -9,7 +9,7 @@ import krigbench as kb
 from krigbench.arrays import Array
 from krigbench.options import check_count
 from krigbench.report.blocks import Block, Heading, Plot, Table, Text
-from krigbench.report.drawing import COLOURS, GUIDE, finish, panels
+from krigbench.report.drawing import COLOURS, GUIDE, finish, log_axis, panels
 from krigbench.studies import Check, Context, Findings
 from krigbench_experiments.benchmarks._contest import (
     Group,
@@ -152,17 +152,14 @@ def _accuracy_against_time(standings: Sequence[Standing]) -> Plot:
         place = geometric_mean(seconds[ran, at]), geometric_mean(ratios[ran, at])
         colour = COLOURS[0] if method in OURS else COLOURS[1]
         panel.plot(*place, "o" if method in OURS else "s", color=colour)
-        offset = (-6, -11) if method == "lk" else (6, 3)  # lk would cover ok
-        panel.annotate(method, place, offset, textcoords="offset points", color=colour)
+        below = method in ("lk", "libKriging Matérn")  # which lie beside their twins
+        where = {"xytext": (0, -14 if below else 7), "textcoords": "offset points", "ha": "center"}
+        panel.annotate(method, place, color=colour, fontsize=9, **where)
     panel.axhline(1, **GUIDE)
-    panel.set(
-        xscale="log",
-        yscale="log",
-        xlabel="Fit time, s",
-        ylabel="Error ÷ the best peer's on each case",
-    )
-    panel.set_yticks([0.1, 0.2, 0.5, 1, 2, 5], ["0.1", "0.2", "0.5", "1", "2", "5"], minor=False)
+    panel.set(xlabel="Fit time, s", ylabel="Error ÷ the best peer's on each case")
     panel.margins(0.15)
+    log_axis(panel, "x")
+    log_axis(panel, "y")
     caption = (
         f"Geometric means over {len(ratios)} cases. Circles are krigbench; lower left is better."
     )

@@ -24,7 +24,14 @@ from krigbench.sweep.schedule import Execution, Results, run_here, run_on_worker
 from krigbench.tracking.tracker import Tracker
 from krigbench.trials import Result, Row, Trial
 
-FILES = (results.NAME, "report.html", "model.npz", journal.NAME, "plots", "models", "jobs")
+_OF_A_MODEL = ("report.html", "model.npz", "plots/*.png")
+FILES = (
+    results.NAME,
+    journal.NAME,
+    *_OF_A_MODEL,
+    *(f"models/*/{pattern}" for pattern in _OF_A_MODEL),
+    f"jobs/*/{journal.NAME}",
+)
 
 
 def run_fit(command: Command) -> int:
@@ -32,7 +39,7 @@ def run_fit(command: Command) -> int:
     by_cell = plan_trials(command.cells, comparing=command.multirun)
     backend = checked_spec("backend", settings.backend)
     with (
-        output_folder(settings, FILES, resumable=True) as folder,
+        output_folder(settings, FILES, journal.NAME) as folder,
         tracking(settings.tracking) as tracker,
     ):
         sweep = _Sweep(command, by_cell, folder, tracker)

@@ -1,7 +1,6 @@
 """The output folder: fresh by default, and never overwritten unasked."""
 
 import itertools
-import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -12,18 +11,23 @@ from filelock import FileLock, Timeout
 from krigbench.cli.settings import Settings
 from krigbench.errors import InputError
 
+_LOCK = ".krigbench.lock"
+
 
 @contextmanager
 def output_folder(
-    settings: Settings, names: Sequence[str], resumable: bool = False
+    settings: Settings, patterns: Sequence[str], journal: str | None = None
 ) -> Iterator[Path]:
-    """The folder in which this command alone may write `names`."""
+    """The folder in which this command alone may write files that match the patterns.
+
+    A command that can be resumed names the file that it resumes from in `journal`.
+    """
     existed = bool(settings.out) and Path(str(settings.out)).exists()
     folder = Path(settings.out) if settings.out else _fresh()
     if folder.is_file():
         raise InputError(f"out={folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / ".lock", timeout=0)
+    lock = FileLock(folder / _LOCK, timeout=0)
     try:
         lock.acquire()
     except Timeout:
@@ -31,27 +35,39 @@ def output_folder(
             f"Another run is writing to {folder}. Wait, or choose another out."
         ) from None
     try:
-        present = [folder / name for name in names if (folder / name).exists()]
-        if present and not (settings.overwrite or (resumable and settings.resume)):
-            resume = "resume=true to do only what is missing, " * resumable
-            raise InputError(
-                f"{folder} already holds {present[0].name}. Choose another out, or add {resume}"
-                f"{'or ' * resumable}overwrite=true to replace it."
-            )
+        _check_free(folder, settings, patterns, journal)
         yield folder
     finally:
         lock.release()
         with suppress(OSError):
-            (folder / ".lock").unlink(missing_ok=True)
+            (folder / _LOCK).unlink(missing_ok=True)
             if not existed:
                 folder.rmdir()  # only if nothing was written
 
 
-def remove(folder: Path, names: Sequence[str]) -> None:
-    for path in (folder / name for name in names):
-        if path.is_dir():
-            shutil.rmtree(path)
-        path.unlink(missing_ok=True)
+def _check_free(
+    folder: Path, settings: Settings, patterns: Sequence[str], journal: str | None
+) -> None:
+    present = _matching(folder, patterns)
+    resumable = journal is not None and (folder / journal).exists()
+    if not present or (resumable and settings.resume):
+        return
+    held = f"{folder} already holds {present[0].relative_to(folder)}."
+    # Pictures in plots/ with no report beside them are somebody else's.
+    if present[0].parent != folder:
+        raise InputError(f"{held} Choose another out.")
+    if not settings.overwrite:
+        resume = "resume=true to do only what is missing, or " * resumable
+        raise InputError(f"{held} Choose another out, or add {resume}overwrite=true to replace it.")
+
+
+def remove(folder: Path, patterns: Sequence[str]) -> None:
+    for path in _matching(folder, patterns):
+        path.unlink()
+
+
+def _matching(folder: Path, patterns: Sequence[str]) -> list[Path]:
+    return [path for pattern in patterns for path in folder.glob(pattern)]
 
 
 def _fresh() -> Path:

@@ -7,7 +7,6 @@ a config is composed once for each choice of files, and names and values are swa
 import argparse
 import copy
 import itertools
-import logging
 import math
 import shlex
 from collections.abc import Callable, Iterator, Sequence
@@ -41,7 +40,7 @@ from krigbench.cli.settings import (
     check_cell,
     read_settings,
 )
-from krigbench.errors import InputError, unknown
+from krigbench.errors import InputError, Interrupted, unknown
 from krigbench.limits import MAX_TRIALS
 
 
@@ -231,9 +230,10 @@ class _App:
     def _launch(self, job: Callable[[int], None], folder: Path) -> None:
         where = to_override(f"out={folder.resolve()}", KEYS, GROUPS, False).partition("=")[2]
         words = [*self.words, f"hydra.sweep.dir={where}", "hydra.sweep.subdir=${hydra.job.num}"]
-        with _plain_errors():
+        try:
             self.hydra.multirun(self.name, lambda _: job(HydraConfig.get().job.num), words)
-        logging.shutdown()
+        except Exception as error:  # each launcher has its own ways to lose a job
+            raise Interrupted(f"The launcher failed: {error}") from None
 
 
 def _create_hydra(own_folders: Sequence[Path]) -> Hydra:

@@ -20,7 +20,13 @@ from krigbench.tables import write_csv
 from krigbench.tracking.tracker import Tracker
 from krigbench.trials import Spec
 
-FILES = ("report.html", "checks.csv", "plots", "studies")
+FILES = (
+    "report.html",
+    "checks.csv",
+    "plots/*.png",
+    "studies/*/report.html",
+    "studies/*/plots/*.png",
+)
 
 
 def run_studies(command: Command) -> int:

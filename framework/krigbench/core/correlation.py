@@ -26,7 +26,8 @@ class Correlation:
 
     def matrix(self, U: Array) -> tuple[Array, Backward]:
         """R's upper triangle (see `pairwise`). `backward` may be called once, and spoils R."""
-        Z, warped = self._points(U), self.warp is not None
+        Z = U - 0.5 if self.warp is None else warp.warp_runs(U, self.warp)
+        warped = self.warp is not None
         R, product_backward = pairwise.product(self.kernel, self.theta, Z, warped)
         total = self._total
         if self.additive_weight is not None and self.additive_theta is not None:

@@ -30,13 +30,13 @@ def _theta(log_theta: Array) -> tuple[float, Array]:
     """The inputs matter alike, and Σθ is about 2: typical runs correlate by about 0.7."""
     d = len(log_theta)
     spread, by_spread = _alike(log_theta, 1.0)
-    level, by_level = _normal(log_theta.mean(keepdims=True), np.log(2 / d), 2.0)
+    level, by_level = _normal(log_theta.sum(keepdims=True) / d, np.log(2 / d), 2.0)
     return spread + level, by_spread + by_level / d
 
 
 def _alike(x: Array, scale: float) -> tuple[float, Array]:
-    cost, slope = _student(x - x.mean(), scale)
-    return cost, slope - slope.mean()
+    cost, slope = _student(x - x.sum() / len(x), scale)
+    return cost, slope - slope.sum() / len(x)
 
 
 def _normal(x: Array, centre: float, sd: float) -> tuple[float, Array]:

@@ -46,14 +46,6 @@ class Process(Surrogate):
         optional = map(values.get, ("warp", "additive_weight", "additive_theta"))
         return Correlation(self.kernel, values["theta"], *optional)
 
-    def response_at(self, values: Values) -> Response:
-        y = self.runs.y
-        if self.transform == "none":
-            return Standardised(float(y.mean()), spread(y))
-        if self.transform == "shifted_log":
-            return ShiftedLog.of(y, float(values["bend"][0]))
-        return BoxCox.of(y, float(values["lambda"][0]) if "lambda" in values else 0.0)
-
     def nugget_at(self, values: Values, response: Response) -> Array | float:
         """The noise variance of each run, over σ²."""
         if self.runs.noise is not None:
@@ -72,7 +64,12 @@ class Process(Surrogate):
 
     @cached_property
     def response(self) -> Response:
-        return self.response_at(self.values)
+        y, values = self.runs.y, self.values
+        if self.transform == "none":
+            return Standardised(float(y.mean()), spread(y))
+        if self.transform == "shifted_log":
+            return ShiftedLog.of(y, float(values["bend"][0]))
+        return BoxCox.of(y, float(values["lambda"][0]) if "lambda" in values else 0.0)
 
     @cached_property
     def nugget(self) -> Array | float:

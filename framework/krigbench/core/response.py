@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from scipy.special import boxcox, exprel, inv_boxcox
 
 from krigbench.arrays import Array
+from krigbench.core import warp
 
 Transform = Literal["none", "log", "boxcox", "shifted_log"]
 
@@ -68,6 +70,9 @@ class BoxCox:
         t = y / typical
         return cls(power, typical, np.sign(typical) * spread(np.log(t)), t.max())
 
+    def reshaped(self, power: float) -> "BoxCox":
+        return BoxCox(power, self.typical, self.width, self.largest)
+
     @property
     def centre(self) -> float:
         return boxcox(abs(self.typical), self.power)
@@ -118,7 +123,7 @@ class BoxCox:
         return value.clip(floor, edge), excess
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ShiftedLog:
     """z ∝ log(1 + b·t)/b, where t is y on [−½, ½] and b = 2·tanh(bend/2), as in `warp`.
 
@@ -129,16 +134,28 @@ class ShiftedLog:
     b: float
     middle: float
     span: float
-    stretch: float
-    stretch_by_b: float  # of its logarithm
+    runs: Array  # their t
+    sd: float  # of that
 
     @classmethod
     def of(cls, y: Array, bend: float) -> "ShiftedLog":
         middle, span = y.min() + np.ptp(y) / 2, np.ptp(y)
         t = (y - middle) / span
-        b = np.copysign(max(abs(2 * np.tanh(bend / 2)), 1e-7), bend)  # the formulas divide by b
-        stretch = np.exp(np.log1p(b * t).mean()) / t.std()
-        return cls(b, middle, span, stretch, np.mean(t / (1 + b * t)))
+        return cls(float(warp.rate(np.array(bend))), middle, span, t, t.std())
+
+    def reshaped(self, bend: float) -> "ShiftedLog":
+        return ShiftedLog(
+            float(warp.rate(np.array(bend))), self.middle, self.span, self.runs, self.sd
+        )
+
+    @cached_property
+    def stretch(self) -> float:
+        return np.exp(np.log1p(self.b * self.runs).sum() / len(self.runs)) / self.sd
+
+    @cached_property
+    def stretch_by_b(self) -> float:
+        """Of its logarithm."""
+        return (self.runs / (1 + self.b * self.runs)).sum() / len(self.runs)
 
     @property
     def centre(self) -> float:

@@ -168,11 +168,10 @@ class Search:
     ) -> tuple[float, dict[str, Array], Gls, Backward, Response, Array | float]:
         self._tally.evaluations += 1
         process = self.process
-        if self._shape:
-            response = process.response_at(values)
+        response, z = process.response, process.z
+        if self._shape and not isinstance(response, Standardised):
+            response = response.reshaped(float(values[self._shape][0]))
             z = response.forward(process.runs.y) - process.offset_at(response)
-        else:
-            response, z = process.response, process.z
         nugget = process.nugget_at(values, response)
         R, backward = process.correlation_at(values).matrix(process.runs.unit)
         fit = Gls(cholesky(R, nugget)[0], process.F, z)

@@ -9,14 +9,18 @@ import numpy as np
 
 from krigbench.arrays import Array
 
-_FLAT = 1e-5  # below this |b|, the formulas cancel and their series take over
+_FLAT = 1e-8  # the least |b|: the formulas divide by it
 
 
 def warp(U: Array, a: Array) -> Array:
     t, b = _inside(U, a)
-    curved = np.log1p(b * t) / np.where(np.abs(b) < _FLAT, 1, b)
-    inside = np.where(np.abs(b) < _FLAT, t - b * t * t / 2, curved)
-    return inside + (U - 0.5 - t) / (1 + b * t)
+    return np.log1p(b * t) / b + (U - 0.5 - t) / (1 + b * t)
+
+
+def warp_runs(U: Array, a: Array) -> Array:
+    """The same in fewer steps, for points inside the unit cube."""
+    b = rate(a)
+    return np.log1p(b * (U - 0.5)) / b
 
 
 def slope(U: Array, a: Array) -> Array:
@@ -27,14 +31,17 @@ def slope(U: Array, a: Array) -> Array:
 
 def sensitivity(U: Array, a: Array, Z: Array) -> Array:
     """dz/da at points inside the unit cube, whose warp is Z."""
-    t, b = U - 0.5, 2 * np.tanh(a / 2)
-    curved = (t / (1 + b * t) - Z) / np.where(np.abs(b) < _FLAT, 1, b)
-    return np.where(np.abs(b) < _FLAT, -t * t / 2, curved) * (1 - b * b / 4)
+    t, b = U - 0.5, rate(a)
+    return (t / (1 + b * t) - Z) * (1 / b - b / 4)
+
+
+def rate(a: Array) -> Array:
+    """b."""
+    return np.copysign(np.maximum(2 * np.tanh(np.abs(a) / 2), _FLAT), a)
 
 
 def _inside(U: Array, a: Array) -> tuple[Array, Array]:
     """t, held to where 1 + b·t is within a factor 2 of its values on the data; and b."""
-    b = 2 * np.tanh(a / 2)
-    size = np.maximum(np.abs(b), _FLAT)
-    near, far = 0.25 + 0.5 / size, 1 + 1 / size
+    b = rate(a)
+    near, far = 0.25 + 0.5 / np.abs(b), 1 + 1 / np.abs(b)
     return (U - 0.5).clip(-np.where(b > 0, near, far), np.where(b > 0, far, near)), b

@@ -38,7 +38,13 @@ def _explore(search: Search, starts: int) -> Optimum:
     points = search.spread(3 * starts)
     values = np.array([search.value(x) for x in points]) if starts > 1 else np.zeros(1)
     chosen = [search.start] * search.warm + list(points[np.argsort(values)])
-    return _revive(search, best_of([descend(search, x, ROUGH) for x in chosen[:starts]]))
+    optima = []
+    for start in chosen[:starts]:
+        optima.append(descend(search, start, ROUGH))
+        unanimous = np.ptp([optimum.value for optimum in optima]) < 10 * ROUGH
+        if unanimous and len(optima) >= max(2, 0.4 * starts):
+            break
+    return _revive(search, best_of(optima))
 
 
 def _revive(search: Search, best: Optimum) -> Optimum:

@@ -25,7 +25,7 @@ def _matern(name: str) -> Any:
     return registry.create("kernel", name, radial=True)
 
 
-def _warm(search: Search, rng: np.random.Generator, tolerance: float = 0.003) -> Array:
+def _warm(search: Search, rng: np.random.Generator, tolerance: float = 0.01) -> Array:
     return descend(search, search.revive(search.start, 1e-2), tolerance).x
 
 
