@@ -3,7 +3,7 @@
 import re
 import time
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
@@ -68,7 +68,7 @@ class _Sweep:
         self.methods = list(dict.fromkeys(map(labels.method_label, self.trials.values())))
         self.journal = Journal(folder, fresh=not self.settings.resume)
         self.started, self.next_table = False, 0.0
-        if self.journal.rows.keys() - self.trials.keys():
+        if self.journal.done.keys() - self.trials.keys():
             raise InputError(
                 f"{folder} holds results of another command, or of data that has changed since. "
                 "Repeat that command to resume it, or choose another out."
@@ -81,14 +81,14 @@ class _Sweep:
     @property
     def how_to_resume(self) -> str:
         return (
-            f"{len(self.journal.rows)} of {counted(len(self.trials), 'trial')} are on disk. "
+            f"{len(self.journal.done)} of {counted(len(self.trials), 'trial')} are on disk. "
             f'Repeat the command with resume=true "out={self.folder}" to do the rest.'
         )
 
     def run(self, how: Execution) -> None:
-        missing = [trial for key, trial in self.trials.items() if key not in self.journal.rows]
+        missing = [trial for key, trial in self.trials.items() if key not in self.journal.done]
         terminal.show_lines(self._opening(len(missing)))
-        if self.journal.rows or self.command.launch:
+        if self.journal.done or self.command.launch:
             self._start()
         if self.command.launch and missing:
             self._launch(how, missing)
@@ -105,7 +105,8 @@ class _Sweep:
                 progress.advance()
 
     def finish(self) -> int:
-        rows = self._write_table()
+        self._write_table()
+        rows = [results.for_comparison(row) for row in self._rows()]
         if self.compares or not (self.alone and rows[0]["status"] == "ok"):
             compare(rows, self.folder, self.settings.baseline, show=self.compares)
         files = [
@@ -166,7 +167,7 @@ class _Sweep:
         )
         self.command.launch(job, self.folder / "jobs")
         self.journal.read()
-        if any(trial.key not in self.journal.rows for trial in missing):
+        if any(trial.key not in self.journal.done for trial in missing):
             raise Interrupted("Some of the launcher's jobs did not finish.")
         for trial in missing:
             self._log(trial)
@@ -188,7 +189,7 @@ class _Sweep:
             self.command.text,
             None if self.alone else name,
         )
-        for key in self.journal.rows:
+        for key in self.journal.done:
             self._log(self.trials[key])
 
     def _record(self, trial: Trial, result: Result) -> None:
@@ -205,7 +206,7 @@ class _Sweep:
     def _log(self, trial: Trial) -> None:
         if self.alone or self.settings.tracking.trials:
             folder = self.folder if self.alone else self._model_folder(trial)
-            result = self.journal.rows[trial.key]
+            result = self.journal.row(trial.key)
             self.tracker.send("log_trial", labels.parameters(trial), result, folder)
 
     def _model_folder(self, trial: Trial) -> Path | None:
@@ -217,13 +218,16 @@ class _Sweep:
             name = f"{place}_{re.sub(r'[^0-9A-Za-z]+', '_', trial.source.problem.target)[:60]}"
         return self.folder.resolve() / "models" / name
 
-    def _write_table(self) -> list[Row]:
-        began, done = time.monotonic(), self.journal.rows
-        rows = [labels.parameters(t) | done[key] for key, t in self.trials.items() if key in done]
-        results.write_results(self.folder, rows)
+    def _rows(self) -> Iterator[Row]:
+        for key, trial in self.trials.items():
+            if key in self.journal.done:
+                yield labels.parameters(trial) | self.journal.row(key)
+
+    def _write_table(self) -> None:
+        began = time.monotonic()
+        results.write_results(self.folder, self._rows)
         # Rewriting the whole table may take a fiftieth of the sweep's time, however long it grows.
         self.next_table = began + max(1.0, 50 * (time.monotonic() - began))
-        return rows
 
 
 def _keep(trial: Trial, result: Result, folder: Path | None) -> None:

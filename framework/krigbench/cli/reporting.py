@@ -83,7 +83,7 @@ def run_report(command: Command) -> int:
         else:
             compare(rows, folder, settings.baseline)
         if not in_folder:
-            results.write_results(folder, rows)
+            results.write_results(folder, lambda: rows)
         terminal.show_lines([("Report", str(folder / "report.html"))])
     return 0
 

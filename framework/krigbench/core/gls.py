@@ -17,11 +17,14 @@ def least_jitter(n: int) -> float:
     return min(max(n, 10) * 1e-15, 1e-12)
 
 
-def cholesky(R: Array, nugget: Array | float = 0.0) -> tuple[Array, float]:
+def cholesky(
+    R: Array, nugget: Array | float = 0.0, out: Array | None = None
+) -> tuple[Array, float]:
     """The lower factor of R + nugget + jitter, from R's upper triangle, and the jitter used."""
     jitter = least_jitter(len(R))
+    draft = np.empty(R.shape) if out is None else out
     while jitter < 0.1:
-        draft = R.copy()
+        draft[:] = R
         draft.flat[:: len(R) + 1] = 1.0 + jitter + nugget
         factor, failed = lapack.dpotrf(draft.T, lower=1, overwrite_a=1)
         if not failed:

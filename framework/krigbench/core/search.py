@@ -174,7 +174,7 @@ class Search:
             z = response.forward(process.runs.y) - process.offset_at(response)
         nugget = process.nugget_at(values, response)
         R, backward = process.correlation_at(values).matrix(process.runs.unit)
-        fit = Gls(cholesky(R, nugget)[0], process.F, z)
+        fit = Gls(cholesky(R, nugget, self._workspace)[0], process.F, z)
         sigma2 = float(values["sigma2"][0]) if "sigma2" in values else None
         cost, by_parameter = penalty({name: values[name] for name in self._slices}, process.prior)
         value = objectives.value(process.objective, fit, sigma2) + cost
@@ -185,6 +185,11 @@ class Search:
         return self.pack(
             {name: np.full_like(self.process.values[name], edges[name]) for name in edges}
         )
+
+    @cached_property
+    def _workspace(self) -> Array:
+        """Allocated anew each time, its page faults would take a third of a medium-sized fit."""
+        return np.empty((self.runs, self.runs))
 
     @cached_property
     def _input_ranks(self) -> np.ndarray:

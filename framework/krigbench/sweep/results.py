@@ -2,7 +2,8 @@
 
 import csv
 import json
-from collections.abc import Sequence
+from array import array
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -32,18 +33,27 @@ TEXT = (
 )
 
 
-def write_results(folder: Path, rows: Sequence[Row]) -> None:
+def write_results(folder: Path, rows: Callable[[], Iterable[Row]]) -> None:
+    """`rows` is called twice, so that they need never be in memory all at once."""
     columns = dict.fromkeys([*FIRST_COLUMNS, *NEXT_COLUMNS, *registry.plugins("metric")])
-    for row in rows:
+    for row in rows():
         columns.update(dict.fromkeys(row))
     cells = (
         [
             as_text(value) if isinstance(value, list | dict) else value
             for value in map(row.get, columns)
         ]
-        for row in rows
+        for row in rows()
     )
     write_csv(folder / NAME, columns, cells)
+
+
+def for_comparison(row: Row) -> Row:
+    """Only what a comparison reads, in far less memory."""
+    read = (*FIRST_COLUMNS, *NEXT_COLUMNS, *registry.plugins("metric"))
+    quantiles = row.get("error_quantiles")
+    kept = {key: row[key] for key in read if key in row}
+    return kept | ({"error_quantiles": array("d", quantiles)} if quantiles else {})
 
 
 def read_results(path: Path) -> list[Row]:

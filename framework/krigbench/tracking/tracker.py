@@ -9,6 +9,8 @@ from typing import Any
 
 from krigbench.processes import start_process
 
+_LONGEST_BACKLOG = 500  # past this many calls the sweep waits, so that its memory stays flat
+
 
 @dataclass(frozen=True)
 class Place:
@@ -44,7 +46,7 @@ class Tracker:
 
     def send(self, method: str, *arguments: Any) -> None:
         """Call that method of `store.Store`."""
-        while self._pending and self._pending[0].done():
+        while self._pending and (self._pending[0].done() or self.backlog > _LONGEST_BACKLOG):
             self.wait()
         if self._process and self.fault is None:
             try:
