@@ -86,7 +86,7 @@ class Ensemble(Surrogate):
         shares = total_sobol_indices(self.mean, len(runs.active))
         ranked = (f"{runs.active_names[j]} {shares[j]:.1%}" for j in np.argsort(-shares))
         ranking = (
-            f"Inputs by total Sobol index, their share of the variance: {listing(ranked, 12)}."
+            f"Inputs by total Sobol index (their share of the variance, with interactions): {listing(ranked, 12)}."
         )
         return replace(
             self.members[0].facts(),

@@ -29,7 +29,7 @@ class Place:
     @property
     def how_to_open(self) -> str:
         if self.uri == "sqlite:///mlflow.db":
-            return "run `mlflow ui` in this folder"
+            return "run `mlflow ui` in this folder, and choose Model training"
         return "at MLFLOW_TRACKING_URI"  # which may hold a password
 
 
