@@ -8,6 +8,7 @@ from krigbench import registry
 from krigbench.report.blocks import Plot
 from krigbench.studies import Context
 from krigbench_experiments import _verdicts, branin
+from krigbench_experiments.benchmarks import _contest
 
 
 def run(name, data_dir=None, **options):
@@ -150,3 +151,28 @@ def test_a_sampled_rmspe_is_accepted_nineteen_times_in_twenty():
     printed = np.sqrt((errors**2).mean(axis=1))
     accepted = [_verdicts.sampled_rmspe("", p, errors.ravel(), 100).holds for p in printed]
     assert np.mean(accepted) == pytest.approx(0.95, abs=0.02)
+
+
+def test_all_is_the_papers_studies_without_the_benchmarks():
+    members = registry.create("study", "all", full=True).members()
+    names = {member["name"] for member in members}
+    assert {"sealing", "branin_random", "limit_table", "bootstrap", "circuit"} <= names
+    assert not names & {"all", "peers", "ablation"} and not any("speed" in name for name in names)
+    assert all(registry.create("study", member).keywords == {"full": True} for member in members)
+
+
+def test_the_bootstrap_paper_is_reproduced():
+    findings = run("bootstrap")
+    assert claims(findings, False) == [] and len(claims(findings, True)) > 15
+
+
+def test_a_contest_averages_over_seeds_and_marks_a_failure():
+    splits = _contest.sampled({"branin": (kb.problem("branin"), 5)}, range(2))
+    methods = {"ok": {"name": "ok"}, "too rich": {"name": "uk", "trend": "quadratic"}}
+    standing = _contest.contest(Context(n_jobs=1), splits, methods)
+    errors = [
+        np.sqrt(np.mean((kb.fit(train.X, train.y).predict(test.X) - test.y) ** 2)) / test.y.std()
+        for train, test in splits["branin"]
+    ]
+    assert standing.of("error", "ok") == pytest.approx(np.sqrt(np.prod(errors)))
+    assert np.isnan(standing.of("error", "too rich")).all()

@@ -85,15 +85,13 @@ class Ensemble(Surrogate):
         negligible = self.noise_included and np.sqrt(noise) < 1e-3 * spread(runs.y)
         shares = total_sobol_indices(self.mean, len(runs.active))
         ranked = (f"{runs.active_names[j]} {shares[j]:.1%}" for j in np.argsort(-shares))
-        ranking = (
-            f"Inputs by total Sobol index (their share of the variance, with interactions): {listing(ranked, 12)}."
-        )
+        ranking = "Inputs by total Sobol index (their share of the variance, with interactions)"
         return replace(
             self.members[0].facts(),
             noise=0.0 if negligible else noise,
             noise_in_y=True,
             noise_included=self.noise_included,
-            notes=(*self.notes, ranking),
+            notes=(*self.notes, f"{ranking}: {listing(ranked, 12)}."),
         )
 
     def _white(self, member: Process) -> float:
