@@ -114,8 +114,25 @@ def test_far_from_the_data_nothing_is_wild():
 def test_many_runs_get_the_cheaper_portfolio():
     points = kb.design("lhs", 400, 3)
     fitted = kb.fit(points, power_law(points), "auto")
-    assert len(fitted._surrogate.members) <= 2 and len(fitted.loo_errors) == 400
+    assert len(fitted._surrogate.members) <= 3 and len(fitted.loo_errors) == 400
     assert error(fitted, power_law) < error(kb.fit(points, power_law(points)), power_law)
+
+
+@pytest.mark.parametrize(
+    ("n", "function"),
+    [
+        (40, lambda U: np.maximum(U[:, 0] - 0.7, 0) + 1e-12),
+        (40, lambda U: np.maximum(U[:, 0] - 0.7, 0) + 1e-12 * (1 + U[:, 1])),
+        (700, lambda U: np.sin(35 * U[:, 0]) * np.sin(35 * U[:, 1])),
+    ],
+)
+def test_auto_keeps_up_with_ok_on_floors_and_on_fine_detail(n, function):
+    points = kb.design("random", n, 2)
+    errors = [
+        np.std(kb.fit(points, function(points), name).predict(POINTS[:, :2]) - function(POINTS))
+        for name in ("auto", "ok")
+    ]
+    assert errors[0] < 1.5 * errors[1]
 
 
 @pytest.mark.parametrize("n", [2, 3, 5, 8])

@@ -68,6 +68,8 @@ def test_listing_shows_options_without_importing_mlflow(word):
         ("test.sise=5", "'size'"),
         ("tracking.trails=false", "'trials'"),
         ("variance.replicats=5", "'replicates'"),
+        ("variance.replicates=5", "variance=bootstrap"),
+        ("hydra.run.dir=here", "out=FOLDER"),
         ("trend=linear", "only of uk, ulk"),
         ("objective=mle", "'ml' or 'reml' or 'loo'"),
         ("design=oa n=200", "nearest possible"),

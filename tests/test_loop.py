@@ -136,3 +136,24 @@ def test_a_users_function_is_a_problem(cli, tmp_path):
     assert "'sag'" in cli(*words, "problem.function=beam.py:sagg", status=2)
     cli(*words, "problem.function=beam.py:sag", "out=o")
     assert kb.load("o").predict([1.5, 3.5]) == pytest.approx(1.5**2 / 3.5, rel=1e-3)
+
+
+def test_tables_of_one_name_stay_apart(cli, runs):
+    for folder, sign in (("a", 1), ("b", -1)):
+        write_csv(f"{folder}/t.csv", "pqy", np.column_stack([runs, sign * response(runs)]))
+    cli("-m", "problem=table", "problem.train=a/t.csv,b/t.csv", "folds=3,4", "n_jobs=1", "out=o")
+    assert len({row["setting"] for row in read_csv("o/results.csv")}) == 4
+
+
+def test_no_input_is_overwritten_and_no_edited_table_resumed(cli, runs, tmp_path, monkeypatch):
+    def save(noise):
+        write_csv("results.csv", "pqvy", np.column_stack([runs, [noise] * 15, response(runs)]))
+
+    save(0.01)
+    table = ("problem=table", "problem.train=results.csv", "problem.noise=v")
+    assert "your own results.csv" in cli(*table, "out=.", "overwrite=true", status=2)
+    assert "given twice" in cli(*table, "noise=0.1", status=2)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    cli(*table, "out=~/o")
+    save(5)
+    assert "has changed" in cli(*table, "out=o", "resume=true", status=2)

@@ -20,7 +20,7 @@ from krigbench.core.limit import LimitProcess
 from krigbench.core.process import Process
 from krigbench.core.runs import Runs
 from krigbench.core.surrogate import Step, Surrogate
-from krigbench.errors import InputError
+from krigbench.errors import InputError, listing
 from krigbench.files import atomic_write
 from krigbench.limits import MAX_FILE_BYTES, check_size
 from krigbench.model import Model, assemble, fit_runs
@@ -64,7 +64,9 @@ def load(path: str | os.PathLike[str]) -> Model:
     """A model that `Model.save` or a run wrote. A run's folder stands for its model.npz."""
     path = Path(path) / "model.npz" if Path(path).is_dir() else Path(path)
     if not path.is_file():
-        raise InputError(f"There is no model file {path}. Give the model.npz that a fit wrote.")
+        others = listing(sorted(path.parent.glob("models/*/model.npz")))
+        advice = f"Choose from {others}" if others else "Give the model.npz that a fit wrote"
+        raise InputError(f"There is no model file {path}. {advice}.")
     try:
         header, arrays = _read(path)
         described = header["runs"]

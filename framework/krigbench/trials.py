@@ -43,7 +43,9 @@ class Source:
     def key(self) -> str:
         """It covers a table's numbers, so that results from an edited file are never resumed."""
         samples = filter(None, (self.problem.train, self.problem.test))
-        numbers = b"".join(sample.X.tobytes() + sample.y.tobytes() for sample in samples)
+        numbers = b"".join(
+            array.tobytes() for s in samples for array in (s.X, s.y, s.noise) if array is not None
+        )
         return digest(self.spec, self.problem.target, hashlib.sha256(numbers).hexdigest())
 
 

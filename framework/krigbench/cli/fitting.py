@@ -39,7 +39,7 @@ def run_fit(command: Command) -> int:
     by_cell = plan_trials(command.cells, comparing=command.multirun)
     backend = checked_spec("backend", settings.backend)
     with (
-        output_folder(settings, FILES, journal.NAME) as folder,
+        output_folder(command, FILES, journal.NAME) as folder,
         tracking(settings.tracking) as tracker,
     ):
         sweep = _Sweep(command, by_cell, folder, tracker)
@@ -143,6 +143,8 @@ class _Sweep:
         notes = dict.fromkeys(note for source in sources for note in source.problem.notes)
         if self.command.given & {"n", "design"} and not any(t.design for t in self.trials.values()):
             notes["The problem brings its own runs, so n and design do not apply."] = None
+        if "folds" in self.command.given and not any(t.folds for t in self.trials.values()):
+            notes["No trial uses folds: they are for runs without a test set."] = None
         return lines + [("Data", note) for note in notes]
 
     def _execute(self, missing: list[Trial], how: Execution) -> Results:
@@ -197,6 +199,8 @@ class _Sweep:
         if not self.compares:
             terminal.show_lines(model_lines(result.model) if result.model else [])
             terminal.show_lines(score_lines(labels.parameters(trial) | result.row))
+            if result.model and not self.alone:
+                terminal.show_lines([("Model", str(self._model_folder(trial)))])
         _keep(trial, result, self._model_folder(trial))
         self.journal.add(trial.key, result.row)
         if time.monotonic() > self.next_table:

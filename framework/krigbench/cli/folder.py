@@ -1,6 +1,7 @@
 """The output folder: fresh by default, and never overwritten unasked."""
 
 import itertools
+import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -8,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from krigbench.cli.settings import Settings
+from krigbench.cli.settings import Command
 from krigbench.errors import InputError
 
 _LOCK = ".krigbench.lock"
@@ -16,12 +17,13 @@ _LOCK = ".krigbench.lock"
 
 @contextmanager
 def output_folder(
-    settings: Settings, patterns: Sequence[str], journal: str | None = None
+    command: Command, patterns: Sequence[str], journal: str | None = None
 ) -> Iterator[Path]:
     """The folder in which this command alone may write files that match the patterns.
 
     A command that can be resumed names the file that it resumes from in `journal`.
     """
+    settings = command.settings
     existed = bool(settings.out) and Path(str(settings.out)).exists()
     folder = Path(settings.out) if settings.out else _fresh()
     if folder.is_file():
@@ -35,7 +37,7 @@ def output_folder(
             f"Another run is writing to {folder}. Wait, or choose another out."
         ) from None
     try:
-        _check_free(folder, settings, patterns, journal)
+        _check_free(folder, command, patterns, journal)
         yield folder
     finally:
         lock.release()
@@ -46,9 +48,13 @@ def output_folder(
 
 
 def _check_free(
-    folder: Path, settings: Settings, patterns: Sequence[str], journal: str | None
+    folder: Path, command: Command, patterns: Sequence[str], journal: str | None
 ) -> None:
-    present = _matching(folder, patterns)
+    settings, present = command.settings, _matching(folder, patterns)
+    tables = [cell["problem"].get(key) for cell in command.cells for key in ("train", "test")]
+    for source in {*map(str, filter(None, [*tables, settings.points, settings.inputs]))}:
+        if os.path.isfile(source) and any(path.samefile(source) for path in present):
+            raise InputError(f"The output would replace your own {source}. Choose another out.")
     resumable = journal is not None and (folder / journal).exists()
     if not present or (resumable and settings.resume):
         return

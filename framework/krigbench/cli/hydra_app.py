@@ -104,6 +104,11 @@ class _App:
             raise InputError(f"task={task} takes one value for each key. Leave out -m.")
         launch = self._launch if self.launcher and self.multirun else None
         given = frozenset([*map(_key_of, self.axes), *["--help"] * show_help])
+        bootstraps = any(cell["variance"]["name"] == "bootstrap" for cell in cells)
+        if not bootstraps and any(key.startswith("variance.") for key in given):
+            raise InputError("The classic variance has no options. Add variance=bootstrap.")
+        if "hydra.run.dir" in given:
+            raise InputError("Results go to out, not to hydra.run.dir. Set out=FOLDER.")
         return Command(
             "list" if show_help else task, text, settings, cells, self.multirun, given, launch
         )

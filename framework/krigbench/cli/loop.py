@@ -35,7 +35,7 @@ def run_design(command: Command) -> int:
     d = len(space.names)
     n = cell["n"] or RUNS_PER_INPUT * d
     spec = checked_spec("design", cell["design"])
-    with output_folder(command.settings, ["design.csv"]) as folder:
+    with output_folder(command, ["design.csv"]) as folder:
         X = space.from_unit(designs.design(spec, n, d, cell["seed"], space))
         header = [*_apart(["run"], space.names), *space.names, *_apart(["y"], space.names)]
         rows = [[run, *point, None] for run, point in enumerate(_tidy(X, space.bounds), start=1)]
@@ -56,7 +56,7 @@ def run_predict(command: Command) -> int:
     model = load(command.require("model", "DIR/model.npz"))
     path = command.require("points", "new.csv")
     points = read_points(path, model.names, model._runs.levels, **_reading(command))
-    with output_folder(command.settings, ["predictions.csv"]) as folder:
+    with output_folder(command, ["predictions.csv"]) as folder:
         predict = forecaster(model, cell["variance"], cell["seed"], command.settings.n_jobs)
         forecast = predict(points.X, interval.level, interval.noise)
         low, high = model.bounds.T
@@ -84,7 +84,7 @@ def run_suggest(command: Command) -> int:
     model = load(command.require("model", "DIR/model.npz"))
     bounds = read_ranges(settings.inputs, **_reading(command)) if settings.inputs else None
     wanted, variance = settings.suggest, cell["variance"]
-    with output_folder(settings, ["suggestions.csv"]) as folder:
+    with output_folder(command, ["suggestions.csv"]) as folder:
         options: dict[str, Any] = {"rule": wanted.rule, "goal": wanted.goal, "bounds": bounds}
         options |= {"replicates": variance["replicates"]} if "replicates" in variance else {}
         found = suggest(model, wanted.k, variance=variance["name"], seed=cell["seed"], **options)

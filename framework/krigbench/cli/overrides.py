@@ -48,6 +48,8 @@ def to_override(word: str, keys: Collection[str], groups: Collection[str], multi
 def _text(key: str, value: str, multirun: bool) -> str:
     if value[:1] in ("'", '"') and value[-1] == value[0] and _parses(value):
         return _without_interpolation(value)
+    if value.startswith("~/"):  # inside quotes, the shell leaves it alone
+        value = os.path.expanduser(value)
     parts = value.split(",")
     if multirun and key in _FILE_KEYS and not os.path.exists(value):
         return ",".join(map(_quoted, parts))

@@ -77,7 +77,7 @@ def run_report(command: Command) -> int:
     methods = {row["method"]: None for row in _with_designs_as_methods(rows)}
     if settings.baseline not in (None, *methods):
         raise unknown("baseline", settings.baseline, methods)
-    with output_folder(settings, ["report.html", *[results.NAME] * (not in_folder)]) as folder:
+    with output_folder(command, ["report.html", *[results.NAME] * (not in_folder)]) as folder:
         if in_folder and len(rows) == 1 and (path.parent / "model.npz").is_file():
             describe_run(load(path.parent), rows[0], None, folder)
         else:

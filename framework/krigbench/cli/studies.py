@@ -33,7 +33,7 @@ def run_studies(command: Command) -> int:
     settings = command.settings
     jobs = [(spec, cell) for cell in command.cells for spec in _specs(cell)]
     data_dir = Path(settings.data_dir) if settings.data_dir else None
-    with output_folder(settings, FILES) as folder, tracking(settings.tracking) as tracker:
+    with output_folder(command, FILES) as folder, tracking(settings.tracking) as tracker:
         remove(folder, FILES)
         tracker.send("begin", uuid.uuid4().hex, False, command.text, None)
         overview, blocks, checks, failed = [], list[Block](), [], False

@@ -132,6 +132,8 @@ def _checked(X: Any, y: Any, given_names: tuple[str, ...] | None) -> Runs:
     require_finite(y, "y")
     if max(np.abs(X).max(), np.abs(y).max()) > 1e150:
         raise InputError("Values beyond 1e150 overflow when squared. Use larger units.")
+    if 0 < np.ptp(y) < 1e-150:
+        raise InputError("y varies by less than 1e-150, so its variance is 0. Use smaller units.")
     bounds = np.column_stack([X.min(axis=0), X.max(axis=0)])
     return Runs(X.copy(), y.copy(), names, bounds, named=bool(given_names), target=str(target))
 

@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Mapping
-from pathlib import PurePath
 from typing import Any
 
 from krigbench import registry
 from krigbench.options import plain
-from krigbench.sweep.plan import FIT_KEYS, NESTED_KINDS
+from krigbench.sweep.plan import FIT_KEYS, FOLDS_IN_A_SWEEP, NESTED_KINDS
 from krigbench.trials import Row, Spec, Trial, digest
 
 _LONGEST_VALUE = 40
+USUAL_TEST = {"name": "random", "size": 5000}  # which a label need not mention
 
 
 def parameters(trial: Trial) -> Row:
@@ -54,10 +54,12 @@ def _setting_label(trial: Trial) -> str:
     parts = [_label("problem", spec)]
     if "train" in spec:
         others = {key: value for key, value in spec.items() if key not in ("train", "target")}
-        name = f"{problem.target} in {PurePath(spec['train']).name}"
+        name = f"{problem.target} in {_short(spec['train'])}"
         parts = [name + _label("problem", others).removeprefix(spec["name"])]
-    if trial.test and trial.test["name"] != "random":
-        parts.append(f"{trial.test['name']} test")
+    if trial.test and trial.test != USUAL_TEST:
+        parts.append(f"{trial.test['name']} test of {trial.test['size']}")
+    if trial.folds not in (None, FOLDS_IN_A_SWEEP):
+        parts.append(f"{trial.folds} folds")
     if trial.design:
         parts.append(_label("design", trial.design))
     return ", ".join(parts)
@@ -93,4 +95,4 @@ def as_text(value: Any) -> str:
 def _short(value: Any) -> str:
     text = as_text(value).replace('"', "")
     # The digest keeps two long values apart.
-    return text if len(text) <= _LONGEST_VALUE else f"{text[:24]}…{digest(text)[:4]}"
+    return text if len(text) <= _LONGEST_VALUE else f"{digest(text)[:4]}…{text[-28:]}"

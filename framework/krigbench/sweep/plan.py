@@ -72,6 +72,8 @@ def _replicates(
     cell: Cell, source: Source, predictor: Spec, design: Spec, comparing: bool
 ) -> list[Trial]:
     problem = source.problem
+    if problem.train and problem.train.noise is not None and "noise" in predictor:
+        raise InputError("The noise is given twice, by noise and by problem.noise. Leave one out.")
     fields: dict[str, Any] = {}
     if problem.function or problem.subsample:
         fields = {"design": design, "n": cell["n"] or RUNS_PER_INPUT * len(problem.names)}

@@ -65,7 +65,10 @@ class Portfolio:
 
     def _best_transformed(self) -> Process:
         """The dear members get only the transform that serves a cheap one best."""
-        one_sign = (self.runs.y > 0).all() or (self.runs.y < 0).all()
+        y = self.runs.y
+        # Runs that rest on a floor would be torn from the others by a logarithm.
+        on_floor = np.sum(np.abs(y) == np.abs(y).min()) > 2
+        one_sign = ((y > 0).all() or (y < 0).all()) and not on_floor
         tried = [
             self._fit(self._fit(None, transform=transform), transform=transform, warp=True)
             for transform in ("shifted_log", "boxcox")[: 1 + one_sign]
@@ -111,12 +114,9 @@ def _inherit(draft: Process, parent: Process) -> dict[str, Array]:
     }
 
 
-def carry_over(member: Process, runs: Runs) -> Process:
+def carry_over(member: Process, runs: Runs, afresh: bool = False) -> Process:
     """A member that was chosen on a subsample, fitted to all the runs."""
-    n = len(runs.y)
-    fewer = runs.thin(ESTIMATED_RUNS) if n > ESTIMATED_RUNS else runs
-    bounds = Kriging().draft(runs).theta_bounds
-    settings = Kriging(optimizer=partial(_warm, tolerance=2e-4 * len(fewer.y)))
-    return replace(
-        settings.estimate(replace(member, runs=fewer, theta_bounds=bounds), True), runs=runs
-    )
+    fewer = runs.thin(ESTIMATED_RUNS) if len(runs.y) > ESTIMATED_RUNS else runs
+    draft = replace(member, runs=fewer, theta_bounds=Kriging().draft(runs).theta_bounds)
+    optimizer = "staged" if afresh else partial(_warm, tolerance=2e-4 * len(fewer.y))
+    return replace(Kriging(optimizer=optimizer).estimate(draft, not afresh), runs=runs)

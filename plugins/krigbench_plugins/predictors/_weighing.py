@@ -21,6 +21,8 @@ def score(member: Process) -> float:
     leave_one_out = 2 * np.log(root_mean_square(member.leave_one_out()[0]) / unit + 1e-14)
     # The likelihood says the same with less scatter. REML counts y's units once per spare run.
     likelihood = (member.objective_value - 2 * (n - 1 - len(member.terms)) * np.log(unit)) / n
+    # A transform can stretch a floor of tiny responses until their likelihood outweighs any error.
+    likelihood = max(likelihood, leave_one_out - 3)
     # Both flatter a member by what it was free to choose, and far less under the prior.
     choices = 0.25 * _parameters(member) + 6 * (len(member.terms) + (member.transform != "none"))
     found = (leave_one_out + likelihood) / 2 + choices / n - member.prior * (0.75 + 15 / n)

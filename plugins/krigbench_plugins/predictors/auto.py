@@ -41,8 +41,9 @@ class Auto:
             # The cautious members win on few runs, and need not on many.
             boldest = weigh([member for member in tried if not member.prior])[0][0]
             chosen = dict.fromkeys([boldest, *members])
-            best = list(chosen)[:CARRIED_OVER]
-            members, weights, doubts = weigh([carry_over(member, runs) for member in best])
+            refitted = [carry_over(member, runs) for member in list(chosen)[:CARRIED_OVER]]
+            # The plain model too, since all runs may resolve detail that the subsample cannot.
+            members, weights, doubts = weigh([*refitted, carry_over(tried[0], runs, afresh=True)])
         return Ensemble(
             tuple(members),
             weights,
