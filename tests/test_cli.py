@@ -176,6 +176,15 @@ def test_a_study_writes_its_verdicts_and_is_logged(shell, tmp_path, empty_store)
     assert "<img" in (tmp_path / "o/report.html").read_text()
 
 
+def test_a_refused_study_leaves_the_earlier_report(cli, tmp_path):
+    cli("study=piston_slap", "out=o")
+    before = (tmp_path / "o/report.html").read_bytes()
+    (tmp_path / "piston_slap_test.csv").write_text("a,y\n1,2\n3,5\n2,1\n")
+    again = ("study=piston_slap", "data_dir=.", "out=o", "overwrite=true")
+    assert "6 inputs" in cli(*again, status=2)
+    assert (tmp_path / "o/report.html").read_bytes() == before
+
+
 def test_a_wheel_runs_the_main_job_from_any_folder(tmp_path):
     from hatchling.builders.wheel import WheelBuilder
 

@@ -34,19 +34,23 @@ def run_studies(command: Command) -> int:
     jobs = [(spec, cell) for cell in command.cells for spec in _specs(cell)]
     data_dir = Path(settings.data_dir) if settings.data_dir else None
     with output_folder(command, FILES) as folder, tracking(settings.tracking) as tracker:
-        remove(folder, FILES)
         tracker.send("begin", uuid.uuid4().hex, False, command.text, None)
         overview, blocks, checks, failed = [], list[Block](), [], False
         for number, (spec, cell) in enumerate(jobs, start=1):
             name, began = spec["name"], time.perf_counter()
             terminal.show_lines([("Study", name)])
+            findings: Findings | Exception
             try:
                 context = Context(cell["seed"], settings.n_jobs, data_dir)
                 findings = registry.create("study", spec)(context)
             except Exception as error:
                 if len(jobs) == 1 and isinstance(error, InputError):
                     raise
-                failed, cause = True, f"{type(error).__name__}: {error}"
+                findings = error
+            if number == 1:  # only now, so that bad input leaves an earlier report as it was
+                remove(folder, FILES)
+            if isinstance(findings, Exception):
+                failed, cause = True, f"{type(findings).__name__}: {findings}"
                 terminal.show_lines([("Failed", cause)])
                 overview.append([name, None, None, None, None])
                 blocks += [Heading(name), Text(f"This study failed: {cause}")]
