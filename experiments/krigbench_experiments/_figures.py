@@ -1,4 +1,4 @@
-"""The papers' plots, described as data. Matplotlib loads only when one is drawn."""
+"""The papers' plots, described as data."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,6 +8,7 @@ import numpy as np
 
 from krigbench.arrays import Array
 from krigbench.core.surrogate import Step
+from krigbench.report import drawing
 from krigbench.report.blocks import Plot
 
 _DASHES = ("-", "--", ":", "-.")
@@ -28,8 +29,6 @@ class Panel:
 
 
 def draw(name: str, caption: str, *described: Panel, columns: int = 2) -> Plot:
-    from krigbench.report import drawing
-
     figure, axes = drawing.panels(len(described), columns)
     if any(isinstance(panel.x[0], str) for panel in described):
         figure.set_figheight(1.3 * figure.get_figheight())  # room for upright labels

@@ -13,17 +13,7 @@ from krigbench.sweep.plan import FIT_KEYS, Cell
 
 PLUGIN_GROUPS = ("predictor", "problem", "design", "kernel", "selection", "optimizer", "backend")
 GROUPS = (*PLUGIN_GROUPS, "study", "test", "variance")
-SWEEPABLE = (
-    *GROUPS[:6],
-    *FIT_KEYS,
-    "study",
-    "test",
-    "variance",
-    "n",
-    "seed",
-    "replicates",
-    "folds",
-)
+SWEEPABLE = (*(g for g in GROUPS if g != "backend"), *FIT_KEYS, "n", "seed", "replicates", "folds")
 
 Section = TypeVar("Section")
 

@@ -50,19 +50,14 @@ class Ensemble(Surrogate):
         return Forecast(mean, self.doubts @ variances + disagreement, mean - below, mean + above)
 
     def error_covariance(self, A: Array, B: Array) -> Array:
-        covariance, mean_a, mean_b = np.zeros((len(A), len(B))), self.mean(A), self.mean(B)
+        (offsets_a, stretch_a), (offsets_b, stretch_b) = map(self._offsets_and_stretches, (A, B))
+        covariance = (DISAGREEMENT * self.doubts * offsets_a.T) @ offsets_b
         same_point = cdist(A, B, "chebyshev") == 0
         for at, member in enumerate(self.members):
             latent = member.latent_covariance(A, B)
             latent += self._white(member) * same_point
-            (a, stretch_a), (b, stretch_b) = (
-                self._member_forecast(at, U, 0.5, False) for U in (A, B)
-            )
-            latent *= np.outer(stretch_a, stretch_b)
-            covariance += self.doubts[at] * latent
-            covariance += (
-                DISAGREEMENT * self.doubts[at] * np.outer(a.mean - mean_a, b.mean - mean_b)
-            )
+            latent *= np.outer(self.doubts[at] * stretch_a[at], stretch_b[at])
+            covariance += latent
         return covariance
 
     def leave_one_out(self) -> tuple[Array, Array]:
@@ -93,6 +88,12 @@ class Ensemble(Surrogate):
             noise_included=self.noise_included,
             notes=(*self.notes, f"{ranking}: {listing(ranked, 12)}."),
         )
+
+    def _offsets_and_stretches(self, U: Array) -> tuple[Array, list[Array]]:
+        """For each member: its prediction less the ensemble's, and its `_member_forecast` ratio."""
+        parts = [self._member_forecast(at, U, 0.5, False) for at in range(len(self.members))]
+        means = np.array([forecast.mean for forecast, _ in parts])
+        return means - self.weights @ means, [stretch for _, stretch in parts]
 
     def _white(self, member: Process) -> float:
         """The variance that no two points share, on the scale of z."""

@@ -1,10 +1,10 @@
 """Designs that push their closest two points apart (Johnson, Moore and Ylvisaker 1990)."""
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from krigbench import InputError, register
 from krigbench.arrays import Array
+from krigbench.core.threads import one_thread
 from krigbench_plugins.designs._latin import maximin_levels
 from krigbench_plugins.designs._sizes import equal_steps, impossible_size
 
@@ -27,7 +27,7 @@ def lhd(
         levels = rng.permuted(np.tile(np.arange(n), (d, 1)), axis=1).T
     else:
         # The products are too small to gain from threads.
-        with threadpool_limits(1, "blas"):
+        with one_thread():
             levels = maximin_levels(n, d, rng, effort).astype(int)
         # A lattice favours its first column and comes sorted by it.
         levels = rng.permutation(rng.permutation(levels), axis=1)
