@@ -14,7 +14,7 @@ from krigbench import registry, serving
 from krigbench.model import fit_sample
 from krigbench.problems import Sample
 
-FORMAT_1 = Path(__file__).parent / "models" / "format1"
+FORMAT_1 = Path(__file__).parent / "released" / "models"
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
 X = kb.design("lhs", 16, 2)
 Y = np.exp(X[:, 0]) + np.sin(3 * X[:, 1])
