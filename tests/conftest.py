@@ -33,8 +33,8 @@ def cli(tmp_path, monkeypatch, capfd):
 
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
-    from krigbench.tracking.client import connect
-    from krigbench.tracking.tracker import Place
+    from krigbench.bench.tracking.client import connect
+    from krigbench.bench.tracking.tracker import Place
 
     path = tmp_path_factory.mktemp("store") / "mlflow.db"
     connect(Place("Default", f"sqlite:///{path}"), create=True)

@@ -6,9 +6,9 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import krigbench as kb
-from krigbench.core import warp
-from krigbench.core.response import BoxCox, ShiftedLog
-from krigbench.core.sensitivity import total_sobol_indices
+from krigbench.gp import warp
+from krigbench.gp.response import BoxCox, ShiftedLog
+from krigbench.gp.sensitivity import total_sobol_indices
 
 U, POINTS = kb.design("lhs", 30, 3), kb.design("lhs", 1000, 3, seed=1)
 
@@ -114,7 +114,7 @@ def test_far_from_the_data_nothing_is_wild():
 def test_many_runs_get_the_cheaper_portfolio():
     points = kb.design("lhs", 400, 3)
     fitted = kb.fit(points, power_law(points), "auto")
-    assert len(fitted._surrogate.members) <= 3 and len(fitted.loo_errors) == 400
+    assert len(fitted.surrogate.members) <= 3 and len(fitted.loo_errors) == 400
     assert error(fitted, power_law) < error(kb.fit(points, power_law(points)), power_law)
 
 
@@ -157,7 +157,7 @@ def test_transforms_invert_and_have_the_stated_slopes(form, shape):
 def test_coefficients_are_on_the_scale_that_the_label_names():
     y = 3 + np.exp(2 * U[:, 0])
     fitted = kb.fit(U, y, "uk", transform="shifted_log", theta=50)
-    shift = float(fitted._facts.response.removeprefix("log(y − ").removesuffix(")"))
+    shift = float(fitted.facts.response.removeprefix("log(y − ").removesuffix(")"))
     direct = kb.fit(U, np.log(y - shift), "uk", theta=50)
     assert_allclose(fitted.coefficients, direct.coefficients, atol=1e-4)
     logged = kb.fit(U, y, "uk", transform="log", theta=50)

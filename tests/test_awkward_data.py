@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.stats import qmc
 
 import krigbench as kb
-from krigbench.limits import MAX_INPUTS, MAX_JOINT_POINTS, MAX_RUNS
+from krigbench.data.limits import MAX_INPUTS, MAX_JOINT_POINTS, MAX_RUNS
 
 every_predictor = pytest.mark.parametrize(
     "predictor", ["ok", "uk", "lk", "blind", "sk", "ulk", "intrinsic", "auto"]

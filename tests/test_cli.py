@@ -7,7 +7,7 @@ import pytest
 
 import krigbench as kb
 from conftest import ROOT, logged_runs, read_csv
-from krigbench import data
+from krigbench.bench import samples
 
 QUICK = ("problem=branin", "design=lhs", "n=12", "test.size=200")
 FIRST_COLUMNS = "predictor problem design n seed status aee rmspe cvpe coverage95 fit_seconds"
@@ -26,8 +26,8 @@ def test_the_main_job(shell, tmp_path):
     assert "<img" in (folder / "report.html").read_text()
 
     model = kb.load(folder / "model.npz")
-    points = data.scoring_points({"name": "random", "size": 5000}, 8, 0)
-    test = data.evaluate(kb.problem("borehole"), points)
+    points = samples.scoring_points({"name": "random", "size": 5000}, 8, 0)
+    test = kb.problem("borehole").observe(points)
     assert np.abs(model.predict(test.X) - test.y).mean() == pytest.approx(float(row["aee"]))
 
     client, parents, (run,) = logged_runs(tmp_path)
@@ -37,7 +37,7 @@ def test_the_main_job(shell, tmp_path):
     assert run.data.metrics["rmspe"] == float(row["rmspe"])
     assert run.data.tags["version.numpy"] == np.__version__
     path = sorted(client.get_metric_history(run.info.run_id, "cvpe_path"), key=lambda m: m.step)
-    assert [step.value for step in path] == [step.cvpe for step in model._facts.path]
+    assert [step.value for step in path] == [step.cvpe for step in model.facts.path]
     assert client.list_artifacts(run.info.run_id, "plots")
     served = mlflow.pyfunc.load_model(f"{run.info.artifact_uri}/model")
     np.testing.assert_allclose(served.predict(test.X[:5]), model.predict(test.X[:5]))
@@ -113,7 +113,7 @@ def test_the_papers_settings_reach_the_fit(cli):
 
 def test_a_grid_test_set_is_the_full_factorial(cli):
     cli("design=table27", "n=27", "test=grid", "out=o")
-    grid = data.evaluate(kb.problem("borehole"), kb.design("factorial", 3**8, 8))
+    grid = kb.problem("borehole").observe(kb.design("factorial", 3**8, 8))
     expected = np.abs(kb.load("o").predict(grid.X) - grid.y).mean()
     assert float(read_csv("o/results.csv")[0]["aee"]) == pytest.approx(expected)
 

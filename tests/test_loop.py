@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import krigbench as kb
 from conftest import read_csv
-from krigbench.tables import write_csv
+from krigbench.data.tables import write_csv
 
 NAMES = ["Température (°C)", "lift, max", "=cost ${x} $a_$"]
 

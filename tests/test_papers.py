@@ -42,7 +42,7 @@ def test_selection_finds_the_printed_terms_in_order(name, terms, cvpe, r2):
     model = fit(name, "blind", selection={"name": "bayes", "reestimate": "never"})
     assert model.terms == terms
     assert model.cvpe == pytest.approx(cvpe, abs=1e-3)
-    assert model._facts.path[len(terms)].r2 == pytest.approx(r2, abs=0.005)
+    assert model.facts.path[len(terms)].r2 == pytest.approx(r2, abs=0.005)
 
 
 @pytest.mark.parametrize(

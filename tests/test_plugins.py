@@ -10,9 +10,9 @@ from scipy import integrate, stats
 
 import krigbench as kb
 from conftest import read_csv
-from krigbench import designs, registry
-from krigbench.options import REQUIRED
-from krigbench.scoring import score
+from krigbench.plugin import designs, registry
+from krigbench.plugin.options import REQUIRED
+from krigbench.plugin.scoring import score
 
 X = kb.design("lhs", 18, 2)
 Y = np.sin(3 * X[:, 0]) + X[:, 0] * X[:, 1]
@@ -81,7 +81,7 @@ def test_optimizer(name):
     runs, paper = kb.problem("piston_slap").train, {"scaling": "levels"}
     model = kb.fit(runs.X, runs.y, optimizer=name, theta_bounds=(0.01, 4), **paper)
     assert (model.theta >= 0.01 - 1e-12).all() and (model.theta <= 4 + 1e-12).all()
-    assert model._facts.evaluations > 1
+    assert model.facts.evaluations > 1
     assert model.objective == pytest.approx(
         kb.fit(runs.X, runs.y, theta=model.theta, **paper).objective
     )

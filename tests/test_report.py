@@ -12,11 +12,12 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import krigbench as kb
-from krigbench.core.terms import model_matrix, parse_term
-from krigbench.model import fit_sample
-from krigbench.problems import Sample
-from krigbench.report import drawing, single, sweep_plots
-from krigbench.report.blocks import Heading, Plot, Table, Text, format_cell
+from krigbench.data.observations import Observations
+from krigbench.gp.terms import model_matrix, parse_term
+from krigbench.models.model import fit_sample
+from krigbench.plugin import drawing
+from krigbench.plugin.blocks import Heading, Plot, Table, Text, format_cell
+from krigbench.report import single, sweep_plots
 from krigbench.report.comparison import leaderboard
 from krigbench.report.effects import main_effects
 from krigbench.report.page import write_page
@@ -135,7 +136,7 @@ def test_a_runs_page_has_every_plot_and_keeps_names_as_text(tmp_path, figures):
     inputs = np.column_stack([X[:, :2], X[:, 2] > 0.5])
     levels = {HOSTILE[2]: ("$off$", "on")}
     problem = kb.Problem(tuple(HOSTILE), np.ones((3, 2)), target="$y_$", levels=levels)
-    model = fit_sample(problem, Sample(inputs, Y + inputs[:, 2]), "blind")
+    model = fit_sample(problem, Observations(inputs, Y + inputs[:, 2]), "blind")
     blocks = run_blocks(model, {"rmspe": 0.25, "aee": np.nan}, (Y, model.forecast(inputs)))
     assert plot_names(blocks) == ["leave_one_out", "selection_path", "main_effects", "test_set"]
     assert [line[:2] for line in blocks[blocks.index(Heading("Scores")) + 1].rows] == [

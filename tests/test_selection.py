@@ -81,7 +81,7 @@ def blind(strategy="bayes", data=(X, Y), settings=FIXED, **options):
 
 
 def path(model):
-    return model._facts.path
+    return model.facts.path
 
 
 def changes(model):

@@ -10,9 +10,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import krigbench as kb
-from krigbench import registry, serving
-from krigbench.model import fit_sample
-from krigbench.problems import Sample
+from krigbench import serving
+from krigbench.data.observations import Observations
+from krigbench.models.model import fit_sample
+from krigbench.plugin import registry
 
 FORMAT_1 = Path(__file__).parent / "released" / "models"
 EXPECTED = json.loads((FORMAT_1 / "expected.json").read_text())
@@ -122,7 +123,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path):
 def test_a_served_model_takes_a_text_columns_words(tmp_path):
     coded = np.column_stack([X[:, 0], np.arange(16) % 2])
     problem = kb.Problem(("gap", "alloy"), np.eye(2), levels={"alloy": ("brass", "steel")})
-    model = fit_sample(problem, Sample(coded, X[:, 0] + coded[:, 1]), "ok")
+    model = fit_sample(problem, Observations(coded, X[:, 0] + coded[:, 1]), "ok")
     model.save(tmp_path / "model.npz")
     frame = pd.DataFrame({"alloy": ["Steel", "brass"], "gap": [0.3, 0.6]})
     served = serving._load_pyfunc(tmp_path / "model.npz")

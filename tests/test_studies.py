@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import krigbench as kb
-from krigbench import registry
-from krigbench.report.blocks import Plot
-from krigbench.studies import Context
+from krigbench.plugin import registry
+from krigbench.plugin.blocks import Plot
+from krigbench.plugin.studies import Context
 from krigbench_experiments import _verdicts, branin
 from krigbench_experiments.benchmarks import _contest
 

@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import norm
 
 import krigbench as kb
-from krigbench.model import fit_sample
-from krigbench.problems import Sample
+from krigbench.data.observations import Observations
+from krigbench.models.model import fit_sample
 
 BRANIN = kb.problem("branin")
 GRID = BRANIN.from_unit(np.array(list(itertools.product(np.linspace(0, 1, 121), repeat=2))))
@@ -30,7 +30,7 @@ def improvement(model, points, sign=1):
 def with_levels(X, levels):
     names = tuple("abc"[: X.shape[1]])
     problem = kb.Problem(names, np.column_stack([X.min(0), X.max(0)]), levels=levels)
-    return fit_sample(problem, Sample(X, np.sin(3 * X[:, 0]) + X[:, 1:].sum(axis=1)), "ok")
+    return fit_sample(problem, Observations(X, np.sin(3 * X[:, 0]) + X[:, 1:].sum(axis=1)), "ok")
 
 
 def test_the_variance_rule_beats_a_fine_grid(model):

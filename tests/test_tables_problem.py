@@ -1,8 +1,8 @@
 import pytest
 
-from krigbench.errors import InputError
-from krigbench.limits import MAX_RUNS
-from krigbench.problems import problems
+from krigbench.data.errors import InputError
+from krigbench.data.limits import MAX_RUNS
+from krigbench.plugin.problems import problems
 
 BODY = "0.5,7,3.5,10\n0.2,9,1.5,30\n0.9,4,2.5,20\n0.4,6,4.5,40\n"
 

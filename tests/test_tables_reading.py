@@ -9,9 +9,9 @@ import numpy as np
 import openpyxl
 import pytest
 
-from krigbench.errors import InputError
-from krigbench.limits import MAX_FILE_BYTES
-from krigbench.tables import read_points, read_ranges, read_table, unescape_cell, write_csv
+from krigbench.data.errors import InputError
+from krigbench.data.limits import MAX_FILE_BYTES
+from krigbench.data.tables import read_points, read_ranges, read_table, unescape_cell, write_csv
 
 NAMES = ("a", "b", "y")
 VALUES = [[1.5, 2, 3], [4, 5.25, -6], [7, 8, 1000]]
@@ -216,7 +216,7 @@ def test_a_workbook_without_openpyxl_names_the_extra(save, monkeypatch):
 
 
 def test_importing_loads_neither_pandas_nor_openpyxl():
-    code = "import sys, krigbench.tables; assert not {'pandas', 'openpyxl'} & set(sys.modules)"
+    code = "import sys, krigbench; assert not {'pandas', 'openpyxl'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.problems import Sample
-from krigbench.report.blocks import Plot, Table, Text
+from krigbench.plugin import Array, Observations, Plot, Table, Text
 from krigbench_experiments._datasets import errors
 from krigbench_experiments._figures import Panel, draw, error_densities
 
@@ -34,12 +32,14 @@ class Score(NamedTuple):
 Scores = Mapping[str, Score]  # by method
 
 
-def fit(runs: Sample, predictor: str, **options: Any) -> kb.Model:
+def fit(runs: Observations, predictor: str, **options: Any) -> kb.Model:
     settings = {"scaling": "standard", "theta_bounds": THETA_BOUNDS, **options}
     return kb.fit(runs.X, runs.y, predictor, **settings)
 
 
-def compare(runs: Sample, test: Sample, reestimate: str = "each", **options: Any) -> Scores:
+def compare(
+    runs: Observations, test: Observations, reestimate: str = "each", **options: Any
+) -> Scores:
     models = {
         BLIND: fit(runs, "blind", selection={"name": "bayes", "reestimate": reestimate}, **options),
         ORDINARY: fit(runs, "ok", **options),

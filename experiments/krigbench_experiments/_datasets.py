@@ -5,11 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.data import evaluate, split_by_design
-from krigbench.problems import Sample
-from krigbench.seeds import stream
-from krigbench.studies import Check, Context
+from krigbench.bench.samples import split_by_design
+from krigbench.plugin import Array, Check, Context, Observations, stream
 
 
 class Published(NamedTuple):
@@ -19,7 +16,7 @@ class Published(NamedTuple):
     inputs: int
     source: str
 
-    def read(self, context: Context) -> Sample | None:
+    def read(self, context: Context) -> Observations | None:
         path = context.data(self.filename)
         if path is None:
             return None
@@ -34,26 +31,26 @@ class Published(NamedTuple):
         return Check(claim, "", "skipped", None, advice)
 
 
-def designed(problem: kb.Problem, design: str, n: int, seed: int = 0) -> Sample:
-    return evaluate(problem, kb.design(design, n, len(problem.names), seed))
+def designed(problem: kb.Problem, design: str, n: int, seed: int = 0) -> Observations:
+    return problem.observe(kb.design(design, n, len(problem.names), seed))
 
 
-def uniform(problem: kb.Problem, count: int, seed: int) -> Sample:
-    return evaluate(problem, stream(seed, "test").random((count, len(problem.names))))
+def uniform(problem: kb.Problem, count: int, seed: int) -> Observations:
+    return problem.observe(stream(seed, "test").random((count, len(problem.names))))
 
 
-def spread_rows(table: Sample, n: int, seed: int) -> tuple[Sample, Sample]:
+def spread_rows(table: Observations, n: int, seed: int) -> tuple[Observations, Observations]:
     """The n rows nearest a maximin Latin hypercube, and the rest."""
     ranges = np.column_stack([table.X.min(axis=0), table.X.max(axis=0)])
     problem = kb.Problem(tuple(f"x{j + 1}" for j in range(len(ranges))), ranges, train=table)
     return split_by_design(problem, kb.design("lhd", n, len(ranges), seed))
 
 
-def printed_runs(name: str) -> Sample:
+def printed_runs(name: str) -> Observations:
     runs = kb.problem(name).train
     assert runs is not None
     return runs
 
 
-def errors(model: kb.Model, test: Sample) -> Array:
+def errors(model: kb.Model, test: Observations) -> Array:
     return test.y - model.predict(test.X)

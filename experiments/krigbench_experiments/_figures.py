@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from krigbench.arrays import Array
-from krigbench.core.surrogate import Step
-from krigbench.report import drawing
-from krigbench.report.blocks import Plot
+from krigbench.plugin import Array, Plot, Step, drawing
 
 _DASHES = ("-", "--", ":", "-.")
 

@@ -3,17 +3,17 @@
 from typing import Any
 
 import krigbench as kb
-from krigbench.problems import Sample
+from krigbench.plugin import Observations
 
 SEALING_TERMS = ("x1_l*x6_l", "x1_l", "x6_l", "x1_q*x6_l", "x1_q", "x2_l*x6_q")
 SLAP_TERMS = ("x1_l", "x1_l*x6_l", "x1_q*x6_l")
 THETA_BOUNDS = (0.01, 4.0)
 
 
-def fit(runs: Sample, predictor: str, **options: Any) -> kb.Model:
+def fit(runs: Observations, predictor: str, **options: Any) -> kb.Model:
     return kb.fit(runs.X, runs.y, predictor, scaling="levels", theta_bounds=THETA_BOUNDS, **options)
 
 
 def entering(model: kb.Model) -> list[str]:
     """The terms in the order that they were tried, those that were refused included."""
-    return [step.change for step in model._facts.path[1:]]
+    return [step.change for step in model.facts.path[1:]]

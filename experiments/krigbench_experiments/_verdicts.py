@@ -5,9 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from krigbench.arrays import Array
-from krigbench.core.gls import root_mean_square
-from krigbench.studies import Check
+from krigbench.plugin import Array, Check, root_mean_square
 
 
 def numbers(values: Iterable[float], digits: int = 3) -> str:

@@ -3,10 +3,7 @@
 import numpy as np
 
 import krigbench as kb
-from krigbench.core.gls import root_mean_square
-from krigbench.problems import Sample
-from krigbench.report.blocks import Plot
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import Check, Context, Findings, Observations, Plot, root_mean_square
 from krigbench_experiments._datasets import designed, errors, uniform
 from krigbench_experiments._figures import Panel, draw, error_densities
 from krigbench_experiments._joseph import THETA_BOUNDS, fit
@@ -39,7 +36,9 @@ def borehole(context: Context, *, full: bool = False) -> Findings:
     return Findings("Blind kriging: borehole", checks, plots)
 
 
-def _misspecified(runs: Sample, test: Sample, terms: tuple[str, ...]) -> tuple[list[Check], Plot]:
+def _misspecified(
+    runs: Observations, test: Observations, terms: tuple[str, ...]
+) -> tuple[list[Check], Plot]:
     thetas = np.linspace(*THETA_BOUNDS, 21)
     blind, ordinary = (
         np.array(

@@ -6,14 +6,20 @@ import numpy as np
 from scipy.special import ndtri
 
 from krigbench import Model, register
-from krigbench.core.candidates import Candidates
-from krigbench.core.gls import root_mean_square
-from krigbench.core.process import Process
-from krigbench.core.terms import model_matrix, polynomial_terms, term_name
-from krigbench.core.trend_fit import TrendFit
-from krigbench.problems import Sample
-from krigbench.report.blocks import Plot
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import (
+    Candidates,
+    Check,
+    Context,
+    Findings,
+    Observations,
+    Plot,
+    Process,
+    TrendFit,
+    model_matrix,
+    polynomial_terms,
+    root_mean_square,
+    term_name,
+)
 from krigbench_experiments._datasets import Published, errors, printed_runs
 from krigbench_experiments._figures import Panel, draw, error_densities, selection_path
 from krigbench_experiments._joseph import SEALING_TERMS, SLAP_TERMS, entering, fit
@@ -86,7 +92,7 @@ def piston_slap(context: Context, *, full: bool = False) -> Findings:
     runs = printed_runs("piston_slap")
     ordinary, blind = fit(runs, "ok"), fit(runs, "blind")
     universal = _at_printed(runs, SLAP_UNIVERSAL_THETA, "linear")
-    start, first = blind._facts.path[:2]
+    start, first = blind.facts.path[:2]
     checks = [
         *_example(runs, SLAP, ordinary, blind),
         smaller("The first term raises the CVPE", start.cvpe, first.cvpe),
@@ -116,8 +122,8 @@ def piston_slap(context: Context, *, full: bool = False) -> Findings:
     return Findings("Blind kriging: piston slap noise", checks, plots)
 
 
-def _example(runs: Sample, paper: Printed, ordinary: Model, blind: Model) -> list[Check]:
-    step = next(step for step in blind._facts.path if step.chosen)
+def _example(runs: Observations, paper: Printed, ordinary: Model, blind: Model) -> list[Check]:
+    step = next(step for step in blind.facts.path if step.chosen)
     printed = _at_printed(runs, paper.final_theta, paper.terms)
     return [
         as_printed("Ordinary kriging: θ", paper.theta, ordinary.theta),
@@ -134,7 +140,7 @@ def _example(runs: Sample, paper: Printed, ordinary: Model, blind: Model) -> lis
     ]
 
 
-def _at_printed(runs: Sample, theta: str, trend: str | tuple[str, ...]) -> Model:
+def _at_printed(runs: Observations, theta: str, trend: str | tuple[str, ...]) -> Model:
     return fit(runs, "uk", trend=trend, theta=[float(word) for word in theta.split()])
 
 
@@ -150,7 +156,7 @@ def _linear_r2(model: Model) -> float:
     """About the model's own constant, which is what gives the paper's value."""
     terms = polynomial_terms("linear", len(model.names))
     centred = model.y - model.coefficients[0]
-    rest = centred - model_matrix(model._runs.unit, terms) @ model.coefficients[1:]
+    rest = centred - model_matrix(model.runs.unit, terms) @ model.coefficients[1:]
     return 1 - float(rest @ rest / (centred @ centred))
 
 
@@ -167,7 +173,7 @@ def _validation(ordinary: float, printed: float, universal: float, blind: float)
 
 
 def _half_normal(ordinary: Model) -> Plot:
-    process = ordinary._surrogate
+    process = ordinary.surrogate
     assert isinstance(process, Process)
     pool = Candidates.up_to(process.runs, degree=2, order=2)
     size = np.abs(posterior_mean(TrendFit.of(process, ()), pool)) * process.response.scale
@@ -184,7 +190,7 @@ def _half_normal(ordinary: Model) -> Plot:
 
 
 def _path(blind: Model, figure: str) -> Plot:
-    path = blind._facts.path
+    path = blind.facts.path
     cvpe = selection_path(path, blind.cvpe)
     r2 = Panel(cvpe.x, {"R²": [step.r2 for step in path]}, ylabel="R²", marker="o")
     caption = f"{figure}: the trend by step at the first θ. The final model estimates θ again."

@@ -5,10 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.report.blocks import Block, Plot, Table, Text
-from krigbench.report.drawing import finish, panels
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import (
+    Array,
+    Block,
+    Check,
+    Context,
+    Findings,
+    Plot,
+    Table,
+    Text,
+    finish,
+    panels,
+)
 
 
 class Example(NamedTuple):

@@ -1,9 +1,7 @@
 """Section 4.3 of Couckuyt et al. (2012)."""
 
 import krigbench as kb
-from krigbench.problems import Sample
-from krigbench.report.blocks import Block
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import Block, Check, Context, Findings, Observations
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BASELINE, BLIND, ORDINARY, Scores
 from krigbench_experiments._datasets import designed
@@ -65,7 +63,7 @@ def _checks(n: int, scores: Scores, wide: Scores) -> list[Check]:
     ]
 
 
-def _first_to_enter(runs: Sample, printed: list[str]) -> Check:
+def _first_to_enter(runs: Observations, printed: list[str]) -> Check:
     """The ranking alone, apart from the rule that stops it."""
     count = len(printed)
     selection = {"name": "bayes", "patience": count, "max_terms": count, "reestimate": "never"}

@@ -5,11 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.data import evaluate
-from krigbench.report.blocks import Block
-from krigbench.seeds import stream
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import Array, Block, Check, Context, Findings, stream
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BASELINE, BLIND, METHODS, ORDINARY, SIZES, Scores
 from krigbench_experiments._datasets import designed
@@ -99,7 +95,7 @@ def _on_maximin(n: int, seed: int) -> Scores:
 def _on_random(n: int, count: int, seed: int) -> list[Scores]:
     problem, rng = kb.problem("branin"), stream(seed, "branin_random", n)
     test = designed(problem, "factorial", GRID_POINTS)
-    found = (protocol.compare(evaluate(problem, rng.random((n, 2))), test) for _ in range(count))
+    found = (protocol.compare(problem.observe(rng.random((n, 2))), test) for _ in range(count))
     # At the paper's count, every design's errors on the grid would take over a gigabyte.
     return [{m: s._replace(errors=np.empty(0)) for m, s in scores.items()} for scores in found]
 

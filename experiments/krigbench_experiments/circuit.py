@@ -5,11 +5,19 @@ from pathlib import Path
 import numpy as np
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.model import fit_sample
-from krigbench.report.blocks import Block, Plot, Table, Text
-from krigbench.report.drawing import finish, panels
-from krigbench.studies import Check, Context, Findings
+from krigbench.models.model import fit_sample
+from krigbench.plugin import (
+    Array,
+    Block,
+    Check,
+    Context,
+    Findings,
+    Plot,
+    Table,
+    Text,
+    finish,
+    panels,
+)
 
 RUNS, INPUTS, TEST_POINTS = 32, 6, 200
 MEAN, SIGMA2 = -0.8207, 0.2611

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 import krigbench as kb
-from krigbench.report.blocks import Block, Text
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import Block, Check, Context, Findings, Text
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BASELINE, BLIND, ORDINARY
 from krigbench_experiments._datasets import Published, spread_rows, uniform

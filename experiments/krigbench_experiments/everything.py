@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-from krigbench import register, registry
+from krigbench import register
+from krigbench.plugin import plugins
 
 
 @register("study", "all")
@@ -16,6 +17,6 @@ class Everything:
     def members(self) -> list[dict[str, Any]]:
         return [
             {"name": name, "full": self.full}
-            for name, plugin in registry.plugins("study").items()
+            for name, plugin in plugins("study").items()
             if name != "all" and plugin.target.__module__.rpartition(".")[0] == __package__
         ]

@@ -7,10 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.core.gls import root_mean_square
-from krigbench.report.blocks import Plot
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import Array, Check, Context, Findings, Plot, root_mean_square
 from krigbench_experiments._figures import Panel, draw
 from krigbench_experiments._verdicts import as_printed, everywhere, smaller
 

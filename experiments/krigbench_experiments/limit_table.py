@@ -6,12 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.problems import Sample
-from krigbench.report.blocks import Table
-from krigbench.seeds import stream
-from krigbench.studies import Check, Context, Findings
-from krigbench.tables import read_points
+from krigbench.data.tables import read_points
+from krigbench.plugin import Array, Check, Context, Findings, Observations, Table, stream
 from krigbench_experiments._datasets import errors
 from krigbench_experiments._verdicts import everywhere, sampled_rmspe, smaller
 
@@ -87,7 +83,10 @@ def _own_design(context: Context) -> Array | None:
 def _errors(problem: kb.Problem, design: Array, theta: Sequence[float] | Array, seed: int) -> Array:
     """By θ, method and test point. The paper's θ refers to the unit cube."""
     unit = stream(seed, "test").random((TEST_POINTS, design.shape[1]))
-    y, test = problem(problem.from_unit(design)), Sample(unit, problem(problem.from_unit(unit)))
+    y, test = (
+        problem(problem.from_unit(design)),
+        Observations(unit, problem(problem.from_unit(unit))),
+    )
     return np.array(
         [
             [errors(kb.fit(design, y, name, theta=t, scaling="none"), test) for name in METHODS]

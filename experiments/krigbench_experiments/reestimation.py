@@ -2,11 +2,8 @@
 
 import numpy as np
 
-from krigbench import Model, register, registry
-from krigbench.arrays import Array
-from krigbench.core.search import Search
-from krigbench.report.blocks import Block, Table
-from krigbench.studies import Check, Context, Findings
+from krigbench import Model, register
+from krigbench.plugin import Array, Block, Check, Context, Findings, Search, Table, create
 from krigbench_experiments._couckuyt import SETTINGS, fit
 from krigbench_experiments._datasets import printed_runs
 from krigbench_experiments._figures import draw, selection_path
@@ -19,7 +16,7 @@ ANOTHER_THETA = "The paper does not print its θ, on which this depends."
 
 
 def _pattern_then_sqp(search: Search, rng: np.random.Generator) -> Array:
-    return registry.create("optimizer", "sqp" if search.warm else "pattern")(search, rng)
+    return create("optimizer", "sqp" if search.warm else "pattern")(search, rng)
 
 
 DACE, END, EACH = "DACE-style first θ", "θ again at the end", "θ again after each term"
@@ -55,7 +52,7 @@ def _variants(name: str) -> dict[str, Model]:
 
 
 def _selected_cvpe(model: Model) -> float:
-    return min(step.cvpe for step in model._facts.path)
+    return min(step.cvpe for step in model.facts.path)
 
 
 def _sealing_checks(models: dict[str, Model]) -> list[Check]:
@@ -107,15 +104,15 @@ def _blocks(
     rows = [
         (
             label,
-            m._facts.path[0].cvpe,
+            m.facts.path[0].cvpe,
             _selected_cvpe(m),
             m.cvpe,
-            m._facts.evaluations,
+            m.facts.evaluations,
             trend(m.terms),
         )
         for label, m in models.items()
     ]
-    panels = [selection_path(models[key]._facts.path, models[key].cvpe, key) for key in drawn]
+    panels = [selection_path(models[key].facts.path, models[key].cvpe, key) for key in drawn]
     return [
         Table(header, rows, f"Selection on {name}."),
         draw(f"{name}_paths", f"{figure}: the CVPE by step on {name}.", *panels),

@@ -7,10 +7,18 @@ from scipy.optimize import minimize
 from scipy.special import stdtrit
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.report.blocks import Block, Plot, Table, Text
-from krigbench.report.drawing import finish, panels
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import (
+    Array,
+    Block,
+    Check,
+    Context,
+    Findings,
+    Plot,
+    Table,
+    Text,
+    finish,
+    panels,
+)
 
 PROBLEMS = ("branin", "f4")
 VARIANCES = ("classic", "bootstrap")

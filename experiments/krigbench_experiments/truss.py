@@ -3,8 +3,7 @@
 import numpy as np
 
 import krigbench as kb
-from krigbench.report.blocks import Block
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import Block, Check, Context, Findings
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BLIND, ORDINARY, SIZES
 from krigbench_experiments._datasets import Published, spread_rows

@@ -1,22 +1,27 @@
 """Kriging surrogates, and a plugin framework to compare them.
 
-The names here, and `krigbench.sklearn.KrigingRegressor`, are the public interface.
+The public interface is the names here, `krigbench.plugin` and `krigbench.sklearn`.
 """
 
-from krigbench.core.kernel import Kernel
-from krigbench.core.runs import Runs
-from krigbench.core.selection import Selection
-from krigbench.core.settings import Kriging
-from krigbench.core.surrogate import Forecast, Surrogate
-from krigbench.designs import design
-from krigbench.errors import Infeasible, InputError
-from krigbench.model import Model, fit
-from krigbench.problems import Problem, problem
-from krigbench.registry import register
-from krigbench.resampling import bootstrap
-from krigbench.scoring import Outcome
-from krigbench.storage import load
-from krigbench.suggest import suggest
+from krigbench.acquire.suggest import suggest
+from krigbench.data.errors import Infeasible, InputError
+from krigbench.data.problem import Problem
+from krigbench.data.runs import Runs
+from krigbench.gp.kernel import Kernel
+from krigbench.gp.surrogate import Forecast, Surrogate
+from krigbench.models.model import Model, fit
+from krigbench.models.resampling import bootstrap
+from krigbench.models.storage import load
+from krigbench.moved import keep_old_paths
+from krigbench.plugin import registry as registry
+from krigbench.plugin.designs import design
+from krigbench.plugin.kriging import Kriging
+from krigbench.plugin.problems import problem
+from krigbench.plugin.registry import register
+from krigbench.plugin.scoring import Outcome
+from krigbench.plugin.selection import Selection
+
+keep_old_paths()
 
 __all__ = [
     "Forecast",

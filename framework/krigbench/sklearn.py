@@ -5,10 +5,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from krigbench import registry
-from krigbench.arrays import Array
-from krigbench.core.runs import RepeatsDisagree
-from krigbench.model import fit
+from krigbench.data.arrays import Array
+from krigbench.data.runs import RepeatsDisagree
+from krigbench.models.model import fit
+from krigbench.plugin import registry
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin

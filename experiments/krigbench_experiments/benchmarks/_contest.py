@@ -10,21 +10,15 @@ from typing import Any, Literal
 import numpy as np
 
 import krigbench as kb
-from krigbench import data
-from krigbench.arrays import Array
-from krigbench.problems import Sample
-from krigbench.scoring import score
-from krigbench.seeds import stream
-from krigbench.studies import Check, Context
-from krigbench.tables import read_table
-from krigbench.trials import Spec
+from krigbench.bench.trials import Spec
+from krigbench.plugin import Array, Check, Context, Observations, read_table, score, stream
 from krigbench_experiments._datasets import Published, printed_runs
 from krigbench_experiments.benchmarks.cases import DEVELOPMENT, HELD_OUT
 from krigbench_experiments.blind_examples import SLAP_VALIDATION
 from krigbench_experiments.truss import SOURCE as TRUSS_SOURCE
 
 Group = Literal["development", "real", "held_out"]
-Split = tuple[Sample, Sample]  # the runs to fit, and those to test on
+Split = tuple[Observations, Observations]  # the runs to fit, and those to test on
 
 TEST_POINTS = 2000
 HEART_ROWS_TO_FIT = 80
@@ -95,7 +89,7 @@ def contest(
     return Standing(list(splits), list(methods), error, interval_score, seconds, coverage)
 
 
-def _measure(train: Sample, test: Sample, method: Spec) -> tuple[float, ...]:
+def _measure(train: Observations, test: Observations, method: Spec) -> tuple[float, ...]:
     os.environ["RAYON_NUM_THREADS"] = "1"  # egobox's threads
     try:
         _warm_up(method["name"])
@@ -120,7 +114,7 @@ def _sampled(problem: kb.Problem, n: int, seed: int) -> Split:
     d = len(problem.names)
     design = qmc.LatinHypercube(d, rng=seed).random(n)
     points = stream(seed, "test", d).random((TEST_POINTS, d))
-    return data.evaluate(problem, design), data.evaluate(problem, points)
+    return problem.observe(design), problem.observe(points)
 
 
 def _real_data(context: Context) -> tuple[dict[str, list[Split]], list[Check]]:

@@ -3,11 +3,9 @@
 import time
 from typing import Any
 
-from krigbench import data
-from krigbench.designs import design
-from krigbench.model import fit
-from krigbench.problems import problem
-from krigbench.scoring import Outcome, score
+from krigbench import Outcome, design, fit, problem
+from krigbench.bench import samples
+from krigbench.plugin import score
 
 
 def log_run(
@@ -31,9 +29,9 @@ def job(config: Any) -> None:
 
     function = problem(config.problem)
     d = len(function.names)
-    runs = data.evaluate(function, design(config.design, config.n, d, config.seed))
-    test = data.evaluate(
-        function, data.scoring_points({"name": "random", "size": 5000}, d, config.seed)
+    runs = function.observe(design(config.design, config.n, d, config.seed))
+    test = function.observe(
+        samples.scoring_points({"name": "random", "size": 5000}, d, config.seed)
     )
     model = fit(runs.X, runs.y, config.predictor)
     scores = score(Outcome(test.y, model.forecast(test.X))) | {"cvpe": model.cvpe}

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from krigbench.report.blocks import Text
+from krigbench.plugin import Text
 
 
 def race(*contestants: Callable[[], Any], rounds: int) -> tuple[list[float], list[Any]]:

@@ -5,8 +5,7 @@ from typing import Any, get_args
 import numpy as np
 
 import krigbench as kb
-from krigbench.report.blocks import Table
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import Check, Context, Findings, Table
 from krigbench_experiments.benchmarks._contest import contest, geometric_mean, sampled, splits_of
 from krigbench_experiments.benchmarks._timing import machine
 from krigbench_plugins.predictors.auto import Ingredient

@@ -6,11 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.options import check_count
-from krigbench.report.blocks import Block, Heading, Plot, Table, Text
-from krigbench.report.drawing import COLOURS, GUIDE, finish, log_axis, panels
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import (
+    COLOURS,
+    GUIDE,
+    Array,
+    Block,
+    Check,
+    Context,
+    Findings,
+    Heading,
+    Plot,
+    Table,
+    Text,
+    check_count,
+    finish,
+    log_axis,
+    panels,
+)
 from krigbench_experiments.benchmarks._contest import (
     Group,
     Standing,

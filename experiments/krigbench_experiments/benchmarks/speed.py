@@ -10,12 +10,17 @@ from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 import krigbench as kb
-from krigbench import data, registry
-from krigbench.core.gls import root_mean_square
-from krigbench.core.search import Search
-from krigbench.problems import Sample
-from krigbench.report.blocks import Block, Table
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import (
+    Block,
+    Check,
+    Context,
+    Findings,
+    Observations,
+    Search,
+    Table,
+    create,
+    root_mean_square,
+)
 from krigbench_experiments.benchmarks._timing import machine, race
 
 # n: the target for the ratio of fit times, the number of designs, and the timings of each
@@ -33,8 +38,8 @@ def speed(context: Context) -> Findings:
     return Findings("Speed and memory of the core", checks, blocks, source="Target")
 
 
-def _borehole(n: int, seed: int, design: str = "lhd") -> Sample:
-    return data.evaluate(kb.problem("borehole"), kb.design(design, n, 8, seed))
+def _borehole(n: int, seed: int, design: str = "lhd") -> Observations:
+    return kb.problem("borehole").observe(kb.design(design, n, 8, seed))
 
 
 def _fits(seed: int) -> tuple[list[Check], Table]:
@@ -60,8 +65,8 @@ def _fits(seed: int) -> tuple[list[Check], Table]:
 
 def _likelihood(seed: int) -> Check:
     runs = _borehole(1000, seed)
-    process: Any = kb.fit(runs.X, runs.y, theta=0.5)._surrogate
-    search = Search(registry.create("predictor", "ok").draft(process.runs))
+    process: Any = kb.fit(runs.X, runs.y, theta=0.5).surrogate
+    search = Search(create("predictor", "ok").draft(process.runs))
     R = process.correlation.cross(process.runs.unit, process.runs.unit)[0] + 1e-10 * np.eye(1000)
     rounds = 15
     copies = [np.asfortranarray(R) for _ in range(rounds)]  # so that LAPACK alone is timed
@@ -78,8 +83,8 @@ def _likelihood(seed: int) -> Check:
 def _prediction(seed: int) -> list[Check]:
     runs, T = _borehole(200, seed), _borehole(6561, seed, "random").X
     model = kb.fit(runs.X, runs.y)
-    peer: Any = kb.fit(runs.X, runs.y, "sklearn")._surrogate
-    U = model._runs.to_unit(T)
+    peer: Any = kb.fit(runs.X, runs.y, "sklearn").surrogate
+    U = model.runs.to_unit(T)
     (once, twice, theirs), _ = race(
         lambda: model.forecast(T),
         lambda: (model.predict(T), model.variance(T)),

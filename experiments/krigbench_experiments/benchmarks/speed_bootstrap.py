@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import krigbench as kb
-from krigbench.core.threads import one_thread
-from krigbench.report.blocks import Table
-from krigbench.studies import Check, Context, Findings
+from krigbench.plugin import Check, Context, Findings, Table, one_thread
 from krigbench_experiments.bootstrap_examples import WIDE_BOUNDS, across, example_model
 from krigbench_experiments.circuit import stand_in_model
 
@@ -72,7 +70,7 @@ def _race(
         fitted.predict(T)
         objectives.append(fitted.objective)
     loop_seconds = (time.perf_counter() - start) * replicates / looped
-    scaling = (model._predictor or {})["scaling"]
+    scaling = (model.predictor or {})["scaling"]
     reached = [
         kb.fit(X, y, theta=theta, scaling=scaling).objective
         for y, theta in zip(responses, result.theta, strict=False)

@@ -7,10 +7,7 @@ from scipy.spatial.distance import pdist
 from threadpoolctl import threadpool_limits
 
 import krigbench as kb
-from krigbench.arrays import Array
-from krigbench.report.blocks import Block, Table
-from krigbench.studies import Check, Context, Findings
-from krigbench.tables import read_table
+from krigbench.plugin import Array, Block, Check, Context, Findings, Table, read_table
 from krigbench_experiments.benchmarks._timing import machine, race
 
 SIZES = ((20, 4), (27, 8), (50, 5), (100, 2), (100, 10))

@@ -12,11 +12,10 @@ from pathlib import Path
 import numpy as np
 
 import krigbench as kb
-from krigbench.report.blocks import Block, Table
-from krigbench.studies import Check, Context, Findings
-from krigbench.sweep.results import read_results
-from krigbench.tracking.tracker import Place
-from krigbench.trials import Row
+from krigbench.bench.results import read_results
+from krigbench.bench.tracking.tracker import Place
+from krigbench.bench.trials import Row
+from krigbench.plugin import Block, Check, Context, Findings, Table
 from krigbench_experiments.benchmarks._stock_sweep import log_run
 from krigbench_experiments.benchmarks._timing import machine
 
@@ -142,7 +141,7 @@ def _many_trials(bench: _Bench) -> list[Check]:
 
 def _bare_logging(sweep: Run, repeats: int = 300) -> float:
     """Seconds to log a copy of one of the sweep's runs."""
-    from krigbench.tracking.client import connect, search
+    from krigbench.bench.tracking.client import connect, search
 
     place = Place("krigbench", f"sqlite:///{sweep.folder / 'mlflow.db'}")
     client, experiment = connect(place, create=False)

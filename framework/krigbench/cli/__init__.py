@@ -7,7 +7,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from krigbench.errors import InputError, Interrupted
+from krigbench.data.errors import InputError, Interrupted
 
 # Imported only when asked for, so that no task pays for another's libraries.
 TASKS = {

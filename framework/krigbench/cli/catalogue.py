@@ -2,12 +2,12 @@
 
 import textwrap
 
-from krigbench import registry
+from krigbench.bench.labels import as_text
+from krigbench.bench.plan import FIT_KEYS
 from krigbench.cli.hydra_app import config_folder
 from krigbench.cli.settings import Command
-from krigbench.options import REQUIRED, plain
-from krigbench.sweep.labels import as_text
-from krigbench.sweep.plan import FIT_KEYS
+from krigbench.plugin import registry
+from krigbench.plugin.options import REQUIRED, plain
 
 USAGE = """\
 krigbench: kriging surrogates, and experiments to compare them.

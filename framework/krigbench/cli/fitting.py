@@ -9,20 +9,20 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from krigbench import registry
+from krigbench.bench import journal, labels, results
+from krigbench.bench.journal import Journal
+from krigbench.bench.plan import checked_spec, plan_trials
+from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
+from krigbench.bench.tracking.tracker import Tracker
+from krigbench.bench.trials import Result, Row, Trial
 from krigbench.cli import terminal
 from krigbench.cli.folder import output_folder, remove
 from krigbench.cli.logbook import finish_logging, mlflow_line, tracking
 from krigbench.cli.reporting import compare, describe_run, score_lines
 from krigbench.cli.settings import Command
-from krigbench.errors import InputError, Interrupted, listing, unknown
+from krigbench.data.errors import InputError, Interrupted, listing, unknown
+from krigbench.plugin import registry
 from krigbench.report.wording import counted, model_lines
-from krigbench.sweep import journal, labels, results
-from krigbench.sweep.journal import Journal
-from krigbench.sweep.plan import checked_spec, plan_trials
-from krigbench.sweep.schedule import Execution, Results, run_here, run_on_workers
-from krigbench.tracking.tracker import Tracker
-from krigbench.trials import Result, Row, Trial
 
 _OF_A_MODEL = ("report.html", "model.npz", "plots/*.png")
 FILES = (

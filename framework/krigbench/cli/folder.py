@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from krigbench.cli.settings import Command
-from krigbench.errors import InputError
+from krigbench.data.errors import InputError
 
 _LOCK = ".krigbench.lock"
 

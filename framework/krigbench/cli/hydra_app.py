@@ -28,7 +28,6 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from krigbench import registry
 from krigbench.cli import TASKS
 from krigbench.cli.overrides import to_override
 from krigbench.cli.settings import (
@@ -40,8 +39,9 @@ from krigbench.cli.settings import (
     check_cell,
     read_settings,
 )
-from krigbench.errors import InputError, Interrupted, unknown
-from krigbench.limits import MAX_TRIALS
+from krigbench.data.errors import InputError, Interrupted, unknown
+from krigbench.data.limits import MAX_TRIALS
+from krigbench.plugin import registry
 
 
 def config_folder() -> Path:

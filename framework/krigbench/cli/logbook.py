@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from krigbench.bench.tracking.tracker import Place, Tracker
 from krigbench.cli.settings import Tracking
 from krigbench.cli.terminal import Progress
-from krigbench.tracking.tracker import Place, Tracker
 
 
 @contextmanager

@@ -5,21 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from krigbench import designs
-from krigbench.arrays import Array, fold_name
+from krigbench.acquire.suggest import suggest
+from krigbench.bench.plan import RUNS_PER_INPUT, checked_spec
+from krigbench.bench.trials import forecaster
 from krigbench.cli import terminal
 from krigbench.cli.folder import output_folder
 from krigbench.cli.settings import Command
-from krigbench.errors import InputError, listing, unknown
-from krigbench.model import Model, check_level
-from krigbench.problems import Problem, check_ranges, problem
-from krigbench.report.blocks import Table
+from krigbench.data.arrays import Array, fold_name
+from krigbench.data.errors import InputError, listing, unknown
+from krigbench.data.problem import Problem
+from krigbench.data.space import check_ranges
+from krigbench.data.tables import read_points, read_ranges, write_csv
+from krigbench.models.model import Model, check_level
+from krigbench.models.storage import load
+from krigbench.plugin import designs
+from krigbench.plugin.blocks import Table
+from krigbench.plugin.problems import problem
 from krigbench.report.wording import counted
-from krigbench.storage import load
-from krigbench.suggest import suggest
-from krigbench.sweep.plan import RUNS_PER_INPUT, checked_spec
-from krigbench.tables import read_points, read_ranges, write_csv
-from krigbench.trials import forecaster
 
 _READING_KEYS = ("encoding", "delimiter", "decimal", "header", "sheet")
 _SHOWN_ROWS = 10
@@ -55,7 +57,7 @@ def run_predict(command: Command) -> int:
     check_level(interval.level)
     model = load(command.require("model", "DIR/model.npz"))
     path = command.require("points", "new.csv")
-    points = read_points(path, model.names, model._runs.levels, **_reading(command))
+    points = read_points(path, model.names, model.runs.levels, **_reading(command))
     with output_folder(command, ["predictions.csv"]) as folder:
         predict = forecaster(model, cell["variance"], cell["seed"], command.settings.n_jobs)
         forecast = predict(points.X, interval.level, interval.noise)
@@ -70,7 +72,7 @@ def run_predict(command: Command) -> int:
         terminal.show_lines(
             [
                 *(("Data", note) for note in points.notes),
-                ("Predicted", f"{model._runs.target} at {counted(len(points.X), 'point')}"),
+                ("Predicted", f"{model.runs.target} at {counted(len(points.X), 'point')}"),
                 ("Intervals", f"{100 * interval.level:g}%, {_noise_words(model, interval.noise)}"),
                 *_outside_line(model, beyond),
                 ("File", str(folder / "predictions.csv")),
@@ -93,7 +95,7 @@ def run_suggest(command: Command) -> int:
             "sd",
             "expected_improvement" if wanted.rule == "improvement" else "variance",
         ]
-        words = [model._runs.levels.get(name) for name in model.names]
+        words = [model.runs.levels.get(name) for name in model.names]
         rows = [
             [*(pair[round(x)] if pair else x for pair, x in zip(words, point, strict=True)), *more]
             for point, *more in zip(
@@ -145,7 +147,7 @@ def _apart(names: Sequence[str], taken: Sequence[str]) -> list[str]:
 def _noise_words(model: Model, noise: bool) -> str:
     if not model.noise:
         return "for a response without noise"
-    if noise or model._facts.noise_included:
+    if noise or model.facts.noise_included:
         return "for a new run, noise included"
     return "for the function itself, noise left out; interval.noise=true includes it"
 

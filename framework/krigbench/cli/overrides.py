@@ -8,7 +8,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from krigbench.errors import InputError, unknown
+from krigbench.data.errors import InputError, unknown
 
 _FILE_KEYS = ("problem.train", "problem.test")
 _TEXT_KEYS = (

@@ -3,19 +3,19 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from krigbench.bench import labels, results
+from krigbench.bench.tracking.tracker import Place
+from krigbench.bench.trials import Row
 from krigbench.cli import terminal
 from krigbench.cli.folder import output_folder
 from krigbench.cli.settings import Command
-from krigbench.errors import unknown
-from krigbench.files import atomic_write
-from krigbench.model import Model
-from krigbench.report.blocks import Block, Plot
+from krigbench.data.errors import unknown
+from krigbench.data.files import atomic_write
+from krigbench.models.model import Model
+from krigbench.models.storage import load
+from krigbench.plugin.blocks import Block, Plot
+from krigbench.plugin.scoring import Outcome
 from krigbench.report.wording import counted, number
-from krigbench.scoring import Outcome
-from krigbench.storage import load
-from krigbench.sweep import labels, results
-from krigbench.tracking.tracker import Place
-from krigbench.trials import Row
 
 # Matplotlib is imported inside the functions, after what can be printed without it.
 
@@ -71,7 +71,7 @@ def run_report(command: Command) -> int:
     if in_folder:
         rows = results.read_results(path)
     else:
-        from krigbench.tracking.reading import read_experiment
+        from krigbench.bench.tracking.reading import read_experiment
 
         rows = read_experiment(Place.of(settings.tracking.experiment))
     methods = {row["method"]: None for row in _with_designs_as_methods(rows)}

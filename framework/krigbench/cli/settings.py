@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
-from krigbench.errors import InputError, unknown
-from krigbench.options import check_count, check_options, options_of
-from krigbench.resampling.variance import Algorithm
-from krigbench.sweep.plan import FIT_KEYS, Cell
+from krigbench.bench.plan import FIT_KEYS, Cell
+from krigbench.data.errors import InputError, unknown
+from krigbench.data.limits import check_count
+from krigbench.models.resampling.variance import Algorithm
+from krigbench.plugin.options import check_options, options_of
 
 PLUGIN_GROUPS = ("predictor", "problem", "design", "kernel", "selection", "optimizer", "backend")
 GROUPS = (*PLUGIN_GROUPS, "study", "test", "variance")

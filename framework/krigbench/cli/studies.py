@@ -6,19 +6,19 @@ import uuid
 from collections import Counter
 from pathlib import Path
 
-from krigbench import registry
+from krigbench.bench.plan import Cell, checked_spec
+from krigbench.bench.tracking.tracker import Tracker
+from krigbench.bench.trials import Spec
 from krigbench.cli import terminal
 from krigbench.cli.folder import output_folder, remove
 from krigbench.cli.logbook import finish_logging, mlflow_line, tracking
 from krigbench.cli.reporting import publish
 from krigbench.cli.settings import Command
-from krigbench.errors import InputError
-from krigbench.report.blocks import Block, Heading, Table, Text
-from krigbench.studies import Context, Findings
-from krigbench.sweep.plan import Cell, checked_spec
-from krigbench.tables import write_csv
-from krigbench.tracking.tracker import Tracker
-from krigbench.trials import Spec
+from krigbench.data.errors import InputError
+from krigbench.data.tables import write_csv
+from krigbench.plugin import registry
+from krigbench.plugin.blocks import Block, Heading, Table, Text
+from krigbench.plugin.studies import Context, Findings
 
 FILES = (
     "report.html",

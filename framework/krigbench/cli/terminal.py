@@ -13,7 +13,7 @@ import rich.table
 import rich.text
 from rich.console import Console
 
-from krigbench.report.blocks import Block, Table, Text, format_cell
+from krigbench.plugin.blocks import Block, Table, Text, format_cell
 
 _LABEL_WIDTH = 10
 _LINES_IN_A_LOG = 10

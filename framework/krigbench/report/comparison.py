@@ -6,8 +6,8 @@ from textwrap import shorten
 
 import numpy as np
 
-from krigbench.errors import listing
-from krigbench.report.blocks import Block, Table, Text
+from krigbench.data.errors import listing
+from krigbench.plugin.blocks import Block, Table, Text
 from krigbench.report.conclusions import caveats, conclusions, improvement_text, interval_text
 from krigbench.report.paired import (
     average,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from krigbench.errors import listing
+from krigbench.data.errors import listing
 from krigbench.report.paired import Estimate, error_ratio, ranking, verdict
 from krigbench.report.trials import Trials
 from krigbench.report.wording import counted, number

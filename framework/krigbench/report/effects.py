@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigbench.arrays import Array
-from krigbench.model import Model
-from krigbench.seeds import stream
+from krigbench.data.arrays import Array
+from krigbench.data.seeds import stream
+from krigbench.models.model import Model
 
 CURVE_POINTS, CURVE_RUNS = 25, 48
 # A rough first look decides which of many inputs deserve a curve.
@@ -21,7 +21,7 @@ class Effect(NamedTuple):
 
 def main_effects(model: Model, most: int = 12) -> list[Effect]:
     """The `most` inputs that move the prediction furthest, the strongest first."""
-    inputs = model._runs.active.tolist()
+    inputs = model.runs.active.tolist()
     if len(inputs) > most:
         rough = _strongest(_effects(model, inputs, SCREEN_POINTS, SCREEN_RUNS))
         inputs = [model.names.index(effect.name) for effect in rough[:most]]

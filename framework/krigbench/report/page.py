@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import jinja2
 
-from krigbench.files import atomic_write
-from krigbench.report.blocks import Block, format_cell
+from krigbench.data.files import atomic_write
+from krigbench.plugin.blocks import Block, format_cell
 
 
 def write_page(path: str | os.PathLike[str], title: str, blocks: Sequence[Block]) -> None:

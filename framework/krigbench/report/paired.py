@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from krigbench.arrays import Array
+from krigbench.data.arrays import Array
 from krigbench.report.trials import Trials, floored_log
 
 CONFIDENCE = 0.95

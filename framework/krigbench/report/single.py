@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from krigbench.arrays import Array
-from krigbench.core.surrogate import Forecast
-from krigbench.errors import listing
-from krigbench.model import Model
-from krigbench.report.blocks import Block, Heading, Plot, Table, Text
-from krigbench.report.drawing import COLOURS, GUIDE, finish, fixed_panels, short, whole_tick
+from krigbench.data.arrays import Array
+from krigbench.data.errors import listing
+from krigbench.gp.surrogate import Forecast
+from krigbench.models.model import Model
+from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
+from krigbench.plugin.drawing import COLOURS, GUIDE, finish, fixed_panels, short, whole_tick
 from krigbench.report.effects import main_effects
 from krigbench.report.trials import Row, entry
 from krigbench.report.wording import counted, model_lines, number, trend_equation
@@ -73,7 +73,7 @@ def _leave_one_out(model: Model) -> list[Block]:
     known = np.isfinite(errors) & np.isfinite(standardised)
     if not known.any():
         return []
-    observed, target = model.y[known], short(model._runs.target, 24)
+    observed, target = model.y[known], short(model.runs.target, 24)
     predicted, residuals = observed - errors[known], standardised[known]
     outside = np.abs(residuals) > 3
     figure, (left, right) = fixed_panels(2, 2)
@@ -95,7 +95,7 @@ def _leave_one_out(model: Model) -> list[Block]:
 
 
 def _selection_path(model: Model) -> list[Block]:
-    path = model._facts.path
+    path = model.facts.path
     if len(path) < 2:
         return []
     cvpe = np.array([step.cvpe for step in path])
@@ -123,7 +123,7 @@ def _selection_path(model: Model) -> list[Block]:
 
 
 def _main_effects(model: Model) -> list[Block]:
-    effects, runs = main_effects(model), model._runs
+    effects, runs = main_effects(model), model.runs
     if not effects or np.ptp(runs.y) == 0:
         return []
     figure, axes = fixed_panels(len(effects), 4, share_y=True)
@@ -148,7 +148,7 @@ def _main_effects(model: Model) -> list[Block]:
 
 
 def _test_plot(model: Model, observed: Array, forecast: Forecast) -> Plot:
-    errors, target = observed - forecast.mean, short(model._runs.target, 24)
+    errors, target = observed - forecast.mean, short(model.runs.target, 24)
     missed = (observed < forecast.lower) | (observed > forecast.upper)
     shown = np.arange(len(errors))
     caption = f"{counted(len(errors), 'test point')}; {missed.sum():,} outside their interval"

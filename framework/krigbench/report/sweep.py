@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from krigbench.errors import listing
+from krigbench.data.errors import listing
+from krigbench.plugin.blocks import Block, Heading, Table, Text
 from krigbench.report import sweep_plots
-from krigbench.report.blocks import Block, Heading, Table, Text
 from krigbench.report.comparison import cell_table, faults, leaderboard, standings, term_shares
 from krigbench.report.trials import Row, Trials
 from krigbench.report.wording import counted

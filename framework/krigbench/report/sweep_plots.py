@@ -9,10 +9,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from krigbench.arrays import Array
-from krigbench.report.blocks import Plot
-from krigbench.report.comparison import term_shares
-from krigbench.report.drawing import (
+from krigbench.data.arrays import Array
+from krigbench.plugin.blocks import Plot
+from krigbench.plugin.drawing import (
     COLOURS,
     GUIDE,
     MARKERS,
@@ -23,6 +22,7 @@ from krigbench.report.drawing import (
     short,
     whole_tick,
 )
+from krigbench.report.comparison import term_shares
 from krigbench.report.paired import average, geometric_mean, ranking, relative_error
 from krigbench.report.trials import Trials
 

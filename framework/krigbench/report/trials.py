@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from krigbench.arrays import Array
-from krigbench.errors import unknown
+from krigbench.data.arrays import Array
+from krigbench.data.errors import unknown
 
 Row = Mapping[str, Any]
 

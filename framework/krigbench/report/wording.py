@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from krigbench.errors import listing
-from krigbench.model import Model
+from krigbench.data.errors import listing
+from krigbench.models.model import Model
 
 MOST_LISTED = 10
 
@@ -29,12 +29,12 @@ def trend_equation(model: Model, most: int | None = None, digits: int = 3) -> st
     if most is not None and len(parts) > most:
         parts[most:] = [f"+ … ({counted(len(parts) - most, 'more term')})"]
     constant = f"{'−' if coefficients[0] < 0 else ''}{number(abs(coefficients[0]), digits)}"
-    return " ".join([model._facts.response or model._runs.target, "=", constant, *parts])
+    return " ".join([model.facts.response or model.runs.target, "=", constant, *parts])
 
 
 def model_lines(model: Model) -> list[tuple[str, str]]:
     """The label and text of each line of a summary. What a model lacks gets no line."""
-    runs, facts = model._runs, model._facts
+    runs, facts = model.runs, model.facts
     scale = f", of {facts.response}" if facts.response else ""
     rule = "include it" if facts.noise_included else "leave it out unless interval.noise=true"
     noise = f"variance {number(model.noise)}{scale * (not facts.noise_in_y)}; intervals {rule}"
@@ -52,7 +52,7 @@ def model_lines(model: Model) -> list[tuple[str, str]]:
 
 
 def _theta(model: Model) -> str:
-    theta, names = model._facts.theta, model._runs.active_names
+    theta, names = model.facts.theta, model.runs.active_names
     if theta is None or not np.any(theta > 0):
         return ""
     many = len(names) > MOST_LISTED
@@ -66,5 +66,5 @@ def _cvpe(model: Model) -> str:
         return ""
     if np.isinf(model.cvpe):
         return "undefined: the trend cannot be estimated once a certain run is left out"
-    chosen = "θ and the selected terms" if model._facts.path and model.terms else "θ"
+    chosen = "θ and the selected terms" if model.facts.path and model.terms else "θ"
     return f"{number(model.cvpe)} (leave-one-out; optimistic, because {chosen} saw all runs)"

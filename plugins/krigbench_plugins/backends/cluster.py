@@ -6,7 +6,7 @@ from contextlib import suppress
 from importlib.metadata import version
 
 from krigbench import InputError, register
-from krigbench.sweep.workers import Pool, stop_workers
+from krigbench.plugin import Pool, stop_workers
 
 _LEAST_SLOTS = 64  # so that workers that join later find work
 

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from joblib import effective_n_jobs
 
 from krigbench import register
-from krigbench.sweep.workers import Pool, stop_workers
+from krigbench.plugin import Pool, stop_workers
 
 
 @register("backend", "joblib")

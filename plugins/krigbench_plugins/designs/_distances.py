@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from krigbench.arrays import Array, Indices
+from krigbench.plugin import Array, Indices
 
 _BLOCK_ELEMENTS = 2**18
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigbench.arrays import Indices
+from krigbench.plugin import Indices
 
 
 class Field(NamedTuple):

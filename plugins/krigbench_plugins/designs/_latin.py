@@ -8,7 +8,7 @@ the schedule are empirical, and the result depends little on them.
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from krigbench.arrays import Array
+from krigbench.plugin import Array
 from krigbench_plugins.designs._distances import to_the_nearest, to_the_others
 
 _LARGEST_ANNEALED = 300  # a step that moves all rows costs n³

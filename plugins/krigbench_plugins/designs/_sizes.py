@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from krigbench import Infeasible
-from krigbench.arrays import Array
-from krigbench.limits import MAX_RUNS
+from krigbench.plugin import MAX_RUNS, Array
 
 
 def equal_steps(count: int, centred: bool = False) -> Array:

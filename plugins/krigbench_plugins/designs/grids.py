@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from krigbench import Infeasible, register
-from krigbench.arrays import Array
-from krigbench.problems import problem
+from krigbench import Infeasible, problem, register
+from krigbench.plugin import Array
 from krigbench_plugins.designs._sizes import equal_steps, impossible_size, whole_root
 
 

@@ -3,8 +3,7 @@
 import numpy as np
 
 from krigbench import InputError, register
-from krigbench.arrays import Array
-from krigbench.core.threads import one_thread
+from krigbench.plugin import Array, one_thread
 from krigbench_plugins.designs._latin import maximin_levels
 from krigbench_plugins.designs._sizes import equal_steps, impossible_size
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from krigbench import register
-from krigbench.arrays import Array
+from krigbench.plugin import Array
 from krigbench_plugins.designs._distances import nearest_among
 from krigbench_plugins.designs._sizes import equal_steps
 from krigbench_plugins.designs.sampling import sobol

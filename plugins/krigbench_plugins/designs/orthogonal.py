@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from krigbench import InputError, register
-from krigbench.arrays import Array, Indices
+from krigbench.plugin import Array, Indices
 from krigbench_plugins.designs._fields import galois_field, prime_power
 from krigbench_plugins.designs._sizes import equal_steps, impossible_size, whole_root
 

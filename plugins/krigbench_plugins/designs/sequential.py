@@ -1,11 +1,11 @@
 """A design that fits a model as it goes, and runs what the model suggests."""
 
+from typing import Literal
+
 import numpy as np
 
-from krigbench import InputError, Problem, design, fit, register, registry, suggest
-from krigbench.arrays import Array
-from krigbench.options import check_count
-from krigbench.suggest import Goal, Rule, Variance
+from krigbench import InputError, Problem, design, fit, register, suggest
+from krigbench.plugin import Array, Choice, check_count
 
 
 @register("design", "sequential")
@@ -15,14 +15,14 @@ def sequential(
     rng: np.random.Generator,
     problem: Problem,
     *,
-    rule: Rule = "variance",
-    goal: Goal = "min",
-    variance: Variance = "classic",
-    start: registry.Choice = "lhd",
+    rule: Literal["variance", "improvement"] = "variance",
+    goal: Literal["min", "max"] = "min",
+    variance: Literal["classic", "bootstrap"] = "classic",
+    start: Choice = "lhd",
     initial: int | None = None,
     batch: int = 1,
     replicates: int = 200,
-    predictor: registry.Choice = "ok",
+    predictor: Choice = "ok",
 ) -> Array:
     """A first design, then runs by largest variance or by expected improvement.
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from krigbench import Kernel, register
-from krigbench.arrays import Array
+from krigbench.plugin import Array
 
 
 @register("kernel", "cubic")

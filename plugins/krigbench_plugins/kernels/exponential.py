@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from krigbench import InputError, Kernel, register
-from krigbench.arrays import Array
+from krigbench.plugin import Array
 
 
 @register("kernel", "gaussian")

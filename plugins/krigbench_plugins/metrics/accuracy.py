@@ -3,7 +3,7 @@
 import numpy as np
 
 from krigbench import Outcome, register
-from krigbench.core.gls import root_mean_square
+from krigbench.plugin import root_mean_square
 
 
 @register("metric", "aee")

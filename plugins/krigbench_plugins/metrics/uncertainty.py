@@ -4,7 +4,7 @@ import numpy as np
 from scipy.special import erf
 
 from krigbench import Outcome, register
-from krigbench.scoring import LEVEL
+from krigbench.plugin import LEVEL
 
 
 def _register_coverage(percent: int) -> None:

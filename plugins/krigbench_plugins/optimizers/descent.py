@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from krigbench.arrays import Array
-from krigbench.core.search import Search
+from krigbench.plugin import Array, Search
 
 LONGEST_STEP = 2.0  # in log θ
 MOST_STEPS = 300

@@ -3,9 +3,7 @@
 import numpy as np
 
 from krigbench import register
-from krigbench.arrays import Array
-from krigbench.core.search import Search
-from krigbench.options import check_count
+from krigbench.plugin import Array, Search, check_count
 from krigbench_plugins.optimizers.descent import Optimum
 
 

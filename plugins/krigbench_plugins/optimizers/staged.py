@@ -3,8 +3,7 @@
 import numpy as np
 
 from krigbench import InputError, register
-from krigbench.arrays import Array
-from krigbench.core.search import Search
+from krigbench.plugin import Array, Search
 from krigbench_plugins.optimizers.descent import Optimum, best_of, descend
 
 # The objective is a deviance, so this gain is comparable across problems.

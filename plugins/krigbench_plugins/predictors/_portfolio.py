@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from krigbench import Kriging, Runs, registry
-from krigbench.arrays import Array
-from krigbench.core.process import Process
-from krigbench.core.search import Search
-from krigbench.seeds import stream
+from krigbench import Kriging, Runs
+from krigbench.plugin import Array, Process, Search, create, stream
 from krigbench_plugins.optimizers.descent import descend
 from krigbench_plugins.predictors._weighing import score
 
@@ -22,7 +19,7 @@ _FLEXIBLE = {"warp": True, "additive": True, "noise": "estimate"}
 
 
 def _matern(name: str) -> Any:
-    return registry.create("kernel", name, radial=True)
+    return create("kernel", name, radial=True)
 
 
 def _warm(search: Search, rng: np.random.Generator, tolerance: float = 0.01) -> Array:
@@ -95,7 +92,7 @@ class Portfolio:
     def _with_trend(self, plain: Process) -> list[Process]:
         if "trend" in self.without:
             return []
-        select = registry.create("selection", "bayes")
+        select = create("selection", "bayes")
         blind = select(plain, partial(Kriging(optimizer=_warm).estimate, warm=True), stream(0))
         return [blind] if blind.terms else []
 

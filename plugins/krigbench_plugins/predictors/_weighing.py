@@ -7,10 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from krigbench.arrays import Array
-from krigbench.core.gls import root_mean_square
-from krigbench.core.process import Process
-from krigbench.core.response import spread
+from krigbench.plugin import Array, Process, root_mean_square, spread
 
 LEAST_DOUBT = 0.03  # a member with less is not worth its time
 

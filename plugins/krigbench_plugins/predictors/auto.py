@@ -6,11 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from krigbench import Runs, register, registry
-from krigbench.core.ensemble import Ensemble
-from krigbench.core.process import Process
-from krigbench.core.settings import Noise
-from krigbench.errors import listing
+from krigbench import Runs, register
+from krigbench.plugin import Ensemble, Noise, Process, describe, listing
 from krigbench_plugins.predictors._portfolio import Portfolio, carry_over
 from krigbench_plugins.predictors._weighing import inflation, weigh
 
@@ -65,7 +62,7 @@ def _account(members: Sequence[Process], weights: np.ndarray, tried: int) -> tup
 
 def _describe(member: Process) -> str:
     values, names = member.values, np.array(member.runs.active_names)
-    kernel = (registry.describe("kernel", member.kernel) or {})["name"]
+    kernel = (describe("kernel", member.kernel) or {})["name"]
     parts = [f"a {_KERNELS[kernel]} kernel for {member.response.label(member.runs.target)}"]
     if "warp" in values and (bent := np.abs(values["warp"]) > 0.3).any():
         parts.append(f"{listing(names[bent].tolist(), 5)} warped")

@@ -3,9 +3,8 @@
 from dataclasses import dataclass
 from functools import partial
 
-from krigbench import Kriging, Runs, register, registry
-from krigbench.core.process import Process
-from krigbench.seeds import stream
+from krigbench import Kriging, Runs, register
+from krigbench.plugin import Choice, Process, create, stream
 
 
 @register("predictor", "blind")
@@ -13,9 +12,9 @@ from krigbench.seeds import stream
 class Blind(Kriging):
     """Blind kriging: the data choose the trend, starting from ordinary kriging."""
 
-    selection: registry.Choice = "bayes"
+    selection: Choice = "bayes"
 
     def __call__(self, runs: Runs) -> Process:
-        select = registry.create("selection", self.selection)
+        select = create("selection", self.selection)
         ordinary = self.estimate(self.draft(runs))
         return select(ordinary, partial(self.estimate, warm=True), stream(self.seed, "selection"))

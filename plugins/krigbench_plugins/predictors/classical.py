@@ -5,16 +5,16 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 from krigbench import Infeasible, InputError, Kriging, Runs, register
-from krigbench.core.limit import LimitProcess
-from krigbench.core.process import Process
-from krigbench.core.terms import (
+from krigbench.plugin import (
+    LimitProcess,
+    Process,
     has_levels,
     independent_terms,
+    listing,
     parse_term,
     polynomial_terms,
     term_name,
 )
-from krigbench.errors import listing
 
 
 @register("predictor", "ok")

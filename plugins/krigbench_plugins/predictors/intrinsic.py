@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 
 from krigbench import InputError, Runs, register
-from krigbench.core.process import Process
-from krigbench.core.settings import Estimation
+from krigbench.plugin import Estimation, Process
 
 
 @register("predictor", "intrinsic")

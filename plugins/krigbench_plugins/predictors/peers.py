@@ -13,8 +13,7 @@ from typing import Any, Literal
 import numpy as np
 
 from krigbench import Forecast, Runs, Surrogate, register
-from krigbench.arrays import Array
-from krigbench.core.response import Standardised, spread
+from krigbench.plugin import Array, Standardised, spread
 
 Moments = Callable[[Array], tuple[Any, Any]]  # points -> mean and variance
 

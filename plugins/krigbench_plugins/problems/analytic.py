@@ -5,8 +5,7 @@ from typing import Literal
 import numpy as np
 
 from krigbench import InputError, Problem, register
-from krigbench.arrays import Array
-from krigbench.limits import MAX_INPUTS
+from krigbench.plugin import MAX_INPUTS, Array
 
 _HARTMANN_DEPTHS = (1.0, 1.2, 3.0, 3.2)
 _HARTMANN_RATES = {

@@ -6,9 +6,7 @@ from typing import Any
 import numpy as np
 
 from krigbench import InputError, Problem, register
-from krigbench.arrays import Array
-from krigbench.errors import unknown
-from krigbench.limits import MAX_INPUTS
+from krigbench.plugin import MAX_INPUTS, Array, unknown
 
 
 @register("problem", "uqtestfuns", requires=("uqtestfuns",), extra="peers")

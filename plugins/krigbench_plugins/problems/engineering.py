@@ -3,7 +3,7 @@
 import numpy as np
 
 from krigbench import Problem, register
-from krigbench.arrays import Array
+from krigbench.plugin import Array
 
 
 @register("problem", "borehole")

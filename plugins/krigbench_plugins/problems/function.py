@@ -8,10 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from krigbench import InputError, Problem, register, registry
-from krigbench.arrays import Array
-from krigbench.errors import unknown
-from krigbench.tables import read_ranges
+from krigbench import InputError, Problem, register
+from krigbench.plugin import Array, read_ranges, run_source, unknown
 
 
 @register("problem", "function")
@@ -36,7 +34,7 @@ def _find(reference: str) -> Callable[..., Any]:
         raise InputError(f"problem.function is {reference!r}. Write it as file.py:name.")
     try:
         if place.endswith(".py"):
-            module = registry.run_source(str(Path(place).resolve()), Path(place).read_bytes())
+            module = run_source(str(Path(place).resolve()), Path(place).read_bytes())
         else:
             module = importlib.import_module(place)
     except (Exception, SystemExit) as error:

@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 
 from krigbench import Problem, register
-from krigbench.problems import Sample
+from krigbench.plugin import Observations
 
 
 @register("problem", "sealing")
@@ -26,4 +26,4 @@ def _read(filename: str) -> Problem:
     table = np.loadtxt(rows, delimiter=",")
     X, y = table[:, :-1].copy(), table[:, -1].copy()
     bounds = np.column_stack([X.min(axis=0), X.max(axis=0)])
-    return Problem(tuple(header.split(",")[:-1]), bounds, train=Sample(X, y))
+    return Problem(tuple(header.split(",")[:-1]), bounds, train=Observations(X, y))

@@ -5,13 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from krigbench.errors import InputError, listing
-from krigbench.limits import check_size
-from krigbench.problems import Problem, Sample
-from krigbench.registry import register
-from krigbench.tables import Table, read_table
-from krigbench.tables.columns import Names, Roles, choose_columns
-from krigbench.tables.numerals import is_failed_result
+from krigbench import InputError, Problem, register
+from krigbench.data.tables import Table
+from krigbench.data.tables.columns import Names, Roles, choose_columns
+from krigbench.data.tables.numerals import is_failed_result
+from krigbench.plugin import Observations, check_size, listing, read_table
 
 _TEXT_INPUT = (
     " Text is accepted only in a column of exactly two words; to leave the column out, name it "
@@ -109,7 +107,7 @@ def _sample(
     response: int,
     noise: int | None,
     notes: list[str],
-) -> Sample:
+) -> Observations:
     y, name = source.numbers(response), source.names[response]
     failed, rows = np.flatnonzero(~np.isfinite(y)), np.flatnonzero(np.isfinite(y))
     for row in failed.tolist():
@@ -137,4 +135,4 @@ def _sample(
             place = source.describe(int(rows[variances.argmin()]), noise)
             raise InputError(f"{place}. A noise variance cannot be negative.")
         notes.append(f"Each run's noise variance is taken from {source.names[noise]!r}.")
-    return Sample(X, y[rows], tuple(source.lines[row] for row in rows), variances)
+    return Observations(X, y[rows], tuple(source.lines[row] for row in rows), variances)

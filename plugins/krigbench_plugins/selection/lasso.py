@@ -7,9 +7,7 @@ from typing import Literal
 import numpy as np
 
 from krigbench import Selection, register
-from krigbench.core.candidates import Candidates
-from krigbench.core.selection import Score, Update
-from krigbench.core.trend_fit import TrendFit
+from krigbench.plugin import Candidates, Score, TrendFit, Update
 from krigbench_plugins.selection.prior import effect_covariances, effect_variances
 
 

@@ -4,9 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from krigbench.arrays import Array
-from krigbench.core.process import Process
-from krigbench.core.terms import effect
+from krigbench.plugin import Array, Process, effect
 
 
 def effect_covariances(process: Process, degree: int) -> Array:

@@ -1,0 +1,150 @@
+"""From the cells of a sweep, as plain values, to the distinct trials that they ask for."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from krigbench.bench.trials import Source, Spec, Trial, digest
+from krigbench.data.errors import InputError, listing, unknown
+from krigbench.data.limits import MAX_TEST_POINTS, MAX_TRIALS, check_count, check_size
+from krigbench.plugin import registry
+from krigbench.plugin.options import plain
+from krigbench.plugin.problems import problems
+
+Cell = Mapping[str, Any]  # one composed and checked config
+
+NESTED_KINDS = ("kernel", "selection", "optimizer")
+# Options of predictors that are keys of their own on the command line.
+FIT_KEYS = (
+    *NESTED_KINDS,
+    "scaling",
+    "theta",
+    "theta_bounds",
+    "objective",
+    "trend",
+    "noise",
+    "transform",
+    "warp",
+    "additive",
+    "prior",
+)
+RUNS_PER_INPUT = 10
+FOLDS_IN_A_SWEEP = 5
+
+
+def plan_trials(cells: Sequence[Cell], comparing: bool) -> list[list[Trial]]:
+    """Each cell's trials. One that an earlier cell already has is left out."""
+    if sum(cell["replicates"] for cell in cells) > MAX_TRIALS:
+        raise InputError(f"A sweep may have {MAX_TRIALS:,} trials. Split it into several.")
+    specs, sources = _Specs(), dict[str, list[Source]]()
+    chosen = [
+        (
+            specs.predictor(cell),
+            specs.of("problem", cell["problem"]),
+            specs.of("design", cell["design"]),
+        )
+        for cell in cells
+    ]
+    specs.refuse_unused()
+    seen: set[str] = set()
+    planned = []
+    for cell, (predictor, problem, design) in zip(cells, chosen, strict=True):
+        if (key := digest(problem)) not in sources:
+            sources[key] = [Source(problem, built) for built in problems(problem)]
+        trials = {
+            trial.key: trial
+            for source in sources[key]
+            for trial in _replicates(cell, source, predictor, design, comparing)
+        }
+        planned.append([trial for key, trial in trials.items() if key not in seen])
+        seen.update(trials)
+    return planned
+
+
+def checked_spec(kind: str, node: Spec) -> Spec:
+    specs = _Specs()
+    spec = specs.of(kind, node)
+    specs.refuse_unused()
+    return spec
+
+
+def _replicates(
+    cell: Cell, source: Source, predictor: Spec, design: Spec, comparing: bool
+) -> list[Trial]:
+    problem = source.problem
+    if problem.train and problem.train.noise is not None and "noise" in predictor:
+        raise InputError("The noise is given twice, by noise and by problem.noise. Leave one out.")
+    fields: dict[str, Any] = {}
+    if problem.function or problem.subsample:
+        fields = {"design": design, "n": cell["n"] or RUNS_PER_INPUT * len(problem.names)}
+        check_size(fields["n"], len(problem.names))
+    elif problem.train:
+        fields = {"n": len(problem.train.y)}
+        if problem.test is None:
+            default = FOLDS_IN_A_SWEEP if comparing and problem.cross_validate else None
+            fields["folds"] = default if cell["folds"] is None else cell["folds"] or None
+    if problem.function:
+        fields["test"] = cell["test"]
+        check_count("test.size", cell["test"]["size"], least=2)
+        if cell["test"]["size"] > MAX_TEST_POINTS:
+            raise InputError(f"test.size may be at most {MAX_TEST_POINTS:,}. Lower it.")
+    takes_seed = "seed" in registry.find("predictor", predictor["name"]).options
+    return [
+        Trial(
+            source,
+            {"seed": seed, **predictor} if takes_seed else predictor,
+            cell["variance"],
+            seed=seed,
+            **fields,
+        )
+        for seed in range(cell["seed"], cell["seed"] + cell["replicates"])
+    ]
+
+
+class _Specs:
+    """Gives each option to the plugins that take it. One that none of them takes is an error."""
+
+    def __init__(self) -> None:
+        self._offered: dict[tuple[str, str], dict[str, registry.Plugin]] = defaultdict(dict)
+        self._used: set[tuple[str, str]] = set()
+
+    def of(self, kind: str, node: Spec) -> Spec:
+        """Checked, and without the options that are at their defaults."""
+        plugin = registry.find(kind, node.get("name"))
+        given = {key: value for key, value in node.items() if key != "name"}
+        for key in given:
+            self._offered[kind, key][plugin.name] = plugin
+        taken = {key: value for key, value in given.items() if key in plugin.options}
+        self._used.update((kind, key) for key in taken)
+        try:
+            checked = plain(plugin.check(taken))
+        except InputError:
+            plugin.check(given)  # a missing option may be a mistyped one
+            raise
+        plugin.create(taken)
+        changed = {k: v for k, v in checked.items() if v != plain(plugin.options[k].default)}
+        return {"name": plugin.name, **changed}
+
+    def predictor(self, cell: Cell) -> Spec:
+        node = {key: cell[key] for key in FIT_KEYS if cell.get(key) is not None} | cell["predictor"]
+        options = registry.find("predictor", node.get("name")).options
+        for kind in NESTED_KINDS:
+            if kind in node and kind in options:
+                given = node[kind] if isinstance(node[kind], Mapping) else {"name": node[kind]}
+                spec = self.of(kind, {"name": options[kind].default, **given})
+                node[kind] = spec if len(spec) > 1 else spec["name"]
+        return self.of("predictor", node)
+
+    def refuse_unused(self) -> None:
+        for (kind, key), offered in self._offered.items():
+            if (kind, key) in self._used:
+                continue
+            owners = f"{kind} {listing(offered)}"
+            takers = [name for name, p in registry.plugins(kind).items() if key in p.options]
+            if takers:
+                raise InputError(
+                    f"{key} is no option of {owners}, only of {listing(takers, 20)}. "
+                    f"Leave it out, or set {kind}={takers[0]}."
+                )
+            valid = {name: None for plugin in offered.values() for name in plugin.options}
+            raise unknown(f"option of {owners}:", key, valid)

@@ -1,0 +1,89 @@
+"""results.csv: a row for each trial."""
+
+import csv
+import json
+from array import array
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from pathlib import Path
+
+from krigbench.bench.labels import as_text
+from krigbench.bench.trials import Row
+from krigbench.data.errors import InputError
+from krigbench.data.tables import unescape_cell, write_csv
+from krigbench.plugin import registry
+
+NAME = "results.csv"
+FIRST_COLUMNS = (
+    *("predictor", "problem", "design", "n", "seed", "status"),
+    *("aee", "rmspe", "cvpe", "coverage95", "fit_seconds"),
+)
+NEXT_COLUMNS = ("method", "setting", "reason", "scored_on", "predict_seconds", "n_terms", "terms")
+LISTS = ("terms", "theta_hat", "cvpe_path", "error_quantiles")
+TEXT = (
+    "predictor",
+    "problem",
+    "design",
+    "status",
+    "method",
+    "setting",
+    "reason",
+    "scored_on",
+    "trial",
+)
+
+
+def write_results(folder: Path, rows: Callable[[], Iterable[Row]]) -> None:
+    """`rows` is called twice, so that they need never be in memory all at once."""
+    columns = dict.fromkeys([*FIRST_COLUMNS, *NEXT_COLUMNS, *registry.plugins("metric")])
+    for row in rows():
+        columns.update(dict.fromkeys(row))
+    cells = (
+        [
+            as_text(value) if isinstance(value, list | dict) else value
+            for value in map(row.get, columns)
+        ]
+        for row in rows()
+    )
+    write_csv(folder / NAME, columns, cells)
+
+
+def for_comparison(row: Row) -> Row:
+    """Only what a comparison reads, in far less memory."""
+    read = (*FIRST_COLUMNS, *NEXT_COLUMNS, *registry.plugins("metric"))
+    quantiles = row.get("error_quantiles")
+    kept = {key: row[key] for key in read if key in row}
+    return kept | ({"error_quantiles": array("d", quantiles)} if quantiles else {})
+
+
+def read_results(path: Path) -> list[Row]:
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            reader = csv.DictReader(file)
+            if missing := {*FIRST_COLUMNS, "method", "setting"} - {*(reader.fieldnames or ())}:
+                raise ValueError(f"it has no column {min(missing)!r}")
+            rows = [
+                parse_row({key: unescape_cell(cell) for key, cell in cells.items() if key and cell})
+                for cells in reader
+            ]
+        if not rows:
+            raise ValueError("it has no rows")
+    except (OSError, ValueError, KeyError, csv.Error) as error:
+        raise InputError(
+            f"Cannot read results from {path} ({error}). Name the folder of a run or a sweep; "
+            "the command that made it, with resume=true, writes the file again."
+        ) from None
+    return rows
+
+
+def parse_row(cells: dict[str, str]) -> Row:
+    """Text cells as the values that they were written from."""
+    row: Row = dict(cells)
+    for key in cells.keys() - TEXT:
+        with suppress(ValueError):
+            row[key] = float(cells[key])
+    row |= {key: json.loads(cells[key]) for key in LISTS if key in cells}
+    for key in ("status", "method", "setting"):
+        if key not in row:
+            raise ValueError(f"a row has no {key}")
+    return row | {key: int(cells[key]) for key in ("n", "seed")}

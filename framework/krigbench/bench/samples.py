@@ -1,0 +1,58 @@
+"""From a problem and a design to the runs that a trial fits and the points that score it."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from krigbench.data.arrays import Array, Indices
+from krigbench.data.errors import Infeasible
+from krigbench.data.limits import MAX_TEST_POINTS
+from krigbench.data.observations import Observations
+from krigbench.data.problem import Problem
+from krigbench.data.seeds import stream
+
+
+def scoring_points(test: Mapping[str, Any], d: int, seed: int) -> Array:
+    """On the unit cube. They depend on no method, design or n."""
+    size = test["size"]
+    if test["name"] == "random":
+        return stream(seed, "test", d).random((size, d))
+    levels = max(2, round(size ** (1 / d)))
+    if levels**d > MAX_TEST_POINTS:
+        raise Infeasible(
+            f"A grid of {levels} levels in {d} inputs has more than {MAX_TEST_POINTS:,} points. "
+            "Use test=random."
+        )
+    return np.indices((levels,) * d).reshape(d, -1).T / (levels - 1)
+
+
+def nearest_rows(unit_points: Array, design: Array) -> Indices:
+    """For each design point in turn, the nearest row that is still free."""
+    if len(design) >= len(unit_points):
+        raise Infeasible(
+            f"n={len(design)} leaves none of the {len(unit_points)} rows to test on. Lower n."
+        )
+    cost, rows = (unit_points**2).sum(axis=1), []
+    for point in design:
+        rows.append(int(np.argmin(cost - 2 * (unit_points @ point))))
+        cost[rows[-1]] = np.inf
+    return np.array(rows)
+
+
+def split_by_design(problem: Problem, design: Array) -> tuple[Observations, Observations]:
+    """The rows nearest the design, and the test set: the problem's own, or all other rows."""
+    assert problem.train is not None
+    low, high = problem.bounds.T
+    chosen = np.zeros(len(problem.train.y), bool)
+    unit = (problem.train.X - low) / np.where(high > low, high - low, 1)
+    chosen[nearest_rows(unit, design)] = True
+    return problem.train.take(chosen), problem.test or problem.train.take(~chosen)
+
+
+def fold_masks(sample: Observations, folds: int, seed: int) -> list[np.ndarray]:
+    """The rows that each fold holds out. Repeats stay together, lest they predict each other."""
+    distinct, group = np.unique(sample.X, axis=0, return_inverse=True)
+    folds = min(folds, len(distinct))
+    fold = (stream(seed, "folds").permutation(len(distinct)) % folds)[group.ravel()]
+    return [fold == k for k in range(folds)]

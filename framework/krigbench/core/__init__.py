@@ -1,1 +1,0 @@
-"""The kriging algebra. It works on the unit cube and knows nothing of Hydra, MLflow or pandas."""

@@ -1,0 +1,38 @@
+"""Sizes and counts that krigbench refuses, before it allocates anything."""
+
+from numbers import Integral
+
+from krigbench.data.errors import InputError
+
+MAX_RUNS = 10_000
+MAX_INPUTS = 200
+MAX_FILE_BYTES = 200 * 2**20
+MAX_TEST_POINTS = 1_000_000
+MAX_JOINT_POINTS = 10_000
+MAX_TRIALS = 1_000_000
+
+
+def check_size(runs: int, inputs: int) -> None:
+    if runs > MAX_RUNS:
+        raise InputError(
+            f"{runs:,} runs are more than the limit of {MAX_RUNS:,}: kriging holds n×n matrices. "
+            "Fit on fewer; for a table, problem.subsample=true n=2000 picks well-spread rows."
+        )
+    if inputs > MAX_INPUTS:
+        raise InputError(
+            f"{inputs:,} inputs are more than the limit of {MAX_INPUTS}. "
+            "Keep the ones that matter; for a table, name them in problem.inputs."
+        )
+
+
+def check_count(name: str, count: int, least: int = 1) -> None:
+    if isinstance(count, bool) or not isinstance(count, Integral) or count < least:
+        raise InputError(f"{name} must be a whole number of {least} or more; got {count!r}.")
+
+
+def check_joint(points: int) -> None:
+    if points > MAX_JOINT_POINTS:
+        raise InputError(
+            f"Joint draws at {points:,} points need a matrix of that size squared; the limit is "
+            f"{MAX_JOINT_POINTS:,}. Use fewer points."
+        )

@@ -1,0 +1,40 @@
+"""The contract of a kernel plugin."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from krigbench.data.arrays import Array
+
+
+class Kernel(ABC):
+    """A one-dimensional correlation ψ(s), where s = θ|h|^power. Inputs multiply: Π ψ(sⱼ).
+
+    It is given as a logarithm so that products can be summed, and so that limit kriging can
+    compare correlations that would underflow.
+    """
+
+    power: float = 2.0
+    # ψ(Σ sⱼ) instead of the product, for a kernel of power 2 that stays valid in any dimension.
+    radial: bool = False
+    # log ψ = −s, which lets the distances be summed before anything else is done.
+    exponential: ClassVar[bool] = False
+
+    @abstractmethod
+    def log_correlation(self, s: Array) -> Array:
+        """log ψ(s), as a new array."""
+
+    @abstractmethod
+    def log_slope(self, s: Array) -> Array | float:
+        """d log ψ / ds; zero where ψ is."""
+
+    def distance(self, h: Array) -> Array:
+        """|h|^power, as a new array."""
+        return h * h if self.power == 2 else np.abs(h) ** self.power
+
+    def distance_slope(self, h: Array) -> Array:
+        """d|h|^power / dh; zero at h = 0, where a rough kernel has no derivative."""
+        if self.power == 2:
+            return 2 * h
+        return np.divide(self.power * self.distance(h), h, out=np.zeros_like(h), where=h != 0)

@@ -1,0 +1,1 @@
+"""Fitted models in the user's units: fitting, their variances, and the model file."""

@@ -1,0 +1,99 @@
+"""All that a plugin may import, beside the names of `krigbench`. See docs/plugins.md."""
+
+from krigbench.data.arrays import Array, Indices
+from krigbench.data.errors import listing, unknown
+from krigbench.data.limits import MAX_INPUTS, MAX_RUNS, check_count, check_size
+from krigbench.data.observations import Observations
+from krigbench.data.seeds import stream
+from krigbench.data.space import Input, Space
+from krigbench.data.tables import read_ranges, read_table
+from krigbench.gp.candidates import Candidates
+from krigbench.gp.ensemble import Ensemble
+from krigbench.gp.gls import root_mean_square
+from krigbench.gp.limit import LimitProcess
+from krigbench.gp.process import Process
+from krigbench.gp.response import Standardised, spread
+from krigbench.gp.search import Search
+from krigbench.gp.surrogate import Step
+from krigbench.gp.terms import (
+    Term,
+    effect,
+    has_levels,
+    independent_terms,
+    model_matrix,
+    parse_term,
+    polynomial_terms,
+    term_name,
+)
+from krigbench.gp.threads import one_thread
+from krigbench.gp.trend_fit import TrendFit
+from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
+from krigbench.plugin.drawing import COLOURS, GUIDE, finish, log_axis, panels
+from krigbench.plugin.kriging import Estimation, Noise
+from krigbench.plugin.registry import Choice, create, describe, plugins, run_source
+from krigbench.plugin.scoring import LEVEL, score
+from krigbench.plugin.selection import Score, Update
+from krigbench.plugin.studies import Check, Context, Findings
+from krigbench.plugin.workers import Pool, stop_workers
+
+__all__ = [
+    "COLOURS",
+    "GUIDE",
+    "LEVEL",
+    "MAX_INPUTS",
+    "MAX_RUNS",
+    "Array",
+    "Block",
+    "Candidates",
+    "Check",
+    "Choice",
+    "Context",
+    "Ensemble",
+    "Estimation",
+    "Findings",
+    "Heading",
+    "Indices",
+    "Input",
+    "LimitProcess",
+    "Noise",
+    "Observations",
+    "Plot",
+    "Pool",
+    "Process",
+    "Score",
+    "Search",
+    "Space",
+    "Standardised",
+    "Step",
+    "Table",
+    "Term",
+    "Text",
+    "TrendFit",
+    "Update",
+    "check_count",
+    "check_size",
+    "create",
+    "describe",
+    "effect",
+    "finish",
+    "has_levels",
+    "independent_terms",
+    "listing",
+    "log_axis",
+    "model_matrix",
+    "one_thread",
+    "panels",
+    "parse_term",
+    "plugins",
+    "polynomial_terms",
+    "read_ranges",
+    "read_table",
+    "root_mean_square",
+    "run_source",
+    "score",
+    "spread",
+    "stop_workers",
+    "stream",
+    "term_name",
+    "unknown",
+]

@@ -1,0 +1,199 @@
+"""Plugins by kind and name: built in, from a user's folder, or from another package."""
+
+import dataclasses
+import functools
+import hashlib
+import importlib
+import importlib.metadata
+import importlib.util
+import inspect
+import os
+import pkgutil
+import sys
+import types
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+import cloudpickle
+
+from krigbench.data.errors import InputError, unknown
+from krigbench.plugin.options import Option, check_options, options_of, plain
+
+PACKAGES = {
+    "predictor": "krigbench_plugins.predictors",
+    "kernel": "krigbench_plugins.kernels",
+    "selection": "krigbench_plugins.selection",
+    "optimizer": "krigbench_plugins.optimizers",
+    "design": "krigbench_plugins.designs",
+    "problem": "krigbench_plugins.problems",
+    "metric": "krigbench_plugins.metrics",
+    "backend": "krigbench_plugins.backends",
+    "study": "krigbench_experiments",
+}
+ENTRY_POINT_GROUP = "krigbench.plugins"
+FOLDER_VARIABLE = "KRIGBENCH_PLUGIN_DIR"
+
+Target = TypeVar("Target", bound=Callable[..., Any])
+# A name, a mapping of "name" and options, or a plugin object that is ready to use.
+Choice = Any
+
+
+@dataclasses.dataclass(frozen=True)
+class Plugin:
+    kind: str
+    name: str
+    target: Callable[..., Any]
+    requires: tuple[str, ...]
+    extra: str | None
+
+    @functools.cached_property
+    def options(self) -> dict[str, Option]:
+        return options_of(self.target)
+
+    @property
+    def summary(self) -> str:
+        return " ".join((inspect.getdoc(self.target) or "").split("\n\n")[0].split())
+
+    @property
+    def missing(self) -> list[str]:
+        return [module for module in self.requires if importlib.util.find_spec(module) is None]
+
+    def check(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        if self.missing:
+            install = f'".[{self.extra}]" in the project' if self.extra else " ".join(self.missing)
+            raise InputError(
+                f"The {self.kind} {self.name} needs {', '.join(self.missing)}, which is not "
+                f"installed. Run pip install {install}."
+            )
+        return check_options(self.options, given, f"{self.kind} {self.name}")
+
+    def create(self, given: Mapping[str, Any]) -> Any:
+        if inspect.isclass(self.target):
+            return self.target(**self.check(given))
+        return functools.partial(self.target, **self.check(given))
+
+
+_plugins: dict[str, dict[str, Plugin]] = {kind: {} for kind in PACKAGES}
+_scanned: set[str] = set()
+broken: dict[str, str] = {}  # what failed to import, and why
+user_sources: dict[str, bytes] = {}  # kept so that workers without the folder can load them
+
+
+def register(
+    kind: str, name: str, *, requires: tuple[str, ...] = (), extra: str | None = None
+) -> Callable[[Target], Target]:
+    """Decorate a function or frozen dataclass to make it a plugin.
+
+    `requires` names the optional modules that it imports when used, and `extra` the extra of
+    this project that installs them.
+    """
+    if kind not in PACKAGES:
+        raise unknown("kind of plugin", kind, PACKAGES)
+
+    def decorate(target: Target) -> Target:
+        _scan_builtin(kind)
+        taken = _plugins[kind].get(name)
+        if taken and taken.target.__module__ != target.__module__:
+            raise InputError(f"The {kind} name {name!r} is taken. Register yours under another.")
+        _plugins[kind][name] = Plugin(kind, name, target, requires, extra)
+        return target
+
+    return decorate
+
+
+def plugins(kind: str) -> dict[str, Plugin]:
+    _scan_builtin(kind)
+    _scan_external()
+    return dict(sorted(_plugins[kind].items()))
+
+
+def find(kind: str, name: object) -> Plugin:
+    _scan_builtin(kind)
+    if isinstance(name, str) and (name in _plugins[kind] or name in plugins(kind)):
+        return _plugins[kind][name]
+    failures = "".join(f"\nNote: {where} failed to import: {why}" for where, why in broken.items())
+    raise InputError(f"{unknown(kind, name, plugins(kind))}{failures}")
+
+
+def create(kind: str, choice: Choice, **options: Any) -> Any:
+    """The plugin with its options bound."""
+    if isinstance(choice, Mapping):
+        options = {**choice, **options}
+        choice = options.pop("name", None)
+    if callable(choice) or dataclasses.is_dataclass(choice):
+        if options:
+            raise InputError(f"Options go with a {kind}'s name; set them on the object instead.")
+        return choice() if inspect.isclass(choice) else choice
+    return find(kind, choice).create(options)
+
+
+def describe(kind: str, created: Any) -> dict[str, Any] | None:
+    """The mapping from which `create` rebuilds this object; None if it is not registered."""
+    if isinstance(created, functools.partial):
+        target, options = created.func, dict(created.keywords)
+    elif dataclasses.is_dataclass(created):
+        target = type(created)
+        options = {name: getattr(created, name) for name in options_of(target)}
+    else:
+        target, options = created, {}
+    names = [name for name, plugin in _plugins[kind].items() if plugin.target is target]
+    return {"name": names[0], **plain(options)} if names else None
+
+
+def load_folder(folder: str | os.PathLike[str]) -> None:
+    """Import each `*.py` file of the folder as a plugin."""
+    if not Path(folder).is_dir():
+        raise InputError(f"The plugin folder {folder} does not exist. Check plugin_dir.")
+    for path in sorted(Path(folder).resolve().glob("[!_.]*.py")):
+        with _contained(str(path)):
+            load_sources({str(path): path.read_bytes()})
+
+
+def load_sources(sources: Mapping[str, bytes]) -> None:
+    for origin, source in sources.items():
+        if user_sources.get(origin) != source:
+            with _contained(origin):
+                run_source(origin, source)
+                user_sources[origin] = source
+
+
+def run_source(origin: str, source: bytes) -> types.ModuleType:
+    """Run a user's file as a module whose functions can travel to any worker."""
+    module = types.ModuleType(f"krigbench_user_{hashlib.sha256(origin.encode()).hexdigest()[:12]}")
+    module.__file__ = origin
+    sys.modules[module.__name__] = module
+    exec(compile(source, origin, "exec"), module.__dict__)
+    cloudpickle.register_pickle_by_value(module)
+    return module
+
+
+@contextmanager
+def _contained(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        broken[origin] = f"{type(error).__name__}: {error}"
+
+
+def _scan_builtin(kind: str) -> None:
+    if kind in _scanned:
+        return
+    _scanned.add(kind)
+    package = importlib.import_module(PACKAGES[kind])
+    for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+        with _contained(module.name):
+            importlib.import_module(module.name)
+
+
+def _scan_external() -> None:
+    if ENTRY_POINT_GROUP in _scanned:
+        return
+    _scanned.add(ENTRY_POINT_GROUP)
+    for entry in importlib.metadata.entry_points(group=ENTRY_POINT_GROUP):
+        with _contained(entry.value):
+            entry.load()
+    for folder in filter(None, os.environ.get(FOLDER_VARIABLE, "").split(os.pathsep)):
+        with _contained(folder):
+            load_folder(folder)

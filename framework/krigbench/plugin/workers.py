@@ -1,0 +1,90 @@
+"""Running a call in a worker process, where it can hang or crash without harming the sweep."""
+
+import re
+import threading
+from collections.abc import Mapping
+from concurrent.futures import BrokenExecutor, Executor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import cloudpickle
+from joblib.externals.loky import ProcessPoolExecutor
+from threadpoolctl import threadpool_limits
+
+from krigbench.plugin import registry
+from krigbench.plugin.processes import start_process
+
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "RAYON")
+
+
+class Pool(NamedTuple):
+    """What a backend plugin yields. Its executor is only ever asked to run `isolated`."""
+
+    executor: Executor
+    slots: int  # how many calls to keep submitted
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What all the workers of one sweep share."""
+
+    sweep: str
+    sources: Mapping[str, bytes]  # the user's plugin files
+    time_limit: float | None
+    one_thread: bool
+
+
+class WorkerLost(Exception):
+    """The call outlived its time limit, or took its process down."""
+
+
+_lock = threading.Lock()
+_processes: dict[tuple[str, int], ProcessPoolExecutor] = {}  # by sweep and calling thread
+_stopped: set[str] = set()
+
+
+def isolated(setup: Setup, call: bytes) -> bytes | WorkerLost:
+    """Run a pickled (function, arguments) in the calling thread's own process."""
+    slot = setup.sweep, threading.get_ident()
+    with _lock:
+        if setup.sweep in _stopped:
+            return WorkerLost("the sweep was stopped")
+        fresh = slot not in _processes
+        if fresh:
+            limited = _THREAD_VARIABLES * setup.one_thread
+            _processes[slot] = start_process({f"{name}_NUM_THREADS": "1" for name in limited})
+        process = _processes[slot]
+    try:
+        if fresh:  # imports do not count against the time limit
+            process.submit(_prepare, setup).result()
+        return process.submit(_execute, call).result(setup.time_limit)
+    except TimeoutError:
+        reason = f"it outlived the time limit of {setup.time_limit:g} s; raise timeout"
+    except BrokenExecutor as error:
+        codes = re.search(r"exit codes of the workers are \{(.+?)\}", str(error))
+        reason = "its process died" + (f" with {codes[1]}" if codes else "")
+    with _lock:
+        _processes.pop(slot, None)
+    process.shutdown(kill_workers=True)
+    return WorkerLost(reason)
+
+
+def stop_workers(sweep: str) -> None:
+    with _lock:
+        _stopped.add(sweep)
+        ours = [_processes.pop(slot) for slot in list(_processes) if slot[0] == sweep]
+    for process in ours:
+        process.shutdown(kill_workers=True)
+
+
+def _prepare(setup: Setup) -> None:
+    registry.load_sources(setup.sources)
+    for kind in ("predictor", "kernel", "selection", "optimizer", "design", "metric"):
+        registry.plugins(kind)
+    if setup.one_thread:
+        threadpool_limits(1)
+
+
+def _execute(call: bytes) -> bytes:
+    function, arguments = cloudpickle.loads(call)
+    return cloudpickle.dumps(function(*arguments))
