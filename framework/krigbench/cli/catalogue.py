@@ -4,8 +4,8 @@ import textwrap
 
 from krigbench.bench.labels import as_text
 from krigbench.bench.plan import FIT_KEYS
+from krigbench.bench.settings import Command
 from krigbench.cli.hydra_app import config_folder
-from krigbench.cli.settings import Command
 from krigbench.plugin import registry
 from krigbench.plugin.options import REQUIRED, plain
 

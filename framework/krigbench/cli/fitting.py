@@ -10,16 +10,16 @@ from functools import partial
 from pathlib import Path
 
 from krigbench.bench import journal, labels, results
+from krigbench.bench.folder import output_folder, remove
 from krigbench.bench.journal import Journal
 from krigbench.bench.plan import checked_spec, plan_trials
 from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
+from krigbench.bench.settings import Command
 from krigbench.bench.tracking.tracker import Tracker
 from krigbench.bench.trials import Result, Row, Trial
 from krigbench.cli import terminal
-from krigbench.cli.folder import output_folder, remove
 from krigbench.cli.logbook import finish_logging, mlflow_line, tracking
 from krigbench.cli.reporting import compare, describe_run, score_lines
-from krigbench.cli.settings import Command
 from krigbench.data.errors import InputError, Interrupted, listing, unknown
 from krigbench.plugin import registry
 from krigbench.report.wording import counted, model_lines

@@ -11,7 +11,6 @@ import math
 import shlex
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +27,8 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from krigbench.cli import TASKS
-from krigbench.cli.overrides import to_override
-from krigbench.cli.settings import (
+from krigbench.bench.defaults import config_folder, group_node, shipped_defaults
+from krigbench.bench.settings import (
     GROUPS,
     KEYS,
     PLUGIN_GROUPS,
@@ -39,18 +37,11 @@ from krigbench.cli.settings import (
     check_cell,
     read_settings,
 )
+from krigbench.cli import TASKS
+from krigbench.cli.overrides import to_override
 from krigbench.data.errors import InputError, Interrupted, unknown
 from krigbench.data.limits import MAX_TRIALS
 from krigbench.plugin import registry
-
-
-def config_folder() -> Path:
-    """A checkout reads its own conf/, since an editable install holds a stale copy."""
-    root = Path(__file__).parents[3]
-    in_checkout = (root / "run.py").is_file() and (root / "conf" / "config.yaml").is_file()
-    return (
-        root / "conf" if in_checkout else Path(str(files("krigbench_conf") / "config.yaml")).parent
-    )
 
 
 def read_command(words: Sequence[str]) -> Command | None:
@@ -222,9 +213,9 @@ class _App:
         del cell["hydra"]
         for group in GROUPS:
             if isinstance(cell.get(group), str):
-                cell[group] = _group_node(group, cell[group])
+                cell[group] = group_node(group, cell[group])
         # A user's own primary config may leave anything out.
-        for key, default in _shipped_defaults().items():
+        for key, default in shipped_defaults().items():
             given = cell.setdefault(key, default)
             if isinstance(default, dict) and isinstance(given, dict):
                 cell[key] = default | given
@@ -254,21 +245,6 @@ def _create_hydra(own_folders: Sequence[Path]) -> Hydra:
 
 def _key_of(word: str) -> str:
     return word.lstrip("+~").partition("=")[0]
-
-
-def _yaml(path: Path) -> Any:
-    return OmegaConf.to_container(OmegaConf.load(path))
-
-
-def _group_node(group: str, name: str) -> dict[str, Any]:
-    shipped = {path.stem: path for path in (config_folder() / group).glob("*.yaml")}
-    return _yaml(shipped[name]) if name in shipped else {"name": name}
-
-
-def _shipped_defaults() -> dict[str, Any]:
-    config = _yaml(config_folder() / "config.yaml")
-    choices = [item for entry in config.pop("defaults")[1:] for item in entry.items()]
-    return config | {group: _group_node(group, name) for group, name in choices if name}
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from krigbench.bench.settings import Tracking
 from krigbench.bench.tracking.tracker import Place, Tracker
-from krigbench.cli.settings import Tracking
 from krigbench.cli.terminal import Progress
 
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from krigbench.acquire.suggest import suggest
+from krigbench.bench.folder import output_folder
 from krigbench.bench.plan import RUNS_PER_INPUT, checked_spec
+from krigbench.bench.settings import Command
 from krigbench.bench.trials import forecaster
 from krigbench.cli import terminal
-from krigbench.cli.folder import output_folder
-from krigbench.cli.settings import Command
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.problem import Problem

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from krigbench.bench import labels, results
+from krigbench.bench.folder import output_folder
+from krigbench.bench.settings import Command
 from krigbench.bench.tracking.tracker import Place
 from krigbench.bench.trials import Row
 from krigbench.cli import terminal
-from krigbench.cli.folder import output_folder
-from krigbench.cli.settings import Command
 from krigbench.data.errors import unknown
 from krigbench.data.files import atomic_write
 from krigbench.models.model import Model

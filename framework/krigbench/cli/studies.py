@@ -6,14 +6,14 @@ import uuid
 from collections import Counter
 from pathlib import Path
 
+from krigbench.bench.folder import output_folder, remove
 from krigbench.bench.plan import Cell, checked_spec
+from krigbench.bench.settings import Command
 from krigbench.bench.tracking.tracker import Tracker
 from krigbench.bench.trials import Spec
 from krigbench.cli import terminal
-from krigbench.cli.folder import output_folder, remove
 from krigbench.cli.logbook import finish_logging, mlflow_line, tracking
 from krigbench.cli.reporting import publish
-from krigbench.cli.settings import Command
 from krigbench.data.errors import InputError
 from krigbench.data.tables import write_csv
 from krigbench.plugin import registry

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from krigbench.cli.settings import Command
+from krigbench.bench.settings import Command
 from krigbench.data.errors import InputError
 
 _LOCK = ".krigbench.lock"
