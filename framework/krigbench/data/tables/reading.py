@@ -5,6 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypedDict
 
 from krigbench.data.errors import InputError, listing
 from krigbench.data.tables.decoding import decode, read_bytes
@@ -16,6 +17,14 @@ from krigbench.data.tables.workbook import ZIP_SIGNATURE, read_workbook
 from krigbench.data.tables.writing import unescape_cell
 
 _MARKS = {None: None, ".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+
+
+class ReadingOptions(TypedDict, total=False):
+    encoding: str | None
+    delimiter: str | None
+    decimal: str | None
+    header: bool | int | None
+    sheet: str | int | None
 
 
 def read_table(
