@@ -31,6 +31,7 @@ from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, log_axis, panels
 from krigbench.plugin.kriging import Estimation, Noise
 from krigbench.plugin.registry import Choice, create, describe, plugins, run_source
+from krigbench.plugin.regressors import Estimator, Regressor
 from krigbench.plugin.scoring import LEVEL, score
 from krigbench.plugin.selection import Score, Update
 from krigbench.plugin.studies import Check, Context, Findings
@@ -50,6 +51,7 @@ __all__ = [
     "Context",
     "Ensemble",
     "Estimation",
+    "Estimator",
     "Findings",
     "Heading",
     "Indices",
@@ -60,6 +62,7 @@ __all__ = [
     "Plot",
     "Pool",
     "Process",
+    "Regressor",
     "Score",
     "Search",
     "Space",

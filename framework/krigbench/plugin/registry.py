@@ -20,6 +20,7 @@ import cloudpickle
 
 from krigbench.data.errors import InputError, unknown
 from krigbench.plugin.options import Option, check_options, options_of, plain
+from krigbench.plugin.regressors import as_predictor, is_regressor
 
 PACKAGES = {
     "predictor": "krigbench_plugins.predictors",
@@ -86,6 +87,7 @@ def register(
 ) -> Callable[[Target], Target]:
     """Decorate a function or frozen dataclass to make it a plugin.
 
+    A scikit-learn regressor will do as a predictor: `register("predictor", "ridge")(Ridge())`.
     `requires` names the optional modules that it imports when used, and `extra` the extra of
     this project that installs them.
     """
@@ -94,10 +96,11 @@ def register(
 
     def decorate(target: Target) -> Target:
         _scan_builtin(kind)
+        plugin = as_predictor(target) if kind == "predictor" and is_regressor(target) else target
         taken = _plugins[kind].get(name)
-        if taken and taken.target.__module__ != target.__module__:
+        if taken and taken.target.__module__ != plugin.__module__:
             raise InputError(f"The {kind} name {name!r} is taken. Register yours under another.")
-        _plugins[kind][name] = Plugin(kind, name, target, requires, extra)
+        _plugins[kind][name] = Plugin(kind, name, plugin, requires, extra)
         return target
 
     return decorate
@@ -122,6 +125,9 @@ def create(kind: str, choice: Choice, **options: Any) -> Any:
     if isinstance(choice, Mapping):
         options = {**choice, **options}
         choice = options.pop("name", None)
+    if kind == "predictor" and is_regressor(choice):
+        regressor = as_predictor(choice)
+        return Plugin(kind, regressor.__name__, regressor, (), None).create(options)
     if callable(choice) or dataclasses.is_dataclass(choice):
         if options:
             raise InputError(f"Options go with a {kind}'s name; set them on the object instead.")
