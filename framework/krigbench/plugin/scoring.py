@@ -33,6 +33,8 @@ class Outcome:
         return np.where(self.errors > 0, upper - mean, mean - lower) / ndtri(0.5 + LEVEL / 2)
 
     def coverage(self, level: float) -> float:
+        if np.isnan(self.forecast.variance).all():  # the predictor gives none
+            return np.nan
         # A test point on top of a run has no width, and is missed only by rounding.
         rounding = 1e-9 * np.ptp(self.observed)
         reach = ndtri(0.5 + level / 2) * self.side_sd + rounding
