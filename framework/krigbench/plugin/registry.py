@@ -7,6 +7,7 @@ import importlib
 import importlib.metadata
 import importlib.util
 import inspect
+import math
 import os
 import pkgutil
 import sys
@@ -14,7 +15,7 @@ import types
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import cloudpickle
 
@@ -39,6 +40,8 @@ FOLDER_VARIABLE = "KRIGBENCH_PLUGIN_DIR"
 Target = TypeVar("Target", bound=Callable[..., Any])
 # A name, a mapping of "name" and options, or a plugin object that is ready to use.
 Choice = Any
+# Which values of a metric are the good ones: low, high, or near this number.
+Better = Literal["lower", "higher"] | float
 
 
 @dataclasses.dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Plugin:
     target: Callable[..., Any]
     requires: tuple[str, ...]
     extra: str | None
+    better: Better = "lower"
 
     @functools.cached_property
     def options(self) -> dict[str, Option]:
@@ -83,16 +87,26 @@ user_sources: dict[str, bytes] = {}  # kept so that workers without the folder c
 
 
 def register(
-    kind: str, name: str, *, requires: tuple[str, ...] = (), extra: str | None = None
+    kind: str,
+    name: str,
+    *,
+    requires: tuple[str, ...] = (),
+    extra: str | None = None,
+    better: Better = "lower",
 ) -> Callable[[Target], Target]:
     """Decorate a function or frozen dataclass to make it a plugin.
 
     A scikit-learn regressor will do as a predictor: `register("predictor", "ridge")(Ridge())`.
     `requires` names the optional modules that it imports when used, and `extra` the extra of
-    this project that installs them.
+    this project that installs them. A metric is `better` when "lower", when "higher", or when
+    nearer to a given number.
     """
     if kind not in PACKAGES:
         raise unknown("kind of plugin", kind, PACKAGES)
+    if better not in ("lower", "higher") and not (
+        isinstance(better, int | float) and not isinstance(better, bool) and math.isfinite(better)
+    ):
+        raise InputError(f'better is "lower", "higher" or a number to aim at; got {better!r}.')
 
     def decorate(target: Target) -> Target:
         _scan_builtin(kind)
@@ -100,7 +114,7 @@ def register(
         taken = _plugins[kind].get(name)
         if taken and taken.target.__module__ != plugin.__module__:
             raise InputError(f"The {kind} name {name!r} is taken. Register yours under another.")
-        _plugins[kind][name] = Plugin(kind, name, plugin, requires, extra)
+        _plugins[kind][name] = Plugin(kind, name, plugin, requires, extra, better)
         return target
 
     return decorate

@@ -26,7 +26,7 @@ def nrmspe(outcome: Outcome) -> float:
     return rmspe(outcome) / root_mean_square(outcome.observed - outcome.observed.mean())
 
 
-@register("metric", "q2")
+@register("metric", "q2", better=1.0)
 def q2(outcome: Outcome) -> float:
     """The share of the test responses' variance that is explained."""
     return 1 - nrmspe(outcome) * nrmspe(outcome)

@@ -12,7 +12,7 @@ def _register_coverage(percent: int) -> None:
         return outcome.coverage(percent / 100)
 
     coverage.__doc__ = f"The share of test responses inside their {percent}% interval."
-    register("metric", f"coverage{percent}")(coverage)
+    register("metric", f"coverage{percent}", better=percent / 100)(coverage)
 
 
 for _percent in (50, 80, 90, 95, 99):
