@@ -1,7 +1,10 @@
 """What a page is made of. Every string in a block is plain text, never markup."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+_FIGURE = re.compile(r"[-−+<>]?\d[-+\d.,e/]*[%†]?")
 
 
 @dataclass(frozen=True)
@@ -13,6 +16,7 @@ class Heading:
 class Text:
     text: str
     code: bool = False  # fixed-width, with its line breaks kept
+    lead: bool = False  # the page's conclusion, which stands out
 
 
 @dataclass(frozen=True)
@@ -20,6 +24,9 @@ class Table:
     header: Sequence[str]
     rows: Sequence[Sequence[object]]  # numbers are rounded when shown; None and NaN are blank
     caption: str = ""
+    name: str = ""  # if given, it is also written to tables/ as Markdown and LaTeX
+    # A heat map: for each cell after a row's first, from −1 (good) to 1 (bad), or NaN.
+    shades: Sequence[Sequence[float]] = ()
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,8 @@ class Plot:
     name: str  # its file name as an artifact, without the extension
     png: bytes
     caption: str = ""
+    # The same figure in another format, such as "pdf".
+    render: Callable[[str], bytes] | None = field(default=None, compare=False, repr=False)
 
 
 Block = Heading | Text | Table | Plot
@@ -36,3 +45,10 @@ def format_cell(value: object) -> str:
     if value is None or value != value:
         return ""
     return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def numeric_columns(table: Table) -> list[bool]:
+    """For each column, whether it holds figures alone."""
+    width = max(map(len, (table.header, *table.rows)))
+    columns = ([format_cell(row[at]) for row in table.rows if at < len(row)] for at in range(width))
+    return [any(cells) and all(map(_FIGURE.fullmatch, filter(None, cells))) for cells in columns]

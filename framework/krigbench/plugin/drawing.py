@@ -6,6 +6,7 @@ import io
 import textwrap
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -102,12 +103,22 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> Non
 
 
 def finish(name: str, figure: Figure, caption: str = "") -> Plot:
-    png = io.BytesIO()
+    return Plot(name, _render(figure, "png"), caption, partial(_render, figure))
+
+
+def _render(figure: Figure, kind: str) -> bytes:
+    from matplotlib import rc_context
+
+    picture = io.BytesIO()
     with warnings.catch_warnings():
         # A name in a script that the font lacks shows as boxes; the page's text still has it.
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not")
-        figure.savefig(png, format="png", dpi=100, pil_kwargs={"compress_level": 3})
-    return Plot(name, png.getvalue(), caption)
+        if kind == "png":
+            figure.savefig(picture, format=kind, dpi=figure.dpi, pil_kwargs={"compress_level": 3})
+        else:
+            with rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3 fonts
+                figure.savefig(picture, format=kind)
+    return picture.getvalue()
 
 
 def _first(count: int, grid: Any) -> list[Any]:
@@ -122,4 +133,4 @@ def _first(count: int, grid: Any) -> list[Any]:
 def _figure(**options: Any) -> Figure:
     from matplotlib.figure import Figure
 
-    return Figure(**options)
+    return Figure(**{"dpi": 100, **options})

@@ -1,0 +1,61 @@
+"""Which method is better, and how sure that is. pandas is loaded when a comparison is made."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from krigbench.bench.comparison.metrics import check_metric
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from krigbench.bench.comparison.frames import Results
+
+__all__ = ["check_metric", "compare", "leaderboard_markdown", "trial_standings"]
+
+COLUMNS = ["method", "mean_rank", "wins", "losses", "ratio", "lower", "upper", "verdict"]
+
+
+def compare(frame: Results, by: str | None = None, baseline: str | None = None) -> pd.DataFrame:
+    """A row for each method in a frame of results, the best first.
+
+    `by` is any numeric column: by default `rmspe`, and `cvpe` in settings without a test set.
+    `baseline` is a method: by default "ok", or else the first.
+
+    mean_rank     the rank among methods on the same data, averaged; a failed trial comes last
+    wins, losses  the settings in which the method beats the baseline, and is beaten
+    ratio         the geometric mean of its error ÷ the baseline's; below 1 is always better
+    lower, upper  the ratio's interval; those of all methods hold together with 95% confidence
+    verdict       better, worse, mixed, within noise or cannot tell
+
+    `attrs["summary"]` has the conclusion and its caveats in words.
+    """
+    from krigbench.bench.comparison.sentences import caveats, conclusion
+    from krigbench.bench.comparison.standings import Comparison
+
+    comparison = Comparison(frame, by, baseline)
+    table = comparison.standings.reset_index()[COLUMNS]
+    table.attrs["summary"] = " ".join([*conclusion(comparison), *caveats(comparison)])
+    return table
+
+
+def trial_standings(
+    frame: Results, by: str | None = None, baseline: str | None = None
+) -> pd.DataFrame:
+    """For each row of the frame, in its order: `rank`, `ratio` and `log10_ratio`, or NaN.
+
+    When all settings have the same replicates, a method's mean `rank` is its `mean_rank`, and
+    its mean `log10_ratio` is the logarithm of its `ratio`.
+    """
+    from krigbench.bench.comparison.standings import Comparison
+
+    return Comparison(frame, by, baseline).by_trial()
+
+
+def leaderboard_markdown(frame: Results, by: str | None = None, baseline: str | None = None) -> str:
+    """The conclusion, the overall table and the caveats."""
+    from krigbench.bench.comparison.standings import Comparison
+    from krigbench.bench.comparison.tables import summary
+    from krigbench.plugin.markup import markdown
+
+    return markdown(summary(Comparison(frame, by, baseline)))

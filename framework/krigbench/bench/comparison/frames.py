@@ -1,0 +1,108 @@
+"""Any frame of results, checked and brought into one form."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from krigbench.data.errors import InputError, listing
+
+Results = pd.DataFrame | Iterable[Mapping[str, object]]
+
+CELL = ["setting", "n"]  # what the replicates of a comparison share
+CASE = [*CELL, "seed"]  # the data that methods share
+TRIAL = ["method", *CASE]
+NO_SIZE = 0
+
+
+def tidy(results: Results) -> pd.DataFrame:
+    """A copy that is indexed by position, and has `TRIAL` and `status` in every row."""
+    given = _as_frame(results)
+    frame = given.assign(
+        method=_text(given, "method", "predictor"),
+        setting=_text(given, "setting", "problem"),
+        n=numbers(given, "n").fillna(NO_SIZE),
+        status=_text(given, "status").replace("", "ok"),
+    )
+    if (frame["method"] == "").any():
+        raise InputError("Every row of the results needs a method. Fill the column method.")
+    in_order = frame.groupby(["method", *CELL]).cumcount()
+    frame["seed"] = (
+        frame["seed"].where(frame["seed"].notna(), in_order) if "seed" in frame else in_order
+    )
+    _check_same_data(frame)
+    return _designs_as_methods(frame)
+
+
+def numbers(frame: pd.DataFrame, column: str) -> pd.Series:
+    """A column's finite values. All else is NaN, as is a column that the frame lacks."""
+    if column not in frame:
+        return pd.Series(np.nan, frame.index)
+    values = pd.to_numeric(frame[column].astype(object), errors="coerce").astype(float)
+    return values.where(np.isfinite(values))
+
+
+def cell_name(cell: tuple[str, float]) -> str:
+    setting, n = cell
+    return ", ".join(filter(None, [setting, f"n={n:.10g}" if n != NO_SIZE else ""])) or "all trials"
+
+
+def problems_of(settings: pd.Index) -> pd.Index:
+    """Settings that differ only in design, test set or noise are one problem."""
+    return settings.str.replace(r", .*| noise=\S+", "", regex=True)
+
+
+def _as_frame(results: Results) -> pd.DataFrame:
+    try:
+        frame = results if isinstance(results, pd.DataFrame) else pd.DataFrame(results)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"Results must be a data frame; got {type(results).__name__}. "
+            "Pass what kb.sweep returns, or pandas.read_csv of a results.csv."
+        ) from None
+    if frame.empty:
+        raise InputError("There are no trials to compare. Check the filter, or the folder.")
+    if frame.columns.has_duplicates:
+        twice = frame.columns[frame.columns.duplicated()][0]
+        raise InputError(f"The results have two columns named {twice!r}. Drop one.")
+    indexed = [name for name in frame.index.names if name in TRIAL and name not in frame]
+    return (frame.reset_index(indexed) if indexed else frame).reset_index(drop=True)
+
+
+def _text(frame: pd.DataFrame, *columns: str) -> pd.Series:
+    """In each row, the first of these columns that is filled."""
+    text = pd.Series("", frame.index, dtype=object)
+    for column in reversed([name for name in columns if name in frame]):
+        values = frame[column].astype(object)
+        text = values.where(values.notna(), text)
+    return text.astype(str)
+
+
+def _check_same_data(frame: pd.DataFrame) -> None:
+    checks = [(frame, CASE, "data")]
+    if "trial" in frame:  # without a digest of the data, that of the trial tells within a method
+        checks.append((frame[_text(frame, "data") == ""], TRIAL, "trial"))
+    for rows, keys, column in checks:
+        known = rows[_text(rows, column) != ""]
+        if known.empty:
+            continue
+        versions = known.groupby(keys, sort=False)[column].nunique()
+        clashes = versions[versions > 1].reset_index()[CELL].drop_duplicates()
+        if len(clashes):
+            where = listing((f"“{cell_name(cell)}”" for cell in clashes.itertuples(index=False)), 3)
+            raise InputError(
+                f"Trials of {where} have the same seed but different data, so they cannot be "
+                "compared. The table or function changed between the runs: run one side again."
+            )
+
+
+def _designs_as_methods(frame: pd.DataFrame) -> pd.DataFrame:
+    """A sweep of one method over several designs is a comparison of the designs."""
+    designs = _text(frame, "design")
+    if frame["method"].nunique() > 1 or (designs == "").any():
+        return frame
+    parts = [s.rpartition(f", {d}") for s, d in zip(frame["setting"], designs, strict=True)]
+    methods = designs + [options for _, _, options in parts]
+    if not all(found for _, found, _ in parts) or methods.nunique() == 1:
+        return frame
+    return frame.assign(method=methods, setting=[setting for setting, _, _ in parts])

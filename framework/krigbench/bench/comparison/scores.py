@@ -1,0 +1,130 @@
+"""A metric's values lined up by case and method, on a scale on which they can be averaged."""
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from krigbench.bench.comparison.estimates import by_cell
+from krigbench.bench.comparison.frames import CASE, CELL, TRIAL, Results, numbers, tidy
+from krigbench.bench.comparison.metrics import known_metrics, title
+from krigbench.data.errors import InputError, unknown
+from krigbench.plugin.registry import Better
+
+# A ratio needs errors above zero, so zero counts as a share of the setting's least other error.
+ZERO_COUNTS_AS = 1e-3
+# A share of test points meets its target exactly by luck, which must not count as a great gain.
+ON_TARGET_COUNTS_AS = 0.5
+_ON_TARGET = 1e-14
+
+
+class Scores:
+    """Frames here have a row per case (setting, n, seed) and a column per method."""
+
+    def __init__(self, results: Results, by: str | None = None) -> None:
+        self.given = tidy(results)
+        self.by = _checked_column(self.given, by) if by is not None else _usual(self.given)
+        self.better = known_metrics().get(self.by, "lower")
+        finished = self.given["status"] == "ok"
+        value = numbers(self.given, self.by).where(finished)
+        crossed = pd.Series(False, self.given.index)
+        if by is None and self.by == "rmspe":
+            cvpe = numbers(self.given, "cvpe").where(finished)
+            cells = [self.given[key] for key in CELL]
+            tested, left_out = (v.notna().groupby(cells).transform("any") for v in (value, cvpe))
+            crossed = left_out & ~tested
+            value = value.mask(crossed, cvpe)
+        # Of a trial that was run twice, the later result counts, unless it has no score.
+        latest = self.given.iloc[np.argsort(value.notna().to_numpy(), kind="stable")]
+        self.trials = self.given.loc[latest.drop_duplicates(TRIAL, keep="last").index.sort_values()]
+        self.methods: list[str] = list(self.given["method"].unique())
+        self._case, cases = pd.MultiIndex.from_frame(self.trials[CASE]).factorize()
+        self._cases = cases.set_names(CASE)
+        self._method = pd.Index(self.methods).get_indexer(self.trials["method"])
+        self.values = self.lined_up(value)
+        self.tried = self.lined_up(pd.Series(1.0, self.given.index)).notna()
+        self.crossed = list(self.given.loc[crossed, CELL].drop_duplicates().itertuples(False, None))
+
+    @property
+    def title(self) -> str:
+        if not self.crossed:
+            return title(self.by)
+        return "CVPE" if len(self.crossed) == self.scored.any(axis=1).sum() else "RMSPE or CVPE"
+
+    def lined_up(self, values: pd.Series) -> pd.DataFrame:
+        table = np.full((len(self._cases), len(self.methods)), np.nan)
+        table[self._case, self._method] = values.loc[self.trials.index]
+        return pd.DataFrame(table, self._cases, pd.Index(self.methods, name="method"))
+
+    def of_trials(self, table: pd.DataFrame) -> pd.Series:
+        """The inverse of `lined_up`."""
+        return pd.Series(table.to_numpy()[self._case, self._method], self.trials.index)
+
+    def column(self, name: str) -> pd.DataFrame:
+        """Another column's values, from the trials that finished."""
+        return self.lined_up(numbers(self.trials, name).where(self.trials["status"] == "ok"))
+
+    @cached_property
+    def scored(self) -> pd.DataFrame:
+        """The number of replicates with a score, by setting."""
+        return by_cell(self.values).count()
+
+    @cached_property
+    def blank(self) -> list[str]:
+        """The methods that finish but do not give this metric, as one with no variance may."""
+        finished = set(self.trials.loc[self.trials["status"] == "ok", "method"])
+        return [m for m in self.methods if m in finished and not self.scored[m].any()]
+
+    @cached_property
+    def entered(self) -> pd.DataFrame:
+        """The trials that are ranked: those that were tried where some method has a score."""
+        anyone = self.values.notna().any(axis=1).to_numpy()[:, None]
+        return self.tried & (anyone & ~self.tried.columns.isin(self.blank))
+
+    @cached_property
+    def has_ratios(self) -> bool:
+        loss = _loss(self.values, self.better)
+        return not ((loss > 0).any(axis=None) and (loss < 0).any(axis=None))
+
+    @cached_property
+    def logs(self) -> pd.DataFrame:
+        """Lower is better. A difference is the logarithm of a ratio.
+
+        A metric with both signs has no ratios, and is given in units of each setting's spread.
+        """
+        loss = _loss(self.values, self.better)
+        if not self.has_ratios:
+            centred = loss - _over_cell(loss.mean(axis=1), "mean")
+            spread = _over_cell(centred.abs().mean(axis=1), "mean")
+            return centred / np.where(spread > 0, spread, 1)
+        size = loss.abs()
+        share = ZERO_COUNTS_AS if isinstance(self.better, str) else ON_TARGET_COUNTS_AS
+        floor = share * _over_cell(size.where(size > 0).min(axis=1), "min")
+        logs = np.log(np.maximum(size, np.where(floor > 0, floor, np.finfo(float).tiny)))
+        return -logs if (loss < 0).any(axis=None) else logs
+
+
+def _loss(values: pd.DataFrame, better: Better) -> pd.DataFrame:
+    if isinstance(better, str):
+        return values if better == "lower" else -values
+    distance = (values - better).abs()
+    return distance.mask(distance < _ON_TARGET * abs(better), 0.0)
+
+
+def _over_cell(values: pd.Series, statistic: str) -> np.ndarray:
+    return values.groupby(level=CELL, sort=False).transform(statistic).to_numpy()[:, None]
+
+
+def _usual(frame: pd.DataFrame) -> str:
+    return "regret" if "regret" in frame and numbers(frame, "rmspe").isna().all() else "rmspe"
+
+
+def _checked_column(frame: pd.DataFrame, name: str) -> str:
+    if not isinstance(name, str) or name not in frame:
+        numeric = frame.select_dtypes("number").columns.difference(TRIAL, sort=False)
+        raise unknown("metric to rank by", name, map(str, numeric))
+    if name in (*TRIAL, "status") or (
+        frame[name].notna().any() and pd.to_numeric(frame[name], errors="coerce").isna().all()
+    ):
+        raise InputError(f"The column {name} holds no scores. Rank by a metric, such as rmspe.")
+    return name
