@@ -12,7 +12,7 @@ defaults:
   - backend: joblib
   - study: null
 
-task: fit          # fit, design, predict, suggest, report or list
+task: fit          # --help shows the others
 n: null            # runs in the design; by default ten per input
 seed: 0
 replicates: 1      # replicate k uses seed + k
@@ -43,6 +43,7 @@ inputs: null       # task=design, suggest: ranges such as temp:20:80,load:1:5, o
 model: null        # task=predict, suggest: a model.npz
 points: null       # task=predict: a table of points
 results: null      # task=report: a results folder; without one, the MLflow experiment
+kind: null         # task=list: one kind of plugin, or experiment, or key
 interval:          # task=predict
   level: 0.95
   noise: false     # true gives the interval of a new noisy run

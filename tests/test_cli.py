@@ -43,10 +43,11 @@ def test_the_main_job(shell, tmp_path):
     np.testing.assert_allclose(served.predict(test.X[:5]), model.predict(test.X[:5]))
 
 
-@pytest.mark.parametrize("word", ["--help", "task=list"])
-def test_listing_shows_options_without_importing_mlflow(word):
+def test_listing_shows_options_without_importing_mlflow():
     check = "import sys; from krigbench.cli import main; main(); assert 'mlflow' not in sys.modules"
-    done = subprocess.run([sys.executable, "-c", check, word], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", check, "task=list"], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     for text in ("blind", "selection.patience=3", "matern52", "borehole", "crps", "sealing"):
         assert text in done.stdout
@@ -69,7 +70,9 @@ def test_listing_shows_options_without_importing_mlflow(word):
         ("tracking.trails=false", "'trials'"),
         ("variance.replicats=5", "'replicates'"),
         ("variance.replicates=5", "variance=bootstrap"),
-        ("hydra.run.dir=here", "out=FOLDER"),
+        ("hydra.run.dir=here out=there", "Leave one out"),
+        ("+experiment=nothing", "Unknown experiment"),
+        ("task=list kind=kernal", "'kernel'"),
         ("trend=linear", "only of uk, ulk"),
         ("objective=mle", "'ml' or 'reml' or 'loo'"),
         ("design=oa n=200", "nearest possible"),

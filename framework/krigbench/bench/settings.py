@@ -6,15 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+from krigbench.bench.defaults import shipped_defaults
 from krigbench.bench.plan import FIT_KEYS, Cell
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.limits import check_count
 from krigbench.models.resampling.variance import Algorithm
-from krigbench.plugin.options import check_options, options_of
+from krigbench.plugin import registry
+from krigbench.plugin.options import Option, check_options, options_of
 
-PLUGIN_GROUPS = ("predictor", "problem", "design", "kernel", "selection", "optimizer", "backend")
-GROUPS = (*PLUGIN_GROUPS, "study", "test", "variance")
+# A kind of plugin is a key by being in the registry, and any other by being in conf/config.yaml.
+PLUGIN_GROUPS = tuple(kind for kind in registry.PACKAGES if kind not in ("metric", "study"))
+GROUPS = tuple(dict.fromkeys([*PLUGIN_GROUPS, "study", "test", "variance"]))
 SWEEPABLE = (*(g for g in GROUPS if g != "backend"), *FIT_KEYS, "n", "seed", "replicates", "folds")
+KEYS = tuple(dict.fromkeys([*SWEEPABLE, *shipped_defaults()]))
 
 Section = TypeVar("Section")
 
@@ -86,13 +90,16 @@ class Command:
     # Through a Hydra launcher other than the basic one: call this function with each cell's number.
     launch: Callable[[Callable[[int], None], Path], None] | None = None
 
+    def read(self, key: str, kind: Any) -> Any:
+        """A key of one task alone, checked against a type or, for a section, a dataclass."""
+        if dataclasses.is_dataclass(kind):
+            return _section(kind, self.cells[0][key], key)  # type: ignore[arg-type]
+        return Option(key, None, kind).check(self.cells[0][key], "the command")
+
     def require(self, key: str, example: str) -> Any:
-        if not (value := getattr(self.settings, key)):
+        if not (value := getattr(self.settings, key, self.cells[0][key])):
             raise InputError(f"task={self.task} needs {key}, as in {key}={example}.")
         return value
-
-
-KEYS = tuple(dict.fromkeys([*SWEEPABLE, *(field.name for field in dataclasses.fields(Settings))]))
 
 
 def check_cell(cell: dict[str, Any]) -> Cell:

@@ -6,18 +6,30 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from krigbench.data.errors import InputError, Interrupted
 
-# Imported only when asked for, so that no task pays for another's libraries.
+
+class Task(NamedTuple):
+    # As module.function in this folder, so that no task pays for another's imports.
+    function: str
+    example: str  # for --help
+    sweeps: bool = False
+
+
 TASKS = {
-    "fit": "fitting.run_fit",
-    "design": "loop.run_design",
-    "predict": "loop.run_predict",
-    "suggest": "loop.run_suggest",
-    "report": "reporting.run_report",
-    "list": "catalogue.run_list",
-    "study": "studies.run_studies",
+    "fit": Task(
+        "fitting.run_fit",
+        "predictor=auto problem=table problem.train=runs.csv problem.target=y",
+        sweeps=True,
+    ),
+    "design": Task("loop.run_design", "task=design inputs=temp:20:80,load:1:5 n=20"),
+    "predict": Task("loop.run_predict", "task=predict model=DIR/model.npz points=new.csv"),
+    "suggest": Task("loop.run_suggest", "task=suggest model=DIR/model.npz suggest.k=3"),
+    "report": Task("reporting.run_report", "task=report results=DIR"),
+    "study": Task("studies.run_studies", "study=sealing", sweeps=True),
+    "list": Task("catalogue.run_list", "task=list kind=predictor"),
 }
 
 
@@ -51,5 +63,5 @@ def _run(arguments: list[str]) -> int:
     command = read_command(arguments)
     if command is None:
         return 0
-    module, function = TASKS[command.task].split(".")
+    module, function = TASKS[command.task].function.split(".")
     return getattr(importlib.import_module(f"{__name__}.{module}"), function)(command)

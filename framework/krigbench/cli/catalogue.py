@@ -1,62 +1,112 @@
-"""task=list and --help: the plugins and their options, as the code declares them."""
+"""task=list and --help: the keys, plugins and experiments, as the code and conf/ declare them."""
 
+import itertools
 import textwrap
+from collections.abc import Sequence
+from pathlib import Path
 
+from krigbench.bench.defaults import config_folder, shipped_defaults
 from krigbench.bench.labels import as_text
 from krigbench.bench.plan import FIT_KEYS
-from krigbench.bench.settings import Command
-from krigbench.cli.hydra_app import config_folder
+from krigbench.bench.settings import GROUPS, KEYS, Command
+from krigbench.cli import TASKS
+from krigbench.cli.composing import config_files, searched_folders
+from krigbench.data.errors import unknown
 from krigbench.plugin import registry
 from krigbench.plugin.options import REQUIRED, plain
 
-USAGE = """\
+_WIDTH = 100
+_INDENT = " " * 21
+_HELP = """\
 krigbench: kriging surrogates, and experiments to compare them.
 
   python run.py predictor=blind problem=borehole design=lhd n=200
   python run.py -m predictor=ok,uk,lk,blind problem=borehole,branin n=30,100 replicates=10
-  python run.py task=design inputs=temp:20:80,load:1:5 n=20
-  python run.py predictor=auto problem=table problem.train=runs.csv problem.target=y
-  python run.py task=predict model=DIR/model.npz points=new.csv
-  python run.py task=suggest model=DIR/model.npz suggest.k=3
-  python run.py task=report results=DIR
-  python run.py study=sealing
+  python run.py +experiment=quick
+{examples}
 
-An installed `krigbench` command stands for `python run.py`. -m sweeps over lists, range() and
-glob(); --cfg job shows the config; --config-dir adds your own; --hydra-help has the rest.
+An installed `krigbench` command stands for `python run.py`.
+
+task=list shows every plugin with its options, every named experiment, and what each key means.
+task=list kind=NAME shows one kind:
+{kinds}
 
 Keys and their defaults:
+{keys}
 
-test: random       # or grid; test.size sets the number of points
-variance: classic  # or bootstrap, with variance.replicates and variance.algorithm
-"""
+  -m                    sweep over lists, range() and glob()
+  --cfg job             show the config and run nothing
+  --config-dir FOLDER   add your own configs; OUT/.hydra repeats the run that wrote OUT
+  -sc install=bash      print the script for tab completion; also zsh and fish
+  --version             show the version
+  --hydra-help          show Hydra's other flags"""
+
+
+def show_help() -> None:
+    defaults = shipped_defaults()
+    keys = []
+    for key in KEYS:
+        default = defaults.get(key)
+        if key in GROUPS and default:
+            keys.append(f"{key}={default['name']}")
+        elif isinstance(default, dict):
+            keys += [f"{key}.{name}={as_text(value)}" for name, value in default.items()]
+        else:
+            keys.append(key if default is None else f"{key}={as_text(default)}")
+    examples = "\n".join(f"  python run.py {task.example}" for task in TASKS.values())
+    print(_HELP.format(examples=examples, kinds=_filled(kinds()), keys=_filled(keys)))
 
 
 def run_list(command: Command) -> int:
-    if "--help" in command.given:
-        config = (config_folder() / "config.yaml").read_text(encoding="utf-8")
-        print(USAGE + config[config.index("task:") :])
-    for kind in registry.PACKAGES:
-        print("Metrics, all of which are computed:" if kind == "metric" else f"{kind}=")
-        for plugin in registry.plugins(kind).values():
-            _show(plugin)
+    wanted = command.read("kind", str | None)
+    if wanted not in (None, *kinds()):
+        raise unknown("kind", wanted, kinds())
+    for kind in [wanted] if wanted else kinds():
+        if kind == "key":
+            config = (config_folder() / "config.yaml").read_text(encoding="utf-8")
+            print(f"Keys and their defaults:\n\n{config[config.index('task:') :].rstrip()}")
+        elif kind == "metric":
+            print("Metrics, all of which are computed:")
+        else:
+            print("+experiment=" if kind == "experiment" else f"{kind}=")
+        plugins = registry.plugins(kind) if kind in registry.PACKAGES else {}
+        for plugin in plugins.values():
+            _show_plugin(plugin)
+        for name, path in config_files(kind, searched_folders()).items():
+            if name not in plugins:
+                _show(name, _first_comment(path))
         print()
     for origin, reason in registry.broken.items():
         print(f"Failed to import {origin}: {reason}")
     return 0
 
 
-def _show(plugin: registry.Plugin) -> None:
+def kinds() -> list[str]:
+    return list(dict.fromkeys([*registry.PACKAGES, *GROUPS, "experiment", "key"]))
+
+
+def _first_comment(path: Path) -> str:
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+    opening = itertools.takewhile(lambda line: line.startswith("#") or not line, lines)
+    text = "\n".join(line.lstrip("# ") for line in opening if "@package" not in line)
+    return " ".join(text.strip().split("\n\n")[0].split())
+
+
+def _show_plugin(plugin: registry.Plugin) -> None:
     needs = f" Not installed: {', '.join(plugin.missing)}." if plugin.missing else ""
     options = []
     for name, option in plugin.options.items():
         own_key = plugin.kind == "predictor" and name in (*FIT_KEYS, "seed")
         default = "(required)" if option.default is REQUIRED else as_text(plain(option.default))
         options.append(f"{name if own_key else f'{plugin.kind}.{name}'}={default}")
-    indent = " " * 21
-    print(
-        textwrap.fill(f"  {plugin.name:<18} {plugin.summary}{needs}", 100, subsequent_indent=indent)
-    )
+    _show(plugin.name, f"{plugin.summary}{needs}")
     if options:
-        print(
-            textwrap.fill("  ".join(options), 100, initial_indent=indent, subsequent_indent=indent)
-        )
+        print(_filled(options, _INDENT))
+
+
+def _show(name: str, summary: str) -> None:
+    print(textwrap.fill(f"  {name:<18} {summary}", _WIDTH, subsequent_indent=_INDENT))
+
+
+def _filled(words: Sequence[str], indent: str = "  ") -> str:
+    return textwrap.fill("  ".join(words), _WIDTH, initial_indent=indent, subsequent_indent=indent)

@@ -2,47 +2,75 @@
 
 import os
 import re
-from collections.abc import Collection
+from functools import cache
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
+from krigbench.bench.defaults import shipped_defaults
+from krigbench.bench.settings import GROUPS, KEYS, SWEEPABLE, Settings
 from krigbench.data.errors import InputError, unknown
+from krigbench.plugin.options import options_of
 
 _FILE_KEYS = ("problem.train", "problem.test")
+# Text even where it reads as a number or a list, as a column named 1e3 or [mm] does.
 _TEXT_KEYS = (
     *_FILE_KEYS,
     *(f"problem.{key}" for key in ("target", "inputs", "ignore", "noise", "bounds")),
     *(f"problem.{key}" for key in ("delimiter", "decimal", "sheet", "encoding")),
-    *("out", "model", "points", "results", "inputs", "data_dir", "plugin_dir", "baseline"),
-    *("backend.address", "tracking.experiment"),
+    *(name for name, option in options_of(Settings).items() if option.annotation == str | None),
+    *("inputs", "backend.address", "tracking.experiment"),
 )
 
 
-def to_override(word: str, keys: Collection[str], groups: Collection[str], multirun: bool) -> str:
-    """`keys` are the config's top-level keys, and `groups` those that choose a file or plugin."""
+def key_of(word: str) -> str:
+    return word.lstrip("+~").partition("=")[0]
+
+
+def root_of(key: str) -> str:
+    return re.split(r"[./@]", key)[0]
+
+
+def to_override(word: str, multirun: bool) -> str:
     prefix, key, equals, value = re.fullmatch(r"([+~]*)([^=]*)(=?)(.*)", word, re.S).groups()  # type: ignore[union-attr]
-    root = re.split(r"[./@]", key)[0]
-    if prefix == "~" or root == "hydra":
+    root = root_of(key)
+    if prefix == "~":
         return word
     if not equals:
         raise InputError(
             f"Cannot read {word!r}. Write each setting as key=value, and put quotes around one "
             'that holds spaces, as in "problem.train=my runs.csv".'
         )
-    if not prefix and root not in keys:
-        raise unknown("key", root, keys)
-    if root in keys:  # a plugin's options are in no file; they are checked against its signature
-        prefix = "" if key in groups else "++"
-    if key in _TEXT_KEYS and value != "null":
+    if key in ("hydra.run.dir", "hydra.sweep.dir") and "${" not in value:
+        return f"{key}={_text(key, value, multirun)}"
+    if root == "hydra":
+        return word
+    if key == "experiment":
+        prefix = "+"
+    if not prefix and root not in KEYS:
+        raise unknown("key", root, KEYS)
+    if root in KEYS:  # a plugin's options are in no file; they are checked against its signature
+        prefix = "" if key in GROUPS else "++"
+    if value != "null" and (key in _TEXT_KEYS or _is_free_text(key, value)):
         value = _text(key, value, multirun)
     elif not _parses(value):
         listed = re.fullmatch(r"\[(.*)\]", value, re.S)
         items = listed[1].split(",") if listed else [value]
-        value = ",".join(_quoted(item.strip()) for item in items)
+        value = ",".join(quoted(item.strip()) for item in items)
         value = f"[{value}]" if listed else value
     return f"{prefix}{key}={value}"
+
+
+def _is_free_text(key: str, value: str) -> bool:
+    """Where no sweep is possible and the default is no number, a comma is part of the text."""
+    if root_of(key) in SWEEPABLE or root_of(key) not in KEYS or key in GROUPS:
+        return False
+    default = shipped_defaults()
+    for name in key.split("."):
+        default = default.get(name) if isinstance(default, dict) else None  # type: ignore[assignment]
+    one_value = re.fullmatch(r"[\w.+-]*|\[.*\]|\{.*:.*\}|\$\{[^{}]*\}", value, re.S)
+    return isinstance(default, str | None) and not one_value
 
 
 def _text(key: str, value: str, multirun: bool) -> str:
@@ -52,11 +80,11 @@ def _text(key: str, value: str, multirun: bool) -> str:
         value = os.path.expanduser(value)
     parts = value.split(",")
     if multirun and key in _FILE_KEYS and not os.path.exists(value):
-        return ",".join(map(_quoted, parts))
-    return _quoted(value)
+        return ",".join(map(quoted, parts))
+    return quoted(value)
 
 
-def _quoted(text: str) -> str:
+def quoted(text: str) -> str:
     return QuotedString(_without_interpolation(text), Quote.single).with_quotes()
 
 
@@ -64,6 +92,7 @@ def _without_interpolation(text: str) -> str:
     return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
 
 
+@cache
 def _parses(value: str) -> bool:
     try:
         OverridesParser.create().parse_overrides([f"key={value}"])
