@@ -36,13 +36,15 @@ overwrite: false   # replace what is in out
 n_jobs: -1         # worker processes; -1 is one per core
 timeout: null      # seconds for each trial
 baseline: null     # the method that others are compared with; by default ok
+rank_by: null      # any metric, or a column such as fit_seconds; by default rmspe
+plot_format: png   # pdf or svg also writes each plot in that format
 plugin_dir: null   # a folder of your own plugins
 data_dir: null     # your copies of the data that some studies use
 
 inputs: null       # task=design, suggest: ranges such as temp:20:80,load:1:5, or a file of them
 model: null        # task=predict, suggest: a model.npz
 points: null       # task=predict: a table of points
-results: null      # task=report: a results folder; without one, the MLflow experiment
+results: null      # task=report: folders to join, as in a,b; without any, the MLflow experiment
 kind: null         # task=list: one kind of plugin, or experiment, or key
 interval:          # task=predict
   level: 0.95

@@ -4,6 +4,7 @@ The public interface is the names here, `krigbench.plugin` and `krigbench.sklear
 """
 
 from krigbench.acquire.suggest import suggest
+from krigbench.bench.comparison import compare
 from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.problem import Problem
 from krigbench.data.runs import Runs
@@ -36,6 +37,7 @@ __all__ = [
     "Selection",
     "Surrogate",
     "bootstrap",
+    "compare",
     "design",
     "fit",
     "load",

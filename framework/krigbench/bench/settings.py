@@ -55,12 +55,14 @@ class Settings:
     n_jobs: int
     timeout: float | None
     baseline: str | None
+    rank_by: str | None
+    plot_format: Literal["png", "pdf", "svg"]
     plugin_dir: str | None
     data_dir: str | None
     inputs: Any
     model: str | None
     points: str | None
-    results: str | None
+    results: str | list[str] | None
     interval: Interval
     suggest: Suggest
     tracking: Tracking
