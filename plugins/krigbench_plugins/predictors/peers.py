@@ -8,18 +8,20 @@ import warnings
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from io import StringIO
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from krigbench import Forecast, Runs, Surrogate, register
 from krigbench.plugin import Array, Standardised, spread
 
-Moments = Callable[[Array], tuple[Any, Any]]  # points -> mean and variance
+# From points to the mean, the variance and, if the library estimates it, the noise variance.
+Moments = Callable[[Array], tuple[ArrayLike, ...]]
 
 
 class Peer(Surrogate):
-    def __init__(self, runs: Runs, train: Callable[..., Moments], *options: Any) -> None:
+    def __init__(self, runs: Runs, train: Callable[..., Moments], *options: object) -> None:
         self._recipe = (runs, train, *options)
         self._response = Standardised(float(runs.y.mean()), spread(runs.y))
         with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):
@@ -27,11 +29,13 @@ class Peer(Surrogate):
 
     def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
         with warnings.catch_warnings(action="ignore"):
-            mean, variance = (np.ravel(part) for part in self._moments(np.ascontiguousarray(U)))
+            mean, variance, *of_noise = map(np.ravel, self._moments(np.ascontiguousarray(U)))
+        if noise and of_noise:
+            variance = variance + of_noise[0]
         back = self._response
         return Forecast.normal(back.inverse(mean), back.squared_error(mean, variance), level)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         """The libraries' compiled objects do not pickle, so a copy is fitted again."""
         return Peer, self._recipe
 
@@ -124,5 +128,35 @@ def _train_sklearn(U: Array, z: Array, seed: int) -> Moments:
     def moments(T: Array) -> tuple[Array, Array]:
         mean, sd = model.predict(T, return_std=True)
         return mean, sd**2
+
+    return moments
+
+
+@register("predictor", "botorch", requires=("botorch",), extra="botorch")
+def botorch(runs: Runs, *, robust: bool = False, seed: int = 0) -> Peer:
+    """BoTorch's SingleTaskGP, which estimates noise. `robust` adds its relevance pursuit."""
+    return Peer(runs, _train_botorch, robust, seed)
+
+
+def _train_botorch(U: Array, z: Array, robust: bool, seed: int) -> Moments:
+    import torch
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import SingleTaskGP
+    from botorch.models.robust_relevance_pursuit_model import RobustRelevancePursuitSingleTaskGP
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    kind = RobustRelevancePursuitSingleTaskGP if robust else SingleTaskGP
+    with torch.random.fork_rng(devices=[]):  # a failed search restarts from random draws
+        torch.manual_seed(seed)
+        model = kind(torch.tensor(U), torch.tensor(z[:, None]))
+        fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+
+    def moments(T: Array) -> tuple[Array, Array, Array]:
+        with torch.no_grad():
+            exact, noisy = (
+                model.posterior(torch.tensor(T), observation_noise=noise) for noise in (False, True)
+            )
+            variance = exact.variance.numpy()
+            return exact.mean.numpy(), variance, noisy.variance.numpy() - variance
 
     return moments
