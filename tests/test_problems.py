@@ -1,4 +1,6 @@
 import pickle
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +20,8 @@ IN_UQTESTFUNS = {
     "ishigami": "Ishigami",
     "welch": "Welch20D",
     "damped_cosine": "DampedCosine",
+    "franke": "Franke1",
+    "forrester": "Forrester1D",
 }
 OTHER_FUNCTIONS = ["branin", "currin", "sin2x", "f1", "f2", "f3", "f4", "hartmann"]
 
@@ -43,6 +47,33 @@ def test_functions_and_ranges_agree_with_uqtestfuns(uqtestfuns, name, their_name
     assert ours(points) == pytest.approx(theirs(points), rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "their_name"),
+    [
+        ("flood", {}, "Flood"),
+        ("rosenbrock", {"d": 5}, "Rosenbrock"),
+        ("ackley", {"d": 3}, "Ackley"),
+        ("sobol_g", {"d": 4}, "SobolG"),
+        ("genz", {"family": "oscillatory", "d": 3}, "GenzOscillatory"),
+        ("genz", {"family": "product_peak", "d": 3}, "GenzProductPeak"),
+        ("genz", {"family": "corner_peak", "d": 3}, "GenzCornerPeak"),
+        ("genz", {"family": "gaussian", "d": 3}, "GenzGaussian"),
+        ("genz", {"family": "kink", "d": 3}, "GenzContinuous"),
+        ("genz", {"family": "jump", "d": 2}, "GenzDiscontinuous"),
+    ],
+)
+def test_further_functions_agree_with_uqtestfuns(uqtestfuns, name, options, their_name):
+    theirs = uqtestfuns.create(their_name, options.get("d"))
+    points = theirs.prob_input.get_sample(100, rng=0)
+    assert kb.problem(name, **options)(points) == pytest.approx(theirs(points), rel=1e-9)
+
+
+def test_the_cantilever_is_that_of_the_examples():
+    example = runpy.run_path(Path(__file__).parents[1] / "examples/cantilever.py")["deflection"]
+    problem = kb.problem("cantilever")
+    assert problem(points_in(problem)) == pytest.approx(list(map(example, points_in(problem))))
+
+
 def test_borehole_has_the_papers_inputs():
     problem = kb.problem("borehole")
     assert problem.names == ("rw", "r", "Tu", "Hu", "Tl", "Hl", "L", "Kw")
@@ -55,6 +86,13 @@ def test_borehole_has_the_papers_inputs():
 @pytest.mark.parametrize(
     ("name", "options", "place", "value"),
     [
+        # UQTestFuns ends the inner sum one input early, so these are worked out by hand.
+        ("dette", {}, [0, 0, 0, 0, 0, 0, 0, 1], 41 + 8 * np.log(2)),
+        ("dette", {}, [1, 0.5, 0.5, 0.5, 0, 0, 0, 0], 5 + 30 * np.log(2)),
+        ("goldstein_price", {}, [0, -1], 3),
+        ("goldstein_price", {}, [-0.6, -0.4], 30),
+        ("goldstein_price", {}, [1.8, 0.2], 84),
+        ("goldstein_price", {}, [1.2, 0.8], 840),
         ("branin", {}, [-np.pi, 12.275], 0.397887),
         ("branin", {}, [np.pi, 2.275], 0.397887),
         ("branin", {}, [9.42478, 2.475], 0.397887),

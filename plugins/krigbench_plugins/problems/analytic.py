@@ -4,8 +4,9 @@ from typing import Literal
 
 import numpy as np
 
-from krigbench import InputError, Problem, register
-from krigbench.plugin import MAX_INPUTS, Array
+from krigbench import Problem, register
+from krigbench.plugin import Array
+from krigbench_plugins.problems._cubes import cube
 
 _HARTMANN_DEPTHS = (1.0, 1.2, 3.0, 3.2)
 _HARTMANN_RATES = {
@@ -48,7 +49,7 @@ def _branin(X: Array) -> Array:
 @register("problem", "currin")
 def currin() -> Problem:
     """A rational function times an exponential, 2 inputs (Currin et al. 1991)."""
-    return Problem.from_function(_currin, _cube(2, 0, 1))
+    return Problem.from_function(_currin, cube(2, 0, 1))
 
 
 def _currin(X: Array) -> Array:
@@ -72,9 +73,7 @@ def _camel_back(X: Array) -> Array:
 @register("problem", "friedman")
 def friedman(*, d: int = 10) -> Problem:
     """Five active inputs among d; the rest are inert (Friedman 1991)."""
-    if not 5 <= d <= MAX_INPUTS:
-        raise InputError(f"Option d of problem friedman must be from 5 to {MAX_INPUTS}; got {d}.")
-    return Problem.from_function(_friedman, _cube(d, 0, 1))
+    return Problem.from_function(_friedman, cube(d, 0, 1, least=5))
 
 
 def _friedman(X: Array) -> Array:
@@ -85,7 +84,7 @@ def _friedman(X: Array) -> Array:
 @register("problem", "ishigami")
 def ishigami() -> Problem:
     """Sines with a strong interaction, 3 inputs, a = 7 and b = 0.1 (Ishigami and Homma 1990)."""
-    return Problem.from_function(_ishigami, _cube(3, -np.pi, np.pi))
+    return Problem.from_function(_ishigami, cube(3, -np.pi, np.pi))
 
 
 def _ishigami(X: Array) -> Array:
@@ -96,7 +95,7 @@ def _ishigami(X: Array) -> Array:
 @register("problem", "welch")
 def welch() -> Problem:
     """A screening function of 20 inputs, of which six dominate (Welch et al. 1992)."""
-    return Problem.from_function(_welch, _cube(20, -0.5, 0.5))
+    return Problem.from_function(_welch, cube(20, -0.5, 0.5))
 
 
 def _welch(X: Array) -> Array:
@@ -111,7 +110,7 @@ def _welch(X: Array) -> Array:
 @register("problem", "hartmann")
 def hartmann(*, d: Literal[3, 6] = 6) -> Problem:
     """Hartmann's four Gaussian wells, in 3 or 6 inputs (Dixon and Szegő 1978)."""
-    return Problem.from_function(_hartmann, _cube(d, 0, 1))
+    return Problem.from_function(_hartmann, cube(d, 0, 1))
 
 
 def _hartmann(X: Array) -> Array:
@@ -119,7 +118,3 @@ def _hartmann(X: Array) -> Array:
     wells = zip(_HARTMANN_RATES[d], _HARTMANN_CENTRES[d], strict=True)
     exponents = np.column_stack([(X - centre) ** 2 @ rates for rates, centre in wells])
     return -np.exp(-exponents) @ _HARTMANN_DEPTHS
-
-
-def _cube(d: int, low: float, high: float) -> dict[str, tuple[float, float]]:
-    return {f"x{number}": (low, high) for number in range(1, d + 1)}

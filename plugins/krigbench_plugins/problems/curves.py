@@ -1,4 +1,4 @@
-"""The functions of one input that the papers plot."""
+"""Test functions of one input."""
 
 import numpy as np
 
@@ -57,3 +57,14 @@ def f3() -> Problem:
 def _rippled_sine(X: Array) -> Array:
     angle = 16 / 15 * X[:, 0] - 1
     return 0.3 + np.sin(angle) + np.sin(angle) ** 2 + 0.02 * np.sin(40 * angle)
+
+
+@register("problem", "forrester")
+def forrester() -> Problem:
+    """(6x − 2)²·sin(12x − 4) on [0, 1] (Forrester, Sóbester and Keane 2008)."""
+    return Problem.from_function(_forrester, {"x": (0, 1)})
+
+
+def _forrester(X: Array) -> Array:
+    x = X[:, 0]
+    return (6 * x - 2) ** 2 * np.sin(12 * x - 4)

@@ -109,3 +109,40 @@ def robot_arm() -> Problem:
 def _reach(X: Array) -> Array:
     lengths, headings = X[:, :4], np.cumsum(X[:, 4:], axis=1)
     return np.abs((lengths * np.exp(1j * headings)).sum(axis=1))
+
+
+@register("problem", "cantilever")
+def cantilever() -> Problem:
+    """Tip deflection in mm of a steel beam 40 mm wide, 3 inputs: the example of the manual."""
+    ranges = {"length": (1, 3), "depth": (0.05, 0.2), "load": (500, 2000)}
+    return Problem.from_function(_deflection, ranges)
+
+
+def _deflection(X: Array) -> Array:
+    length, depth, load = X.T
+    young, shear, density = 210e9, 81e9, 7850
+    area = 0.04 * depth
+    own_weight = 9.81 * density * area * length
+    bending = (load / 3 + own_weight / 8) * length**3 / (young * area * depth**2 / 12)
+    return 1000 * (bending + 1.2 * load * length / (shear * area))
+
+
+@register("problem", "flood")
+def flood() -> Problem:
+    """Margin of a dyke above its river, 8 inputs (Iooss and Lemaître 2015)."""
+    ranges = {
+        "Q": (500, 3000),
+        "Ks": (15, 50),
+        "Zv": (49, 51),
+        "Zm": (54, 56),
+        "Hd": (7, 9),
+        "Cb": (55, 56),
+        "L": (4990, 5010),
+        "B": (295, 305),
+    }
+    return Problem.from_function(_margin, ranges)
+
+
+def _margin(X: Array) -> Array:
+    Q, Ks, Zv, Zm, Hd, Cb, L, B = X.T
+    return Cb + Hd - Zv - (Q / (B * Ks * np.sqrt((Zm - Zv) / L))) ** 0.6
