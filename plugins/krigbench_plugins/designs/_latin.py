@@ -104,12 +104,20 @@ def _swap_levels(
     levels: Array, distances: Array, rng: np.random.Generator, sharpness: float, temperature: float
 ) -> None:
     """One stage of swaps, in place, among the first rows: those that `distances` covers."""
-    (movable, n), d = distances.shape, levels.shape[1]
+    n, d = levels.shape
     # Distances differ less from one another as d grows, so the energy must be steeper.
     rate = sharpness * np.sqrt(d / 6) / np.median(distances.min(axis=1))
     energy = np.exp(np.maximum(rate * (distances.min() - distances), _PAIR_FLOOR))
-    energy *= movable / energy.sum()
     by_gap = np.exp(np.maximum(-rate * np.arange(1.0 - n, n) ** 2, _COLUMN_FLOOR))
+    swap_in_columns(levels, energy, by_gap, rng, temperature)
+
+
+def swap_in_columns(
+    levels: Array, energy: Array, by_gap: Array, rng: np.random.Generator, temperature: float
+) -> None:
+    """Lower an energy that is a product over columns of `by_gap`, for gaps 1 − n to n − 1."""
+    (movable, n), d = energy.shape, levels.shape[1]
+    energy = energy * (movable / energy.sum())
     by_levels = sliding_window_view(by_gap, n)[::-1]
     rows = np.arange(movable)
     # Gumbel noise turns the cheapest swap into a Boltzmann draw. It also settles ties, which

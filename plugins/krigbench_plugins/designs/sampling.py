@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from krigbench import register
+from krigbench import InputError, register
 from krigbench.plugin import Array
 
 
@@ -26,3 +26,13 @@ def sobol(n: int, d: int, rng: np.random.Generator) -> Array:
 
     # SciPy warns unless it is asked for a power of 2.
     return qmc.Sobol(d, rng=rng).random_base2((n - 1).bit_length())[:n]
+
+
+@register("design", "scipy_lhs")
+def scipy_lhs(n: int, d: int, integer_seed: int) -> Array:
+    """Exactly scipy.stats.qmc.LatinHypercube(d, rng=seed), to share runs with other programs."""
+    from scipy.stats import qmc
+
+    if integer_seed < 0:
+        raise InputError(f"The design scipy_lhs needs a seed of 0 or more; got {integer_seed}.")
+    return qmc.LatinHypercube(d, rng=integer_seed).random(n)
