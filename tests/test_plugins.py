@@ -51,7 +51,11 @@ def test_every_built_in_plugin_imports_and_describes_itself():
 def test_predictor(name, tmp_path):
     model = kb.fit(X, Y, name)
     # On its defaults, a peer's search may collapse to the mean, and its jitter may be large.
-    assert_is_a_fair_fit(model, *(1.1, 0.05) if registry.find("predictor", name).requires else ())
+    if np.isnan(model.variance(POINTS)).all():  # a regression, which need not meet the runs
+        assert np.std(model.predict(POINTS) - TRUTH) < 0.6 * TRUTH.std()
+    else:
+        is_peer = registry.find("predictor", name).requires
+        assert_is_a_fair_fit(model, *(1.1, 0.05) if is_peer else ())
     model.save(tmp_path / "model.npz")
     for twin in (kb.fit(X, Y, name, seed=0), kb.load(tmp_path), pickle.loads(pickle.dumps(model))):
         assert_allclose(twin.predict(POINTS), model.predict(POINTS), atol=1e-6)
@@ -99,7 +103,8 @@ def test_optimizers_match_a_fine_grid(name, seed):
 
 @every("design")
 def test_design(name):
-    n, d = {"equidistant": (9, 1), "two_level": (4, 2), "table27": (27, 2)}.get(name, (9, 2))
+    sizes = {"equidistant": (9, 1), "two_level": (4, 2), "table27": (27, 2)}
+    n, d = (sizes | {"box_behnken": (13, 3), "one_at_a_time": (5, 2)}).get(name, (9, 2))
     adapts = designs.is_sequential(registry.create("design", name))
     arguments = (name, n, d, 3, kb.problem("branin") if adapts else None)
     points = kb.design(*arguments)

@@ -68,6 +68,12 @@ def test_further_functions_agree_with_uqtestfuns(uqtestfuns, name, options, thei
     assert kb.problem(name, **options)(points) == pytest.approx(theirs(points), rel=1e-9)
 
 
+def test_dettes_function_at_two_points_worked_by_hand():
+    # UQTestFuns ends the inner sum one input early, so it is no reference here.
+    points = [[0, 0, 0, 0, 0, 0, 0, 1], [1, 0.5, 0.5, 0.5, 0, 0, 0, 0]]
+    assert kb.problem("dette")(points) == pytest.approx([41 + 8 * np.log(2), 5 + 30 * np.log(2)])
+
+
 def test_the_cantilever_is_that_of_the_examples():
     example = runpy.run_path(Path(__file__).parents[1] / "examples/cantilever.py")["deflection"]
     problem = kb.problem("cantilever")
@@ -86,9 +92,6 @@ def test_borehole_has_the_papers_inputs():
 @pytest.mark.parametrize(
     ("name", "options", "place", "value"),
     [
-        # UQTestFuns ends the inner sum one input early, so these are worked out by hand.
-        ("dette", {}, [0, 0, 0, 0, 0, 0, 0, 1], 41 + 8 * np.log(2)),
-        ("dette", {}, [1, 0.5, 0.5, 0.5, 0, 0, 0, 0], 5 + 30 * np.log(2)),
         ("goldstein_price", {}, [0, -1], 3),
         ("goldstein_price", {}, [-0.6, -0.4], 30),
         ("goldstein_price", {}, [1.8, 0.2], 84),
