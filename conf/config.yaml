@@ -17,6 +17,7 @@ n: null            # runs in the design; by default ten per input
 seed: 0
 replicates: 1      # replicate k uses seed + k
 folds: null        # K-fold scores for runs without a test set; 5 when comparing on a table; 0 for none
+cases: null        # settings that are no cross product, as in [{problem:branin,n:20},{problem:piston,n:70}]
 
 # Options of the predictors. null leaves each predictor its own default.
 scaling: null      # the units of theta: unit, levels, standard or none

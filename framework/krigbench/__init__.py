@@ -21,6 +21,7 @@ from krigbench.plugin.problems import problem
 from krigbench.plugin.registry import register
 from krigbench.plugin.scoring import Outcome
 from krigbench.plugin.selection import Selection
+from krigbench.sweeping import sweep
 
 keep_old_paths()
 
@@ -44,4 +45,5 @@ __all__ = [
     "problem",
     "register",
     "suggest",
+    "sweep",
 ]

@@ -34,7 +34,7 @@ def parameters(trial: Trial) -> Row:
         ("variance", trial.variance),
     ):
         flat |= _flatten(kind, spec, defaults=True) if spec else {}
-    return {key: value for key, value in flat.items() if value is not None}
+    return {key: repr(v) if callable(v) else v for key, v in flat.items() if v is not None}
 
 
 def method_label(trial: Trial) -> str:

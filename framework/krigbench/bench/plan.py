@@ -6,7 +6,7 @@ from typing import Any
 
 from krigbench.bench.trials import Source, Spec, Trial, digest
 from krigbench.data.errors import InputError, listing, unknown
-from krigbench.data.limits import MAX_TEST_POINTS, MAX_TRIALS, check_count, check_size
+from krigbench.data.limits import MAX_TEST_POINTS, check_count, check_size, check_trials
 from krigbench.plugin import registry
 from krigbench.plugin.options import plain
 from krigbench.plugin.problems import problems
@@ -34,8 +34,7 @@ FOLDS_IN_A_SWEEP = 5
 
 def plan_trials(cells: Sequence[Cell], comparing: bool) -> list[list[Trial]]:
     """Each cell's trials. One that an earlier cell already has is left out."""
-    if sum(cell["replicates"] for cell in cells) > MAX_TRIALS:
-        raise InputError(f"A sweep may have {MAX_TRIALS:,} trials. Split it into several.")
+    check_trials(sum(cell["replicates"] for cell in cells))
     specs, sources = _Specs(), dict[str, list[Source]]()
     chosen = [
         (

@@ -6,12 +6,16 @@ from array import array
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from krigbench.bench.labels import as_text
 from krigbench.bench.trials import Row
 from krigbench.data.errors import InputError
 from krigbench.data.tables import unescape_cell, write_csv
 from krigbench.plugin import registry
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 NAME = "results.csv"
 FIRST_COLUMNS = (
@@ -30,10 +34,13 @@ TEXT = (
     "reason",
     "scored_on",
     "trial",
+    "target",
+    "data",
+    "machine",
 )
 
 
-def write_results(folder: Path, rows: Callable[[], Iterable[Row]]) -> None:
+def write_results(folder: Path, rows: Callable[[], Iterable[Row]], name: str = NAME) -> None:
     """`rows` is called twice, so that they need never be in memory all at once."""
     columns = dict.fromkeys([*FIRST_COLUMNS, *NEXT_COLUMNS, *registry.plugins("metric")])
     for row in rows():
@@ -45,7 +52,7 @@ def write_results(folder: Path, rows: Callable[[], Iterable[Row]]) -> None:
         ]
         for row in rows()
     )
-    write_csv(folder / NAME, columns, cells)
+    write_csv(folder / name, columns, cells)
 
 
 def for_comparison(row: Row) -> Row:
@@ -54,6 +61,24 @@ def for_comparison(row: Row) -> Row:
     quantiles = row.get("error_quantiles")
     kept = {key: row[key] for key in read if key in row}
     return kept | ({"error_quantiles": array("d", quantiles)} if quantiles else {})
+
+
+def read_frame(path: Path) -> "pd.DataFrame":
+    """The file's columns, with blanks as NaN and lists as their JSON text."""
+    import pandas as pd
+
+    frame = pd.read_csv(
+        path,
+        encoding="utf-8-sig",
+        dtype=dict.fromkeys((*TEXT, *LISTS), str),
+        keep_default_na=False,  # a method or a response may be called "NA"
+        na_values=[""],
+        float_precision="round_trip",
+        low_memory=False,
+    )
+    for name in frame.select_dtypes(exclude=["number", "bool"]):
+        frame[name] = frame[name].map(lambda c: unescape_cell(c) if isinstance(c, str) else c)
+    return frame
 
 
 def read_results(path: Path) -> list[Row]:

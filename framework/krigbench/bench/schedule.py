@@ -14,6 +14,7 @@ from krigbench.bench.trials import Result, Spec, Trial, build_design, digest, ru
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Interrupted
 from krigbench.plugin import designs, registry
+from krigbench.plugin.luggage import Luggage
 from krigbench.plugin.workers import Pool, Setup, WorkerLost, isolated
 
 Results = Generator[tuple[Trial, Result], None, None]
@@ -40,7 +41,7 @@ def run_on_workers(trials: Sequence[Trial], how: Execution, one_thread: bool = T
     """Each trial with its result, in the order in which they finish."""
     if not trials:
         return
-    setup = Setup(uuid.uuid4().hex, dict(registry.user_sources), how.time_limit, one_thread)
+    setup = Setup(uuid.uuid4().hex, Luggage.pack(), how.time_limit, one_thread)
     backend = contextmanager(registry.create("backend", how.backend))
     with backend(setup.sweep, how.n_jobs) as pool:
         yield from _dispatch(_by_design(trials), Pool(*pool), setup, how.keep_models)

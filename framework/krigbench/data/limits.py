@@ -30,6 +30,14 @@ def check_count(name: str, count: int, least: int = 1) -> None:
         raise InputError(f"{name} must be a whole number of {least} or more; got {count!r}.")
 
 
+def check_trials(count: int) -> None:
+    if count > MAX_TRIALS:
+        raise InputError(
+            f"{count:,} trials are too many: a sweep may have {MAX_TRIALS:,} trials. Lower "
+            "replicates, or split it into several."
+        )
+
+
 def check_joint(points: int) -> None:
     if points > MAX_JOINT_POINTS:
         raise InputError(

@@ -2,7 +2,6 @@
 
 import re
 import threading
-from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -11,7 +10,7 @@ import cloudpickle
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
-from krigbench.plugin import registry
+from krigbench.plugin.luggage import Luggage
 from krigbench.plugin.processes import start_process
 
 _THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "RAYON")
@@ -29,7 +28,7 @@ class Setup:
     """What all the workers of one sweep share."""
 
     sweep: str
-    sources: Mapping[str, bytes]  # the user's plugin files
+    luggage: Luggage
     time_limit: float | None
     one_thread: bool
 
@@ -78,9 +77,7 @@ def stop_workers(sweep: str) -> None:
 
 
 def _prepare(setup: Setup) -> None:
-    registry.load_sources(setup.sources)
-    for kind in ("predictor", "kernel", "selection", "optimizer", "design", "metric"):
-        registry.plugins(kind)
+    setup.luggage.unpack()
     if setup.one_thread:
         threadpool_limits(1)
 

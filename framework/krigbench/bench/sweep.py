@@ -1,0 +1,275 @@
+"""A sweep from plan to table. The command line, `krigbench.sweep` and the studies all run this."""
+
+import re
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from krigbench.bench import journal, labels, results
+from krigbench.bench.comparison import check_metric
+from krigbench.bench.folder import output_folder, remove
+from krigbench.bench.grid import with_cases
+from krigbench.bench.journal import Journal
+from krigbench.bench.plan import checked_spec, plan_trials
+from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
+from krigbench.bench.settings import Command
+from krigbench.bench.tracking.tracker import Place, Tracker
+from krigbench.bench.trials import Result, Row, Trial
+from krigbench.data.errors import InputError, Interrupted, listing, unknown
+from krigbench.models.model import Model
+from krigbench.plugin.luggage import Luggage, foreign_plugins
+from krigbench.plugin.scoring import Outcome
+
+# Writes the report of one model into a folder.
+Describe = Callable[[Model, Row, Outcome | None, Path], None]
+
+_OF_A_MODEL = ("report.html", "model.npz", "plots/*.png")
+FILES = (
+    results.NAME,
+    journal.NAME,
+    *_OF_A_MODEL,
+    *(f"models/*/{pattern}" for pattern in _OF_A_MODEL),
+    f"jobs/*/{journal.NAME}",
+)
+
+
+@contextmanager
+def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
+    """A checked plan with its folder and its MLflow run. However it ends, it can be resumed."""
+    check_metric(command.settings.rank_by)
+    by_job = with_cases(command.cells)
+    command = replace(
+        command,
+        cells=[cell for job in by_job for cell in job],
+        multirun=command.multirun or bool(command.cells[0]["cases"]),
+    )
+    planned = iter(plan_trials(command.cells, comparing=command.multirun))
+    jobs = [[trial for _ in job for trial in next(planned)] for job in by_job]
+    tracking = command.settings.tracking
+    with (
+        output_folder(command, FILES, journal.NAME) as folder,
+        closing(Tracker(Place.of(tracking.experiment) if tracking.enabled else None)) as tracker,
+    ):
+        sweep = Sweep(command, jobs, folder, tracker, describe)
+        try:
+            yield sweep
+        except (KeyboardInterrupt, Interrupted) as stop:
+            sweep.abandon("KILLED")
+            raise type(stop)(f"{stop} {sweep.how_to_resume}".strip()) from None
+        except BaseException as error:
+            sweep.abandon("FAILED" if isinstance(error, Exception) else "KILLED")
+            raise
+
+
+class Sweep:
+    """A result goes to the journal first, and only then to MLflow."""
+
+    def __init__(
+        self,
+        command: Command,
+        jobs: list[list[Trial]],
+        folder: Path,
+        tracker: Tracker,
+        describe: Describe,
+    ) -> None:
+        self.command, self.jobs, self.folder, self.tracker = command, jobs, folder, tracker
+        self.settings, self.describe = command.settings, describe
+        self.trials = {trial.key: trial for job in jobs for trial in job}
+        self.alone = len(self.trials) == 1
+        # Several targets of one table are several single runs, with nothing to compare.
+        self.compares = not self.alone and (command.multirun or command.cells[0]["replicates"] > 1)
+        self.keeps_models = not self.compares or self.settings.tracking.artifacts
+        self.methods = list(dict.fromkeys(map(labels.method_label, self.trials.values())))
+        self.journal = Journal(folder, fresh=not self.settings.resume)
+        self.table = folder / results.NAME
+        self.faults: list[str] = []  # of the sweep itself, not of its trials
+        self._started, self._next_table = False, 0.0
+        self._how = Execution(
+            checked_spec("backend", self.settings.backend),
+            self.settings.n_jobs,
+            self.settings.timeout,
+            self.keeps_models,
+        )
+        if self.journal.done.keys() - self.trials.keys():
+            raise InputError(
+                f"{folder} holds results of another command, or of data that has changed since. "
+                "Repeat that command to resume it, or choose another out."
+            )
+        designs = {trial.design["name"] for trial in self.trials.values() if trial.design}
+        baseline = self.settings.baseline
+        if baseline is not None and baseline not in (*self.methods, *designs):
+            raise unknown("baseline", baseline, self.methods)
+
+    @property
+    def missing(self) -> list[Trial]:
+        return [trial for key, trial in self.trials.items() if key not in self.journal.done]
+
+    @property
+    def how_to_resume(self) -> str:
+        return (
+            f"{len(self.journal.done):,} of {len(self.trials):,} trials are on disk. "
+            f'Repeat the command with resume=true "out={self.folder}" to do the rest.'
+        )
+
+    @property
+    def notes(self) -> list[tuple[str, str]]:
+        """What the user should know before the trials run, each under a heading."""
+        trials, given = self.trials.values(), self.command.given
+        sources = dict.fromkeys(trial.source for trial in trials)
+        notes = dict.fromkeys(note for source in sources for note in source.problem.notes)
+        if given & {"n", "design"} and not any(trial.design for trial in trials):
+            notes["The problem brings its own runs, so n and design do not apply."] = None
+        if "folds" in given and not any(trial.folds for trial in trials):
+            notes["No trial uses folds: they are for runs without a test set."] = None
+        return [("Data", note) for note in notes]
+
+    def run(self, watch: Callable[[Trial, Result], None]) -> None:
+        """Run what is missing. `watch` sees each result just before it is stored."""
+        missing = self.missing
+        if self.journal.done or self.command.launch:
+            self._start()
+        if self.command.launch and missing:
+            self._launch(missing)
+        else:
+            with closing(self._execute(missing)) as finished:
+                for trial, result in finished:
+                    if self.alone and result.refusal:
+                        raise result.refusal
+                    self._start()
+                    watch(trial, result)
+                    self._record(trial, result)
+        self._write_last_table()
+
+    def rows(self) -> Iterator[Row]:
+        for key, trial in self.trials.items():
+            if key in self.journal.done:
+                yield labels.parameters(trial) | self.journal.row(key)
+
+    def end(self, statuses: Counter[str]) -> None:
+        """Close the parent run, with the report that has been written meanwhile."""
+        self.tracker.send("end", "FINISHED", {"trials": statuses.total(), **statuses}, self.folder)
+
+    def abandon(self, status: str) -> None:
+        if self._started:
+            with suppress(InputError, OSError):  # which may be why the sweep stops
+                self.journal.read()
+                self._write_last_table()
+            self.tracker.drop_backlog()
+            self.tracker.send("end", status, {}, None)
+            with suppress(KeyboardInterrupt):
+                while self.tracker.backlog:
+                    self.tracker.wait()
+
+    def model_folder(self, trial: Trial) -> Path | None:
+        if self.alone or not self.keeps_models:
+            return self.folder.resolve() if self.alone else None
+        name = trial.key
+        if not self.compares:
+            place = list(self.trials.values()).index(trial) + 1
+            name = f"{place}_{re.sub(r'[^0-9A-Za-z]+', '_', trial.source.problem.target)[:60]}"
+        return self.folder.resolve() / "models" / name
+
+    def _execute(self, missing: list[Trial]) -> Results:
+        # A user's own code might take the process down, and then nobody could record that.
+        trusted = not foreign_plugins() and self._how.time_limit is None
+        if self.alone and missing and trusted and self._how.backend["name"] == "joblib":
+            return run_here(missing[0])
+        return run_on_workers(missing, self._how, one_thread=not self.alone)
+
+    def _launch(self, missing: list[Trial]) -> None:
+        assert self.command.launch
+        wanted = set(missing)
+        job = partial(
+            _job,
+            [[trial for trial in job if trial in wanted] for job in self.jobs],
+            replace(self._how, n_jobs=1),
+            self.folder.resolve(),
+            {trial.key: self.model_folder(trial) for trial in missing},
+            Luggage.pack(),
+            self.describe,
+        )
+        self.command.launch(job, self.folder / "jobs")
+        self.journal.read()
+        if self.missing:
+            raise Interrupted("Some of the launcher's jobs did not finish.")
+        for trial in missing:
+            self._log(trial)
+
+    def _start(self) -> None:
+        """Put off until there is a result, so that bad input leaves everything as it was."""
+        if self._started:
+            return
+        if self.settings.overwrite:
+            with suppress(OSError):  # open in a spreadsheet; see _write_last_table
+                self.table.unlink()
+            remove(self.folder, [pattern for pattern in FILES if pattern != results.NAME])
+        self.journal.begin()
+        self._started = True
+        problems = dict.fromkeys(trial.source.spec["name"] for trial in self.trials.values())
+        name = f"sweep: {listing(self.methods, 5)} on {listing(problems, 5)}"
+        self.tracker.send(
+            "begin",
+            self.journal.sweep,
+            self.settings.resume,
+            self.command.text,
+            None if self.alone else name,
+        )
+        for key in self.journal.done:
+            self._log(self.trials[key])
+
+    def _record(self, trial: Trial, result: Result) -> None:
+        _keep(trial, result, self.model_folder(trial), self.describe)
+        self.journal.add(trial.key, result.row)
+        began = time.monotonic()
+        if began > self._next_table:
+            with suppress(InputError):  # open in a spreadsheet, and perhaps closed by the end
+                results.write_results(self.folder, self.rows)
+            # Rewriting the table may take a fiftieth of the sweep's time, however long it grows.
+            self._next_table = began + max(1.0, 50 * (time.monotonic() - began))
+        self._log(trial)
+
+    def _log(self, trial: Trial) -> None:
+        if self.tracker.place and (self.alone or self.settings.tracking.trials):
+            folder = self.folder if self.alone else self.model_folder(trial)
+            result = self.journal.row(trial.key)
+            self.tracker.send("log_trial", labels.parameters(trial), result, folder)
+
+    def _write_last_table(self) -> None:
+        try:
+            results.write_results(self.folder, self.rows)
+        except InputError:
+            self.table = self.folder / f"results_{time.strftime('%Y-%m-%d_%H-%M-%S')}.csv"
+            results.write_results(self.folder, self.rows, self.table.name)
+            self.faults.append(
+                f"{self.folder / results.NAME} cannot be replaced, so it is out of date, and the "
+                f"results are in {self.table.name} beside it. Close the program that has it open; "
+                "the same command with resume=true then writes it again."
+            )
+
+
+def _keep(trial: Trial, result: Result, folder: Path | None, describe: Describe) -> None:
+    if folder and result.model:
+        if result.model.predictor:  # a file could not find a nameless one again
+            result.model.save(folder / "model.npz")
+        describe(result.model, labels.parameters(trial) | result.row, result.outcome, folder)
+
+
+def _job(
+    jobs: list[list[Trial]],
+    how: Execution,
+    folder: Path,
+    model_folders: dict[str, Path | None],
+    luggage: Luggage,
+    describe: Describe,
+    number: int,
+) -> None:
+    """One job of a Hydra launcher. It has a journal of its own, which the parent reads."""
+    luggage.unpack()
+    own = Journal(folder / "jobs" / str(number))
+    for trial, result in run_on_workers(jobs[number], how):
+        _keep(trial, result, model_folders[trial.key], describe)
+        own.add(trial.key, result.row)

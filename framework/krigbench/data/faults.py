@@ -1,0 +1,54 @@
+"""Wording a bug, so that its author can find it."""
+
+import os
+import sysconfig
+import traceback
+from pathlib import Path
+from types import FrameType, FunctionType, ModuleType
+
+FULL_ERROR = "HYDRA_FULL_ERROR"
+
+_LIBRARIES = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+_OWN_PACKAGES = ("krigbench", "krigbench_plugins", "krigbench_experiments")
+
+
+def wants_tracebacks() -> bool:
+    return os.environ.get(FULL_ERROR) == "1"
+
+
+def is_library(path: str) -> bool:
+    """Whether the file is Python's or an installed package's, and not the user's."""
+    installed = {"site-packages", "dist-packages"}.intersection(Path(path).parts)
+    return path.startswith((*_LIBRARIES, "<frozen")) or bool(installed)
+
+
+def is_own(module: str) -> bool:
+    return module.partition(".")[0] in _OWN_PACKAGES
+
+
+def explain(error: BaseException) -> str:
+    """The error, with the last line of the user's code that led to it, or else of ours."""
+    text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    places = [
+        (_blame(frame), depth, Path(frame.f_code.co_filename).name, line)
+        for depth, (frame, line) in enumerate(traceback.walk_tb(error.__traceback__))
+    ]
+    if not places or (isinstance(error, SyntaxError) and error.filename):  # it names its place
+        return text
+    *_, name, line = max(places)
+    return f"{text} ({name}, line {line})"
+
+
+def _blame(frame: FrameType) -> int:
+    path, names = frame.f_code.co_filename, frame.f_globals
+    if path == "<string>" and names.get("__name__") != "__main__":  # a dataclass's own methods
+        return 0
+    if is_own(names.get("__name__", "")):
+        return 1
+    # An installed package that imports ours is somebody's plugin.
+    imported = (
+        value.__name__ if isinstance(value, ModuleType) else value.__module__
+        for value in list(names.values())
+        if isinstance(value, ModuleType | FunctionType | type)
+    )
+    return 2 if not is_library(path) or any(is_own(str(name)) for name in imported) else 0

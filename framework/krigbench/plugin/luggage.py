@@ -1,0 +1,78 @@
+"""What a worker needs in order to know the user's plugins."""
+
+import dataclasses
+import sys
+from collections.abc import Mapping
+from typing import NoReturn
+
+import cloudpickle
+
+from krigbench.data.faults import explain
+from krigbench.plugin import registry
+
+_BUILT_IN = tuple({package.partition(".")[0] for package in registry.PACKAGES.values()})
+_installed: set[tuple[str, str]] = set()
+
+
+def install(plugin: registry.Plugin) -> None:
+    """Put a plugin in the registry that no import would put there."""
+    registry._plugins[plugin.kind][plugin.name] = plugin
+    _installed.add((plugin.kind, plugin.name))
+
+
+def uninstall(plugin: registry.Plugin) -> None:
+    del registry._plugins[plugin.kind][plugin.name]
+    _installed.discard((plugin.kind, plugin.name))
+
+
+def is_foreign(plugin: registry.Plugin) -> bool:
+    package = getattr(plugin.target, "__module__", "").partition(".")[0]
+    return package not in _BUILT_IN or (plugin.kind, plugin.name) in _installed
+
+
+def foreign_plugins() -> list[registry.Plugin]:
+    """Those that trials can use. Importing the studies would be slow."""
+    kinds = [kind for kind in registry.PACKAGES if kind != "study"]
+    return [p for kind in kinds for p in registry.plugins(kind).values() if is_foreign(p)]
+
+
+@dataclasses.dataclass(frozen=True)
+class Luggage:
+    """Plugin files travel as their text, and plugins of a notebook or a script as pickles."""
+
+    sources: Mapping[str, bytes]
+    pickles: Mapping[tuple[str, str], bytes]  # by kind and name
+    unfit: Mapping[tuple[str, str], str]  # why these cannot be pickled
+    metrics: tuple[str, ...]
+
+    @classmethod
+    def pack(cls) -> "Luggage":
+        pickles, unfit, plugins = {}, {}, foreign_plugins()
+        for plugin in plugins:
+            module = sys.modules.get(getattr(plugin.target, "__module__", ""))
+            in_file = getattr(module, "__file__", None) in registry.user_sources
+            if not in_file or (plugin.kind, plugin.name) in _installed:
+                try:
+                    pickles[plugin.kind, plugin.name] = cloudpickle.dumps(
+                        dataclasses.replace(plugin)  # without its cached options
+                    )
+                except Exception as error:
+                    unfit[plugin.kind, plugin.name] = str(error)
+        metrics = tuple(plugin.name for plugin in plugins if plugin.kind == "metric")
+        return cls(dict(registry.user_sources), pickles, unfit, metrics)
+
+    def unpack(self) -> None:
+        """It never raises: a plugin that fails to arrive spoils only what uses it."""
+        foreign_plugins()  # first, so that what was sent replaces what this machine has
+        registry.load_sources(self.sources)
+        for (kind, name), pickled in self.pickles.items():
+            try:
+                install(cloudpickle.loads(pickled))
+            except (Exception, SystemExit) as error:
+                registry.broken[f"the {kind} {name}"] = explain(error)
+        for name in set(self.metrics) - registry.plugins("metric").keys():
+            install(registry.Plugin("metric", name, _lost_metric, (), None))
+
+
+def _lost_metric(outcome: object) -> NoReturn:
+    raise ImportError(f"the worker could not load it: {'; '.join(registry.broken.values())}")

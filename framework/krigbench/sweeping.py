@@ -1,0 +1,68 @@
+"""`sweep`: the command line's sweeps, from Python."""
+
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+from typing import TYPE_CHECKING, NoReturn
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def sweep(**keys: object) -> "pd.DataFrame":
+    """Run every combination, as `krigbench -m` does, and return the rows of results.csv.
+
+    The keys and their defaults are those of the command line. A list or a range is an axis; a
+    tuple is one value. A plugin is a name, a mapping of "name" and options, or the object itself:
+
+        sweep(predictor=["ok", {"name": "uk", "trend": "quadratic"}, Ridge()],
+              problem="branin", n=[12, 20], replicates=5, test={"size": 1000}, out="branin")
+
+    The trials run on worker processes, are journalled in `out` beside the report, and are logged
+    to MLflow. One that fails is a row with its `status` and `reason`. The frame's
+    `attrs["out"]` is the folder.
+    """
+    # Imported here, so that `import krigbench` and the workers do not pay for them.
+    from krigbench.bench.keywords import command_of
+    from krigbench.bench.objects import Loans
+    from krigbench.bench.results import read_frame
+    from krigbench.cli.fitting import run_and_report
+
+    with Loans() as loans, _tidy_on_sigterm():
+        finished, statuses = run_and_report(command_of(keys, loans), _tell, with_scores=False)
+        frame = read_frame(finished.table)
+    for status in ("failed", "skipped"):
+        if statuses[status]:
+            first = frame.loc[frame["status"] == status, "reason"].iloc[0]
+            count = f"{statuses[status]:,} of {len(frame):,} trials"
+            _tell([(status.capitalize(), f"{count}; see the column reason. The first: {first}")])
+    frame.attrs["out"] = str(finished.folder)
+    return frame
+
+
+def _tell(lines: Iterable[tuple[str, str]]) -> None:
+    """Standard output belongs to the caller's program."""
+    from krigbench.cli.terminal import warn
+
+    for label, text in lines:
+        warn(f"{label:<9} {text}")
+
+
+@contextmanager
+def _tidy_on_sigterm() -> Iterator[None]:
+    """The program still ends, but only after the sweep has closed its MLflow run."""
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or signal.getsignal(signal.SIGTERM) is not signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, _leave)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+def _leave(number: int, frame: FrameType | None) -> NoReturn:
+    raise SystemExit(128 + number)
