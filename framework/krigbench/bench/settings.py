@@ -62,7 +62,7 @@ class Settings:
     inputs: Any
     model: str | None
     points: str | None
-    results: str | list[str] | None
+    results: str | None
     interval: Interval
     suggest: Suggest
     tracking: Tracking
