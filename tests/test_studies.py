@@ -115,7 +115,14 @@ def test_europearl_gives_verdicts_only_on_the_users_copy(tmp_path):
     write(tmp_path / "europearl.csv", X, np.exp(X[:, 0]) + X[:, 1] * X[:, 2])
     own = run("europearl", tmp_path)
     assert "stand-in" not in own.title
-    assert "AEE, blind" in claims(own, True)
+    # The verdict must follow the file: in units a million times smaller, the errors are too large.
+    write(tmp_path / "europearl.csv", X, 1e6 * (np.exp(X[:, 0]) + X[:, 1] * X[:, 2]))
+    small, large = (
+        {check.claim: check for check in findings.checks}["AEE, ordinary"]
+        for findings in (own, run("europearl", tmp_path))
+    )
+    assert (small.holds, large.holds) == (True, False)
+    assert large.ours == pytest.approx(1e6 * small.ours, rel=0.05)
 
 
 def test_limit_table_gives_borehole_verdicts_on_the_users_design(tmp_path):
@@ -144,6 +151,18 @@ def test_a_file_of_the_wrong_shape_is_refused(tmp_path, name, filename, shape, m
 )
 def test_printed_values_are_compared_to_their_last_digit(ours, holds):
     assert _verdicts.as_printed("θ", "2.75 -.4", np.array(ours)).holds is holds
+
+
+@pytest.mark.parametrize(("ours", "holds"), [(-10.001, True), (-11, False), (-9, False)])
+def test_an_optimum_differs_if_either_search_is_the_worse(ours, holds):
+    assert _verdicts.same_optimum("", -10, ours, "").holds is holds
+
+
+def test_a_report_cites_its_paper_and_shades_the_rows_that_differ():
+    table = run("sealing").table
+    assert "Joseph, Y. Hung and A. Sudjianto (2008)" in table.caption
+    shaded = [row[0] for row, shades in zip(table.rows, table.shades, strict=True) if shades[0] > 0]
+    assert shaded == ["Final θ"]
 
 
 def test_a_sampled_rmspe_is_accepted_nineteen_times_in_twenty():

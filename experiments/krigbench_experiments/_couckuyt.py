@@ -1,7 +1,7 @@
 """The protocol of Couckuyt et al. (2012): three models, compared by their mean absolute error."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,13 +32,13 @@ class Score(NamedTuple):
 Scores = Mapping[str, Score]  # by method
 
 
-def fit(runs: Observations, predictor: str, **options: Any) -> kb.Model:
+def fit(runs: Observations, predictor: str, **options: object) -> kb.Model:
     settings = {"scaling": "standard", "theta_bounds": THETA_BOUNDS, **options}
     return kb.fit(runs.X, runs.y, predictor, **settings)
 
 
 def compare(
-    runs: Observations, test: Observations, reestimate: str = "each", **options: Any
+    runs: Observations, test: Observations, reestimate: str = "each", **options: object
 ) -> Scores:
     models = {
         BLIND: fit(runs, "blind", selection={"name": "bayes", "reestimate": reestimate}, **options),

@@ -1,7 +1,5 @@
 """The settings and printed trends of Joseph, Hung and Sudjianto (2008)."""
 
-from typing import Any
-
 import krigbench as kb
 from krigbench.plugin import Observations
 
@@ -10,7 +8,7 @@ SLAP_TERMS = ("x1_l", "x1_l*x6_l", "x1_q*x6_l")
 THETA_BOUNDS = (0.01, 4.0)
 
 
-def fit(runs: Observations, predictor: str, **options: Any) -> kb.Model:
+def fit(runs: Observations, predictor: str, **options: object) -> kb.Model:
     return kb.fit(runs.X, runs.y, predictor, scaling="levels", theta_bounds=THETA_BOUNDS, **options)
 
 

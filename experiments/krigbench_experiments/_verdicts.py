@@ -7,6 +7,9 @@ from numpy.typing import NDArray
 
 from krigbench.plugin import Array, Check, root_mean_square
 
+# A likelihood ratio of 1.005: no data could tell two such values of θ apart.
+SAME_OBJECTIVE = 0.01
+
 
 def numbers(values: Iterable[float], digits: int = 3) -> str:
     return " ".join(f"{value:.{digits}g}" for value in values)
@@ -40,6 +43,12 @@ def sampled_rmspe(
     margin = np.std(errors**2) / (ours * np.sqrt(points))
     rule = f"Within ±{margin:.2g}, two standard errors of an RMSPE on {points:,} points. {remark}"
     return Check(claim, printed, ours, bool(abs(ours - printed) <= margin), rule.strip())
+
+
+def same_optimum(claim: str, at_printed: float, at_ours: float, remark: str) -> Check:
+    """It fails if the paper's θ is the worse, and also if our search missed what theirs found."""
+    gap = at_printed - at_ours
+    return Check(claim, f"0 ± {SAME_OBJECTIVE:g}", gap, bool(abs(gap) <= SAME_OBJECTIVE), remark)
 
 
 def smaller(claim: str, low: float, high: float, remark: str = "") -> Check:

@@ -7,6 +7,7 @@ from krigbench.plugin import Check, Context, Findings, Observations, Plot, root_
 from krigbench_experiments._datasets import designed, errors, uniform
 from krigbench_experiments._figures import Panel, draw, error_densities
 from krigbench_experiments._joseph import THETA_BOUNDS, fit
+from krigbench_experiments._papers import BLIND_KRIGING
 from krigbench_experiments._verdicts import as_printed, same_terms, sampled_rmspe, smaller
 
 TABLE_3 = {"blind": 5.5, "ordinary": 9.7, "linear trend": 11.3, "quadratic trend": 18.0}
@@ -33,7 +34,7 @@ def borehole(context: Context, *, full: bool = False) -> Findings:
     densities = error_densities({name: found[name] for name in ("blind", "ordinary")})
     caption = f"Figure 6: errors at {len(test.y):,} uniform points."
     plots = [draw("error_densities", caption, densities), by_theta]
-    return Findings("Blind kriging: borehole", checks, plots)
+    return Findings("Blind kriging: borehole", checks, plots, citation=BLIND_KRIGING)
 
 
 def _misspecified(

@@ -15,6 +15,7 @@ from krigbench.plugin import (
     Plot,
     Process,
     TrendFit,
+    create,
     model_matrix,
     polynomial_terms,
     root_mean_square,
@@ -23,8 +24,8 @@ from krigbench.plugin import (
 from krigbench_experiments._datasets import Published, errors, printed_runs
 from krigbench_experiments._figures import Panel, draw, error_densities, selection_path
 from krigbench_experiments._joseph import SEALING_TERMS, SLAP_TERMS, entering, fit
+from krigbench_experiments._papers import BLIND_KRIGING
 from krigbench_experiments._verdicts import as_printed, same_terms, smaller
-from krigbench_plugins.selection.bayes import posterior_mean
 
 
 class Printed(NamedTuple):
@@ -83,7 +84,7 @@ def sealing(context: Context, *, full: bool = False) -> Findings:
         ),
     ]
     plots = [_half_normal(ordinary), _path(blind, "Figure 3")]
-    return Findings("Blind kriging: engine joint sealing", checks, plots)
+    return Findings("Blind kriging: engine joint sealing", checks, plots, citation=BLIND_KRIGING)
 
 
 @register("study", "piston_slap")
@@ -119,7 +120,7 @@ def piston_slap(context: Context, *, full: bool = False) -> Findings:
         plots.append(draw("error_densities", "Figure 5: errors on the validation runs.", densities))
     else:
         checks.append(SLAP_VALIDATION.skipped("Validation RMSPE and Figure 5"))
-    return Findings("Blind kriging: piston slap noise", checks, plots)
+    return Findings("Blind kriging: piston slap noise", checks, plots, citation=BLIND_KRIGING)
 
 
 def _example(runs: Observations, paper: Printed, ordinary: Model, blind: Model) -> list[Check]:
@@ -176,7 +177,8 @@ def _half_normal(ordinary: Model) -> Plot:
     process = ordinary.surrogate
     assert isinstance(process, Process)
     pool = Candidates.up_to(process.runs, degree=2, order=2)
-    size = np.abs(posterior_mean(TrendFit.of(process, ()), pool)) * process.response.scale
+    coefficients = create("selection", "bayes").coefficients(TrendFit.of(process, ()), pool)
+    size = np.abs(coefficients) * process.response.scale
     order = np.argsort(size)
     quantiles = ndtri(0.5 + 0.5 * (np.arange(len(size)) + 0.5) / len(size))
     largest = {

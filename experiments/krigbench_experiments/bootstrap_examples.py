@@ -1,6 +1,8 @@
 """The artificial examples of den Hertog, Kleijnen and Siem (2004): Figures 1 to 12."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -17,6 +19,12 @@ from krigbench.plugin import (
     finish,
     panels,
 )
+from krigbench_experiments._papers import BOOTSTRAP_VARIANCE
+from krigbench_experiments._verdicts import same_optimum
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class Example(NamedTuple):
@@ -38,6 +46,8 @@ F4_REPLICATES, FEW_REPLICATES = 8_000, 50
 # Of θ·range². The paper gives none: these reach from a cubic through the runs to white noise.
 WIDE_BOUNDS, NARROW_BOUNDS = (0.01, 1000.0), (0.04, 16.0)
 STEPS_PER_GAP = 20
+PRINTED_PRECISION = 0.005  # of β̂ and σ̂², whose θ is itself rounded
+Algorithm = Literal["pointwise", "fixed", "analytic"]
 
 
 class Variances(NamedTuple):
@@ -49,8 +59,16 @@ class Variances(NamedTuple):
     upper: Array
 
     @classmethod
-    def of(cls, model: kb.Model, T: Array, replicates: int, seed: int, **how: Any) -> "Variances":
-        result = kb.bootstrap(model, replicates, seed, **{"algorithm": "fixed", **how})
+    def of(
+        cls,
+        model: kb.Model,
+        T: Array,
+        replicates: int,
+        seed: int,
+        algorithm: Algorithm = "fixed",
+        reestimate: bool = True,
+    ) -> Variances:
+        result = kb.bootstrap(model, replicates, seed, algorithm=algorithm, reestimate=reestimate)
         return cls(model.variance(T), result.variance(T), *result.band(T))
 
     @property
@@ -100,6 +118,7 @@ def bootstrap_examples(context: Context, *, full: bool = False) -> Findings:
     checks = [
         *_estimate_checks(models, f4_model),
         *_variance_checks({**found, "f4": f4}, few),
+        _control(models["f1"], points["f1"], seed),
     ]
     blocks: list[Block] = [
         Text(
@@ -114,7 +133,12 @@ def bootstrap_examples(context: Context, *, full: bool = False) -> Findings:
         _surfaces(f4_model, grid, f4),
         _sensitivity(points, seed),
     ]
-    return Findings("The bootstrap kriging variance on four test functions", checks, blocks)
+    return Findings(
+        "The bootstrap kriging variance on four test functions",
+        checks,
+        blocks,
+        citation=BOOTSTRAP_VARIANCE,
+    )
 
 
 def _f4_model(seed: int) -> kb.Model:
@@ -133,13 +157,17 @@ def _estimate_checks(models: dict[str, kb.Model], f4_model: kb.Model) -> list[Ch
     for name, model in models.items():
         paper = EXAMPLES[name]
         checks += [
-            Check.near(f"{name}: β̂ at the paper's θ", paper.mean, model.coefficients[0], 0.005),
-            Check.near(f"{name}: σ̂² at the paper's θ", paper.sigma2, model.sigma2, 0.005),
+            Check.near(
+                f"{name}: β̂ at the paper's θ", paper.mean, model.coefficients[0], PRINTED_PRECISION
+            ),
+            Check.near(
+                f"{name}: σ̂² at the paper's θ", paper.sigma2, model.sigma2, PRINTED_PRECISION
+            ),
         ]
         free = kb.fit(model.X, model.y, scaling="none")
         claim = f"{name}: the objective at the paper's θ, less the lowest"
         remark = f"The paper's θ̂ is {paper.theta:g}; ours is {free.theta[0]:.4g}."
-        checks.append(Check.at_most(claim, 0.01, model.objective - free.objective, remark))
+        checks.append(same_optimum(claim, model.objective, free.objective, remark))
     ours = (f4_model.coefficients[0], f4_model.sigma2, *f4_model.theta)
     return checks + [
         Check(f"f4: {symbol}", printed, float(value), None, "On a stand-in design.")
@@ -183,11 +211,19 @@ def _variance_checks(found: dict[str, Variances], few: Variances) -> list[Check]
     ]
 
 
+def _control(model: kb.Model, T: Array, seed: int) -> Check:
+    """A bootstrap that was simply too large would pass every claim of an excess, but not this."""
+    replicates = EXAMPLES["f1"].replicates
+    kept = Variances.of(model, T, replicates, seed, reestimate=False)
+    within = round(4 * np.sqrt(2 / replicates), 3)  # four standard errors of a mean square
+    claim = "f1 with θ kept: bootstrap ÷ classic variance"
+    return Check.near(claim, 1, kept.ratio, within, "By theory; the paper does not print it.")
+
+
 def _sensitivity(points: dict[str, Array], seed: int) -> Table:
     def ratio(name: str, bounds: tuple[float, float], reestimate: bool = True) -> float:
         model, replicates = example_model(name, bounds), EXAMPLES[name].replicates
-        how = {"algorithm": "analytic", "reestimate": reestimate}
-        return Variances.of(model, points[name], replicates, seed, **how).ratio
+        return Variances.of(model, points[name], replicates, seed, "analytic", reestimate).ratio
 
     spans = [f"θ·range² in [{low:g}, {high:g}]" for low, high in (WIDE_BOUNDS, NARROW_BOUNDS)]
     rows = [
@@ -229,7 +265,7 @@ def _one_replicate(model: kb.Model, T: Array, seed: int) -> Plot:
 
 def _one_at_a_time(model: kb.Model, T: Array, seed: int, replicates: int = 200) -> Plot:
     figure, axes = panels(3, sharey=True)
-    for panel, algorithm in zip(axes, ("pointwise", "fixed", "analytic"), strict=True):
+    for panel, algorithm in zip(axes, get_args(Algorithm), strict=True):
         _draw(panel, T, Variances.of(model, T, replicates, seed, algorithm=algorithm), algorithm)
     _add_legend(figure, axes[0])
     caption = (
@@ -268,19 +304,21 @@ def _surfaces(model: kb.Model, grid: Array, f4: Variances) -> Plot:
     return finish("f4_variance", figure, caption)
 
 
-def _draw(panel: Any, T: Array, variances: Variances, title: str) -> None:
+def _draw(panel: Axes, T: Array, variances: Variances, title: str) -> None:
     panel.plot(T, variances.bootstrap, color="C0", label="bootstrap")
     panel.fill_between(T, variances.lower, variances.upper, alpha=0.25, label="its 95% band")
     panel.plot(T, variances.classic, "--", color="C3", label="classic")
     panel.set(title=title, xlabel="x", ylabel="variance")
 
 
-def _add_legend(figure: Any, panel: Any) -> None:
+def _add_legend(figure: Figure, panel: Axes) -> None:
     entries = panel.get_legend_handles_labels()
     figure.legend(*entries, loc="outside upper center", ncols=3, frameon=False)
 
 
-def _map(figure: Any, panel: Any, model: kb.Model, grid: Array, values: Array, title: str) -> None:
+def _map(
+    figure: Figure, panel: Axes, model: kb.Model, grid: Array, values: Array, title: str
+) -> None:
     filled = panel.contourf(grid[..., 0], grid[..., 1], values.reshape(grid.shape[:2]), 14)
     figure.colorbar(filled)
     panel.plot(*model.X.T, "o", color="white", markeredgecolor="k", markersize=4, clip_on=False)

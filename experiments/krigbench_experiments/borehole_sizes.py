@@ -6,6 +6,7 @@ from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BASELINE, BLIND, ORDINARY, Scores
 from krigbench_experiments._datasets import designed
 from krigbench_experiments._joseph import entering
+from krigbench_experiments._papers import BLIND_PERFORMANCE
 from krigbench_experiments._verdicts import same_terms, smaller
 
 DESIGNS = {27: "table27", 200: "lhd"}
@@ -38,7 +39,9 @@ def borehole_sizes(context: Context, *, full: bool = False) -> Findings:
         protocol.table(wide, "The same with krigbench's default bounds on θ, which are wider."),
         protocol.densities(bounded, "Figure 4: errors on the grid."),
     ]
-    return Findings("Couckuyt et al.: borehole at two sizes", checks, blocks)
+    return Findings(
+        "Couckuyt et al.: borehole at two sizes", checks, blocks, citation=BLIND_PERFORMANCE
+    )
 
 
 def _checks(n: int, scores: Scores, wide: Scores) -> list[Check]:

@@ -10,6 +10,7 @@ from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BASELINE, BLIND, METHODS, ORDINARY, SIZES, Scores
 from krigbench_experiments._datasets import designed
 from krigbench_experiments._figures import Panel, draw
+from krigbench_experiments._papers import BLIND_PERFORMANCE
 from krigbench_experiments._verdicts import everywhere, smaller
 
 GRID_POINTS = 50**2
@@ -44,7 +45,9 @@ def branin(context: Context, *, full: bool = False) -> Findings:
         protocol.against_size(SIZES, cvpe, aee, caption),
         protocol.densities(shown, "Figure 10: errors on the 50 × 50 grid."),
     ]
-    return Findings("Couckuyt et al.: Branin on maximin designs", checks, blocks)
+    return Findings(
+        "Couckuyt et al.: Branin on maximin designs", checks, blocks, citation=BLIND_PERFORMANCE
+    )
 
 
 @kb.register("study", "branin_random")
@@ -83,7 +86,9 @@ def branin_random(context: Context, *, full: bool = False) -> Findings:
         protocol.against_size(SIZES, cvpe, aee, f"Figure 11: the mean of {extent}."),
         draw("term_frequencies", frequencies, *bars, columns=3),
     ]
-    return Findings("Couckuyt et al.: Branin on random designs", checks, blocks)
+    return Findings(
+        "Couckuyt et al.: Branin on random designs", checks, blocks, citation=BLIND_PERFORMANCE
+    )
 
 
 def _on_maximin(n: int, seed: int) -> Scores:

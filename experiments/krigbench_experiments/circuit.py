@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 
 import krigbench as kb
-from krigbench.models.model import fit_sample
 from krigbench.plugin import (
     Array,
     Block,
@@ -18,10 +17,13 @@ from krigbench.plugin import (
     finish,
     panels,
 )
+from krigbench_experiments._papers import BOOTSTRAP_VARIANCE
+from krigbench_experiments._verdicts import same_optimum
 
 RUNS, INPUTS, TEST_POINTS = 32, 6, 200
 MEAN, SIGMA2 = -0.8207, 0.2611
 THETA = (0.0005, 0.2422, 9.5035, 0.6036, 1.1714, 1.9215)
+PRINTED_PRECISION = 0.01  # of β̂ and σ̂², whose θ is itself rounded
 STAND_IN = "otl_circuit"
 
 
@@ -63,7 +65,7 @@ def circuit(context: Context, *, full: bool = False) -> Findings:
         Table(header[: len(rows[0])], rows, caption),
     ]
     title = "The bootstrap variance of a circuit simulator" + ("" if path else " (stand-in)")
-    return Findings(title, checks, blocks)
+    return Findings(title, checks, blocks, citation=BOOTSTRAP_VARIANCE)
 
 
 def stand_in_model(seed: int) -> kb.Model:
@@ -81,7 +83,7 @@ def _own_model(path: Path) -> kb.Model:
             f"{path} has {runs} runs of {inputs} inputs, but the paper's data have {RUNS} of "
             f"{INPUTS}. Give the inputs first and the response last, or remove the file."
         )
-    return fit_sample(problem, problem.train, {"name": "ok", "scaling": "none"})
+    return kb.fit(problem.train.X, problem.train.y, scaling="none")
 
 
 def _about(path: Path | None) -> str:
@@ -100,12 +102,12 @@ def _estimate_checks(model: kb.Model, comparable: bool) -> list[Check]:
         return []
     at_printed = kb.fit(model.X, model.y, scaling="none", theta=THETA)
     return [
-        Check.near("β̂ at the paper's θ", MEAN, at_printed.coefficients[0], 0.01),
-        Check.near("σ̂² at the paper's θ", SIGMA2, at_printed.sigma2, 0.01),
-        Check.at_most(
+        Check.near("β̂ at the paper's θ", MEAN, at_printed.coefficients[0], PRINTED_PRECISION),
+        Check.near("σ̂² at the paper's θ", SIGMA2, at_printed.sigma2, PRINTED_PRECISION),
+        same_optimum(
             "The objective at the paper's θ, less ours",
-            0.01,
-            at_printed.objective - model.objective,
+            at_printed.objective,
+            model.objective,
             f"Our θ̂ is {', '.join(f'{value:.4g}' for value in model.theta)}.",
         ),
     ]

@@ -7,6 +7,7 @@ from krigbench.plugin import Block, Check, Context, Findings, Text
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BASELINE, BLIND, ORDINARY
 from krigbench_experiments._datasets import Published, spread_rows, uniform
+from krigbench_experiments._papers import BLIND_PERFORMANCE
 from krigbench_experiments._verdicts import same_terms
 
 TABLE = Published("europearl.csv", 6, "No published copy is known.")
@@ -45,4 +46,9 @@ def europearl(context: Context, *, full: bool = False) -> Findings:
         protocol.table(cases, "Table 2: errors on the remaining rows."),
         protocol.densities(cases, "Figure 5: errors on the remaining rows."),
     ]
-    return Findings(f"Couckuyt et al.: EuroPEARL{'' if own else ' (stand-in)'}", checks, blocks)
+    return Findings(
+        f"Couckuyt et al.: EuroPEARL{'' if own else ' (stand-in)'}",
+        checks,
+        blocks,
+        citation=BLIND_PERFORMANCE,
+    )

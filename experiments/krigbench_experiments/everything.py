@@ -1,7 +1,6 @@
 """study=all."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from krigbench import register
 from krigbench.plugin import plugins
@@ -14,7 +13,7 @@ class Everything:
 
     full: bool = False
 
-    def members(self) -> list[dict[str, Any]]:
+    def members(self) -> list[dict[str, object]]:
         return [
             {"name": name, "full": self.full}
             for name, plugin in plugins("study").items()

@@ -1,7 +1,6 @@
 """Figures 1 to 7 of Joseph's "Limit Kriging": seven runs of a curve, and the pull of the mean."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +8,7 @@ from numpy.typing import NDArray
 import krigbench as kb
 from krigbench.plugin import Array, Check, Context, Findings, Plot, root_mean_square
 from krigbench_experiments._figures import Panel, draw
+from krigbench_experiments._papers import LIMIT_KRIGING
 from krigbench_experiments._verdicts import as_printed, everywhere, smaller
 
 DESIGN = (np.arange(7)[:, None] + 0.5) / 7
@@ -23,10 +23,12 @@ def limit_figures(context: Context, *, full: bool = False) -> Findings:
     """Limit kriging: the pull towards the mean, and its removal (Figures 1 to 7)."""
     parts = [_simple(), _limit(), _other_means(), _intrinsic(), _sine()]
     checks = [check for found, _ in parts for check in found]
-    return Findings("Limit kriging: Figures 1 to 7", checks, [plot for _, plot in parts])
+    return Findings(
+        "Limit kriging: Figures 1 to 7", checks, [plot for _, plot in parts], citation=LIMIT_KRIGING
+    )
 
 
-def _fit(predictor: str, curve: str = "damped_cosine", **options: Any) -> kb.Model:
+def _fit(predictor: str, curve: str = "damped_cosine", **options: object) -> kb.Model:
     return kb.fit(DESIGN, kb.problem(curve)(DESIGN), predictor, scaling="none", **options)
 
 

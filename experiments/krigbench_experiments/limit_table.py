@@ -6,9 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 import krigbench as kb
-from krigbench.data.tables import read_points
-from krigbench.plugin import Array, Check, Context, Findings, Observations, Table, stream
+from krigbench.plugin import (
+    Array,
+    Check,
+    Context,
+    Findings,
+    Observations,
+    Table,
+    read_table,
+    stream,
+)
 from krigbench_experiments._datasets import errors
+from krigbench_experiments._papers import LIMIT_KRIGING
 from krigbench_experiments._verdicts import everywhere, sampled_rmspe, smaller
 
 METHODS = {"ok": "ordinary", "lk": "limit"}
@@ -28,7 +37,7 @@ def limit_table(context: Context, *, full: bool = False) -> Findings:
     """Limit kriging: RMSPE at the estimated θ and at wrong ones (both halves of Table 1)."""
     (currin_checks, currin), (borehole_checks, borehole) = _currin(context), _borehole(context)
     checks = currin_checks + borehole_checks
-    return Findings("Limit kriging: Table 1", checks, [currin, borehole])
+    return Findings("Limit kriging: Table 1", checks, [currin, borehole], citation=LIMIT_KRIGING)
 
 
 def _currin(context: Context) -> tuple[list[Check], Table]:
@@ -74,8 +83,12 @@ def _own_design(context: Context) -> Array | None:
     path = context.data(DESIGN_FILE)
     if path is None:
         return None
-    X = read_points(path, [f"x{j + 1}" for j in range(8)], {}).X
-    if any(len(np.unique(column)) != 2 for column in X.T):
+    table = read_table(path)
+    columns = (
+        table.find([f"x{j + 1}" for j in range(8)]) if table.has_header else range(len(table.names))
+    )
+    X = np.column_stack([table.numbers(at) for at in columns])
+    if X.shape[1] != 8 or np.isnan(X).any() or any(len(np.unique(column)) != 2 for column in X.T):
         raise kb.InputError(f"{path} must have two levels in each of its eight columns.")
     return (X.max(axis=0) == X).astype(float)
 

@@ -8,6 +8,7 @@ from krigbench_experiments._couckuyt import SETTINGS, fit
 from krigbench_experiments._datasets import printed_runs
 from krigbench_experiments._figures import draw, selection_path
 from krigbench_experiments._joseph import SEALING_TERMS, SLAP_TERMS, entering
+from krigbench_experiments._papers import BLIND_PERFORMANCE
 from krigbench_experiments._verdicts import as_printed, same_terms, smaller, trend
 
 EQUATION_33 = (*SEALING_TERMS, "x6_q", "x1_q*x2_l")
@@ -40,7 +41,9 @@ def reestimation(context: Context, *, full: bool = False) -> Findings:
         *_blocks("piston_slap", "Figure 3", slap, (END, EACH)),
     ]
     checks = [*_sealing_checks(sealing), *_slap_checks(slap)]
-    return Findings("Couckuyt et al.: estimating θ again", checks, blocks)
+    return Findings(
+        "Couckuyt et al.: estimating θ again", checks, blocks, citation=BLIND_PERFORMANCE
+    )
 
 
 def _variants(name: str) -> dict[str, Model]:

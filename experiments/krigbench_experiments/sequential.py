@@ -19,6 +19,7 @@ from krigbench.plugin import (
     finish,
     panels,
 )
+from krigbench_experiments._papers import BOOTSTRAP_VARIANCE
 
 PROBLEMS = ("branin", "f4")
 VARIANCES = ("classic", "bootstrap")
@@ -60,7 +61,12 @@ def sequential(context: Context, *, full: bool = False) -> Findings:
         ),
         _plot(curves),
     ]
-    return Findings("Classic against bootstrap variance in sequential design", checks, blocks)
+    return Findings(
+        "Classic against bootstrap variance in sequential design",
+        checks,
+        blocks,
+        citation=BOOTSTRAP_VARIANCE,
+    )
 
 
 def _progress(name: str, rule: str, variance: str, replicates: int, seed: int) -> Array:

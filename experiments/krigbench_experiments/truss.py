@@ -7,6 +7,7 @@ from krigbench.plugin import Block, Check, Context, Findings
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BLIND, ORDINARY, SIZES
 from krigbench_experiments._datasets import Published, spread_rows
+from krigbench_experiments._papers import BLIND_PERFORMANCE
 from krigbench_experiments._verdicts import smaller
 
 TITLE = "Couckuyt et al.: truss"
@@ -23,7 +24,7 @@ def truss(context: Context, *, full: bool = False) -> Findings:
     missing = [files[n] for n in (10, 140) if n not in found] + [held_out] * (test is None)
     skipped = [file.skipped("Figures 7 and 8") for file in missing]
     if test is None or not found:
-        return Findings(TITLE, skipped)
+        return Findings(TITLE, skipped, citation=BLIND_PERFORMANCE)
     largest = max(found)
     sizes = [n for n in SIZES if n <= largest]
     designs = [found.get(n) or spread_rows(found[largest], n, context.seed)[0] for n in sizes]
@@ -52,4 +53,4 @@ def truss(context: Context, *, full: bool = False) -> Findings:
     if own:
         blocks.append(protocol.table(own, "On the paper's own designs."))
         blocks.append(protocol.densities(own, "Figure 8: errors on the test runs."))
-    return Findings(TITLE, checks, blocks)
+    return Findings(TITLE, checks, blocks, citation=BLIND_PERFORMANCE)

@@ -4,8 +4,7 @@ import time
 from typing import Any
 
 from krigbench import Outcome, design, fit, problem
-from krigbench.bench import samples
-from krigbench.plugin import score
+from krigbench.plugin import score, stream
 
 
 def log_run(
@@ -30,9 +29,7 @@ def job(config: Any) -> None:
     function = problem(config.problem)
     d = len(function.names)
     runs = function.observe(design(config.design, config.n, d, config.seed))
-    test = function.observe(
-        samples.scoring_points({"name": "random", "size": 5000}, d, config.seed)
-    )
+    test = function.observe(stream(config.seed, "test", d).random((5000, d)))
     model = fit(runs.X, runs.y, config.predictor)
     scores = score(Outcome(test.y, model.forecast(test.X))) | {"cvpe": model.cvpe}
     del scores["error_quantiles"]

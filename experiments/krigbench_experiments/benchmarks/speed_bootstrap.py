@@ -2,7 +2,7 @@
 
 import time
 import tracemalloc
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def speed_bootstrap(context: Context, *, full: bool = False) -> Findings:
 
 
 def _race(
-    model: kb.Model, replicates: int, looped: int, seed: int, options: dict[str, Any]
+    model: kb.Model, replicates: int, looped: int, seed: int, options: dict[str, object]
 ) -> Race:
     X, (low, high) = model.X, model.bounds.T
     T = low + (high - low) * kb.design("lhs", TEST_POINTS, len(low), seed)

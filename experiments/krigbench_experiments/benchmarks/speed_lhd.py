@@ -12,16 +12,19 @@ from krigbench_experiments.benchmarks._timing import machine, race
 
 SIZES = ((20, 4), (27, 8), (50, 5), (100, 2), (100, 10))
 SEEDS = 3
+SHARE_OF_THE_RECORD = 0.95
 
 
 @kb.register("study", "speed_lhd", requires=("smt", "egobox"), extra="peers")
 def speed_lhd(context: Context) -> Findings:
     """The smallest distance of design=lhd, and its time, beside SMT and egobox."""
     records, checks, rows, shares = _records(context), [], [], []
+    makers = (partial(kb.design, "lhd"), _smt, _egobox)
+    for make in makers:  # a library's import is no part of its time
+        make(5, 2, 0)
     for n, d in SIZES:
         measured = []
         for seed in range(context.seed, context.seed + SEEDS):
-            makers = (partial(kb.design, "lhd"), _smt, _egobox)
             with threadpool_limits(1):
                 seconds, designs = race(*(partial(make, n, d, seed) for make in makers), rounds=1)
             measured.append([[_separation(design) for design in designs], seconds])
@@ -32,17 +35,18 @@ def speed_lhd(context: Context) -> Findings:
         checks += [
             Check.at_least(f"{n}×{d}: distance ÷ the better peer's", 1, lead),
             Check.at_most(f"{n}×{d}: time ÷ SMT's", 1, times[0] / times[1]),
+            Check.at_most(f"{n}×{d}: time ÷ egobox's", 1, times[0] / times[2]),
         ]
         rows.append((f"{n}×{d}", record, *distances, *(distances / record), *times))
     claim = "Mean of distance ÷ the record"
     if np.isfinite(shares).all():
-        checks.append(Check.at_least(claim, 0.95, float(np.mean(shares))))
+        checks.append(Check.at_least(claim, SHARE_OF_THE_RECORD, float(np.mean(shares))))
     else:
         remark = (
             "Needs maximin_records.csv in data_dir: the smallest squared distances of the designs "
             "of Husslage et al. (2011), which the R package sfd publishes."
         )
-        checks.append(Check(claim, "≥ 0.95", "", None, remark))
+        checks.append(Check(claim, f"≥ {SHARE_OF_THE_RECORD}", "", None, remark))
     makers_names = ("Ours", "SMT", "egobox")
     header = [f"{name}{unit}" for unit in ("", " ÷ record", ", s") for name in makers_names]
     caption = f"The smallest distance on integer levels, as a mean over {SEEDS} seeds."

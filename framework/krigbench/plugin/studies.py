@@ -1,5 +1,6 @@
 """The contract of a study plugin: `(context, *, options) -> Findings`."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,6 +10,7 @@ from krigbench.gp.threads import one_thread
 from krigbench.plugin.blocks import Block, Table
 
 Result = TypeVar("Result")
+_SHADE = 0.7  # of a row that differs
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,17 @@ class Findings:
     checks: Sequence[Check]
     blocks: Sequence[Block] = ()
     source: str = "Paper"  # where the expected values come from
+    citation: str = ""
 
     @property
     def table(self) -> Table:
         rows = [(c.claim, c.expected, c.ours, c.verdict, c.remark) for c in self.checks]
-        return Table(("Claim", self.source, "Ours", "Verdict", "Remark"), rows)
+        verdicts = [check.verdict for check in self.checks]
+        shades = [[_SHADE if verdict == "differs" else math.nan] * 4 for verdict in verdicts]
+        caption = (
+            f"{self.citation} Claims that hold: {verdicts.count('holds')}. "
+            f"That differ, shaded: {verdicts.count('differs')}. "
+            f"Not comparable: {verdicts.count('not comparable')}."
+        )
+        header = ("Claim", self.source, "Ours", "Verdict", "Remark")
+        return Table(header, rows, caption.strip(), shades=shades)

@@ -58,9 +58,12 @@ class Forward(Selection):
         """Forward selection never reconsiders a term."""
         return fit
 
+    def coefficients(self, fit: TrendFit, pool: Candidates) -> Array:
+        """The posterior mean of each candidate's coefficient."""
+        return (posterior_mean if self.prior == "diagonal" else kronecker_posterior_mean)(fit, pool)
+
     def _grow(self, fit: TrendFit, pool: Candidates, tried: set[int]) -> TrendFit | None:
-        mean = posterior_mean if self.prior == "diagonal" else kronecker_posterior_mean
-        merit = np.abs(mean(fit, pool))
+        merit = np.abs(self.coefficients(fit, pool))
         if self.rank == "standardised":
             merit /= np.maximum(posterior_sd(fit, pool), 1e-300)
         for index in np.argsort(-merit, kind="stable"):
