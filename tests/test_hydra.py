@@ -1,13 +1,17 @@
 """Named experiments, Hydra's flags and folders, and the record of how a folder was made."""
 
 import os
+import shlex
 import subprocess
 import sys
 from importlib.metadata import version
 
 import pytest
+import yaml
 
 from conftest import ROOT, read_csv
+from krigbench.bench.folder import output_folder
+from krigbench.bench.provenance import read_provenance
 from krigbench.cli import main
 from krigbench.cli.completion import answers
 from krigbench.cli.hydra_app import read_command
@@ -138,3 +142,51 @@ def test_completion_in_bash():
     path = {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])}
     shown = subprocess.check_output(["bash", "-c", script], cwd=ROOT, env=os.environ | path)
     assert shown.split() == [b"kernel=matern52"]
+
+
+def repeat_words(folder):
+    return shlex.split(read_provenance(folder)["repeat"])[1:]
+
+
+def test_a_folder_records_its_run_and_one_command_repeats_it(cli, mine, tmp_path):
+    words = ["+experiment=small", "variance=classic", "n=8", "n_jobs=1", "out=my runs"]
+    cli(*mine, *words)
+    folder = tmp_path / "my runs"
+    overrides = yaml.safe_load((folder / ".hydra/overrides.yaml").read_text())
+    assert overrides == [*words, "tracking.enabled=false"]
+    assert yaml.safe_load((folder / ".hydra/config.yaml").read_text())["replicates"] == 2
+    assert read_provenance(folder)["versions"]["scipy"] == version("scipy")
+    (tmp_path / "mine/experiment/small.yaml").unlink()
+    cli(*repeat_words(folder))
+    (again,) = (tmp_path / "outputs").iterdir()
+    first, second = (read_csv(place / "results.csv") for place in (folder, again))
+    assert len(first) == 4
+    assert [(r["trial"], r["rmspe"]) for r in first] == [(r["trial"], r["rmspe"]) for r in second]
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["problem=table", "problem.train=a ${b}, (c).csv", "problem.target=1e3"],
+        ["-m", "seed=range(3,7)", "predictor=lk,ok", "noise=1e-07,estimate", "n=9,8"],
+        ["task=design", "inputs=α:0:1,b:2:3"],
+    ],
+)
+def test_the_recorded_config_gives_the_same_cells(mine, tmp_path, words):
+    command = read_command([*words, "out=o"])
+    with output_folder(command, []):
+        pass
+    repeated = read_command(repeat_words(tmp_path / "o"))
+    assert [cell | {"out": "o"} for cell in repeated.cells] == list(command.cells)
+    assert repeated.multirun == command.multirun
+
+
+def test_neither_another_task_nor_bad_input_replaces_the_record(cli, tmp_path):
+    cli("task=design", "inputs=a:0:1", "design=lhs", "out=o")
+    cli(*QUICK, "out=o")
+    cli("task=suggest", "model=o/model.npz", "out=o")
+    cli("design=oa", "n=201", "out=o", "overwrite=true", status=2)
+    assert " ".join(QUICK) in read_provenance(tmp_path / "o")["command"]
+    for place, task in (("", "design"), ("fit", "fit"), ("suggest", "suggest")):
+        config = yaml.safe_load((tmp_path / "o/.hydra" / place / "config.yaml").read_text())
+        assert config["task"] == task

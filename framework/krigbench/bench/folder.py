@@ -9,6 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from krigbench.bench.provenance import recorded
 from krigbench.bench.settings import Command
 from krigbench.data.errors import InputError
 
@@ -38,7 +39,8 @@ def output_folder(
         ) from None
     try:
         _check_free(folder, command, patterns, journal)
-        yield folder
+        with recorded(folder, command):
+            yield folder
     finally:
         lock.release()
         with suppress(OSError):

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from omegaconf import OmegaConf
 
 from krigbench.bench.plan import Cell
 from krigbench.bench.settings import GROUPS, Command
@@ -34,7 +35,7 @@ def recorded(folder: Path, command: Command) -> Iterator[None]:
     """Written before the work, which may be killed, and taken back if the work leaves nothing."""
     place = folder / FOLDER
     # A prediction written beside a model must not replace the record of how the model was made.
-    if (place / "config.yaml").exists() and read_provenance(folder).get("task") != command.task:
+    if (place / "config.yaml").exists() and _record(place).get("task") != command.task:
         place /= command.task
     files = {place / name: content for name, content in _files(command, place).items()}
     earlier = {path: path.read_bytes() for path in files if path.exists()}
@@ -53,9 +54,14 @@ def recorded(folder: Path, command: Command) -> Iterator[None]:
 
 
 def read_provenance(folder: Path) -> dict[str, Any]:
-    """Empty for a folder that has no readable record."""
+    """How the folder's results were made; empty if it has no readable record."""
+    places = (folder / FOLDER / task for task in ("fit", "study", ""))
+    return next(filter(None, map(_record, places)), {})
+
+
+def _record(place: Path) -> dict[str, Any]:
     try:
-        record = yaml.safe_load((folder / FOLDER / _RECORD).read_bytes())
+        record = yaml.safe_load((place / _RECORD).read_bytes())
     except (OSError, yaml.YAMLError):
         return {}
     whole = isinstance(record, dict) and "command" in record
@@ -107,10 +113,9 @@ def _files(command: Command, place: Path) -> dict[str, bytes]:
         words = shlex.split(command.text)
     except ValueError:
         words = [command.text]
-    config = _config(command.cells, command.multirun)
     objects: list[object] = []
+    config = _for_omegaconf(_config(command.cells, command.multirun), objects)
     contents = {
-        "config.yaml": _for_omegaconf(config, objects),
         "overrides.yaml": [word for word in words if re.match(r"~|[^-][^=]*=", word)],
         _RECORD: {
             "task": command.task,
@@ -122,7 +127,8 @@ def _files(command: Command, place: Path) -> dict[str, bytes]:
             "versions": versions(command),
         },
     }
-    return {
+    # OmegaConf reads 1e3 as a number and PyYAML as text, so each writes what it will read.
+    return {"config.yaml": OmegaConf.to_yaml(config).encode()} | {
         name: yaml.safe_dump(content, sort_keys=False, allow_unicode=True, encoding="utf-8")
         for name, content in contents.items()
     }

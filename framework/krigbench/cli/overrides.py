@@ -9,6 +9,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
 from krigbench.bench.defaults import shipped_defaults
+from krigbench.bench.provenance import without_interpolation
 from krigbench.bench.settings import GROUPS, KEYS, SWEEPABLE, Settings
 from krigbench.data.errors import InputError, unknown
 from krigbench.plugin.options import options_of
@@ -75,7 +76,7 @@ def _is_free_text(key: str, value: str) -> bool:
 
 def _text(key: str, value: str, multirun: bool) -> str:
     if value[:1] in ("'", '"') and value[-1] == value[0] and _parses(value):
-        return _without_interpolation(value)
+        return without_interpolation(value)
     if value.startswith("~/"):  # inside quotes, the shell leaves it alone
         value = os.path.expanduser(value)
     parts = value.split(",")
@@ -85,11 +86,7 @@ def _text(key: str, value: str, multirun: bool) -> str:
 
 
 def quoted(text: str) -> str:
-    return QuotedString(_without_interpolation(text), Quote.single).with_quotes()
-
-
-def _without_interpolation(text: str) -> str:
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", text)
+    return QuotedString(without_interpolation(text), Quote.single).with_quotes()
 
 
 @cache
