@@ -6,9 +6,8 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import krigbench as kb
-from krigbench.gp import warp
-from krigbench.gp.response import BoxCox, ShiftedLog
 from krigbench.gp.sensitivity import total_sobol_indices
+from krigbench.plugin import create
 
 U, POINTS = kb.design("lhs", 30, 3), kb.design("lhs", 1000, 3, seed=1)
 
@@ -142,10 +141,11 @@ def test_very_few_runs(n):
 
 
 @pytest.mark.parametrize("shape", [-1.5, 0.0, 0.4, 2.0])
-@pytest.mark.parametrize("form", [BoxCox, ShiftedLog])
-def test_transforms_invert_and_have_the_stated_slopes(form, shape):
+@pytest.mark.parametrize("name", ["boxcox", "shifted_log"])
+def test_transforms_invert_and_have_the_stated_slopes(name, shape):
     y = np.array([0.5, 1.0, 3.0, 9.0])
-    response = form.of(y, shape)
+    transform = create("transform", name)
+    response = transform.response({transform.parameters[0].name: np.array([shape])}, y)
     z = response.forward(y)
     assert_allclose(response.inverse(z), y)
     assert_allclose(response.slope(y) * response.inverse_slope(z), 1)
@@ -168,8 +168,10 @@ def test_coefficients_are_on_the_scale_that_the_label_names():
 
 def test_the_warp_is_a_logarithm_also_a_little_beyond_the_data():
     u = np.linspace(-0.05, 1.5, 9)[:, None]
-    assert np.corrcoef(warp.warp(u, np.log([5.0]))[:, 0], np.log(1 + 4 * u[:, 0]))[0, 1] > 1 - 1e-12
-    assert (np.diff(warp.warp(40 * u - 20, np.array([5.0]))[:, 0]) > 0).all()
+    warp = create("warp", "logarithmic")
+    warped = warp.apply({"warp": np.log([5.0])}, u)
+    assert np.corrcoef(warped[:, 0], np.log(1 + 4 * u[:, 0]))[0, 1] > 1 - 1e-12
+    assert (np.diff(warp.apply({"warp": np.array([5.0])}, 40 * u - 20)[:, 0]) > 0).all()
 
 
 @pytest.mark.parametrize("kernel", ["matern32", "matern52"])

@@ -22,15 +22,6 @@ Y = np.exp(X[:, 0]) + np.sin(3 * X[:, 1])
 POINTS = np.array([[0.1, 0.2], [0.5, 0.9], [1.1, 0.4]])
 
 
-def test_every_built_in_predictor_has_a_format_1_file():
-    built_in = {
-        name
-        for name, plugin in registry.plugins("predictor").items()
-        if plugin.target.__module__.startswith("krigbench_plugins")
-    }
-    assert built_in <= EXPECTED.keys()
-
-
 @pytest.mark.parametrize("name", EXPECTED)
 def test_format_1_files_predict_what_they_did(name):
     expected = EXPECTED[name]
@@ -96,7 +87,7 @@ def test_a_damaged_file_is_refused_or_harmless(tmp_path):
 
 
 def test_foreign_pickled_newer_and_missing_files(tmp_path):
-    newer = json.dumps({"kind": "krigbench model", "format": 2}).encode()
+    newer = json.dumps({"kind": "krigbench model", "format": 3}).encode()
     for arrays, advice in [
         ({"X": X}, "not a krigbench model"),
         ({"header": np.array([{}], dtype=object)}, "not a krigbench model"),

@@ -9,7 +9,8 @@ from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.problem import Problem
 from krigbench.data.runs import Runs
 from krigbench.gp.kernel import Kernel
-from krigbench.gp.surrogate import Forecast, Surrogate
+from krigbench.gp.posterior import Forecast
+from krigbench.gp.surrogate import Surrogate
 from krigbench.models.model import Model, fit
 from krigbench.models.resampling import bootstrap
 from krigbench.models.storage import load

@@ -67,7 +67,9 @@ def _likelihood(seed: int) -> Check:
     runs = _borehole(1000, seed)
     process: Any = kb.fit(runs.X, runs.y, theta=0.5).surrogate
     search = Search(create("predictor", "ok").draft(process.runs))
-    R = process.correlation.cross(process.runs.unit, process.runs.unit)[0] + 1e-10 * np.eye(1000)
+    R = process.covariance.cross(
+        process.values, process.runs.unit, process.runs.unit
+    ) + 1e-10 * np.eye(1000)
     rounds = 15
     copies = [np.asfortranarray(R) for _ in range(rounds)]  # so that LAPACK alone is timed
 

@@ -73,6 +73,13 @@ class Runs:
         """Whether two runs share their inputs. Those that agreed on y have been merged."""
         return next(_coincident(self), None) is not None
 
+    def verify(self) -> None:
+        """Raise ValueError for runs from a damaged file."""
+        n, d = self.X.shape
+        check_size(n, d)
+        if (self.y.shape, self.bounds.shape, len(self.names)) != ((n,), (d, 2), d):
+            raise ValueError("its runs do not fit together")
+
     def to_unit(self, X: Array) -> Array:
         return (X[:, self.active] - self.bounds[self.active, 0]) / self.span
 

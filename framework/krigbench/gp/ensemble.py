@@ -1,23 +1,55 @@
 """A weighted average of fitted processes, whose disagreement counts as uncertainty."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import ndtri
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
+from krigbench.gp.posterior import Forecast, Posterior
 from krigbench.gp.process import Process
 from krigbench.gp.response import spread
 from krigbench.gp.sensitivity import total_sobol_indices
-from krigbench.gp.surrogate import Facts, Forecast, Surrogate
+from krigbench.gp.state import storable
+from krigbench.gp.surrogate import Facts, Surrogate
 
+MAX_MEMBERS = 32
 # The members were fitted to the same runs and err alike, so their spread understates the error.
 DISAGREEMENT = 1.5
 _ROUNDING = 1e-22  # a variance on the scale of z, for a trend that fits exactly
 
 
+@dataclass(frozen=True, eq=False)
+class Pooled(Posterior):
+    """Each quantile pools the members' distances to theirs, so that skew survives."""
+
+    parts: tuple[Posterior, ...]
+    weights: Array
+    doubts: Array
+    support: tuple[float, float]  # bounds that no member lets y pass
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        return self.weights @ [part.mean for part in self.parts]
+
+    @cached_property
+    def variance(self) -> Array:  # type: ignore[override]
+        return self.doubts @ [part.variance for part in self.parts] + self._disagreement
+
+    @cached_property
+    def _disagreement(self) -> Array:
+        return DISAGREEMENT * self.doubts @ [(part.mean - self.mean) ** 2 for part in self.parts]
+
+    def at(self, scores: Array) -> Array:
+        squared = scores**2 * self._disagreement
+        for doubt, part in zip(self.doubts, self.parts, strict=True):
+            squared += doubt * (part.at(scores) - part.mean) ** 2
+        return (self.mean + np.sign(scores) * np.sqrt(squared)).clip(*self.support)
+
+
+@storable("ensemble")
 @dataclass(frozen=True, eq=False)
 class Ensemble(Surrogate):
     """The members come by falling weight. θ, σ² and the trend are reported from the first."""
@@ -38,16 +70,12 @@ class Ensemble(Surrogate):
         return np.tensordot(self.weights, [member.gradient(U) for member in self.members], 1)
 
     def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
-        """Each side of the interval pools that side of the members', so that skew survives."""
-        parts = [self._member_forecast(at, U, level, noise)[0] for at in range(len(self.members))]
-        means, variances, lowers, uppers = np.swapaxes(parts, 0, 1)
-        mean = self.weights @ means
-        disagreement = DISAGREEMENT * self.doubts @ (means - mean) ** 2
-        below, above = (
-            np.sqrt(self.doubts @ (ends - means) ** 2 + ndtri(0.5 + level / 2) ** 2 * disagreement)
-            for ends in (lowers, uppers)
-        )
-        return Forecast(mean, self.doubts @ variances + disagreement, mean - below, mean + above)
+        return self.posterior(U, noise).forecast(level)
+
+    def posterior(self, U: Array, noise: bool) -> Posterior:
+        parts = tuple(self._member_posterior(at, U, noise)[0] for at in range(len(self.members)))
+        lows, highs = np.transpose([member.response.support for member in self.members])
+        return Pooled(parts, self.weights, self.doubts, (lows.min(), highs.max()))
 
     def error_covariance(self, A: Array, B: Array) -> Array:
         (offsets_a, stretch_a), (offsets_b, stretch_b) = map(self._offsets_and_stretches, (A, B))
@@ -89,24 +117,29 @@ class Ensemble(Surrogate):
             notes=(*self.notes, f"{ranking}: {listing(ranked, 12)}."),
         )
 
+    def verify(self) -> None:
+        count = len(self.members)
+        if not 0 < count <= MAX_MEMBERS:
+            raise ValueError(f"it has {count} members, and a model has at most {MAX_MEMBERS}")
+        for numbers in (self.weights, self.doubts, self.inflation):
+            if numbers.shape != (count,) or not (numbers >= 0).all():
+                raise ValueError("its members' weights are impossible")
+
     def _offsets_and_stretches(self, U: Array) -> tuple[Array, list[Array]]:
-        """For each member: its prediction less the ensemble's, and its `_member_forecast` ratio."""
-        parts = [self._member_forecast(at, U, 0.5, False) for at in range(len(self.members))]
-        means = np.array([forecast.mean for forecast, _ in parts])
-        return means - self.weights @ means, [stretch for _, stretch in parts]
+        """Each member's prediction less the ensemble's, and its sd over the plain latent one."""
+        parts = [self._member_posterior(at, U, False) for at in range(len(self.members))]
+        means = np.array([part.mean for part, _ in parts])
+        return means - self.weights @ means, [np.sqrt(p.variance / plain) for p, plain in parts]
 
     def _white(self, member: Process) -> float:
         """The variance that no two points share, on the scale of z."""
-        jitter = member.sigma2 * member.factorisation[1]
+        jitter = member.sigma2 * member.solution.jitter
         return member.latent_noise * self.noise_included + jitter + _ROUNDING
 
-    def _member_forecast(
-        self, at: int, U: Array, level: float, noise: bool
-    ) -> tuple[Forecast, Array]:
-        """Also the ratio of its standard deviation to the plain one on the scale of z."""
+    def _member_posterior(self, at: int, U: Array, noise: bool) -> tuple[Posterior, Array]:
+        """Also its plain latent variance."""
         member = self.members[at]
         mean, variance = member.latent_moments(U)
         variance += self._white(member)
-        extra = noise and not self.noise_included
-        forecast = member.to_forecast(mean, self.inflation[at] * variance, level, extra)
-        return forecast, forecast.sd / np.sqrt(variance)
+        extra = member.latent_noise_at(U) if noise and not self.noise_included else 0
+        return member.to_posterior(mean, self.inflation[at] * variance + extra), variance

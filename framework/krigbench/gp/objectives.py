@@ -4,15 +4,12 @@ Each objective has a value and an adjoint (W, v), such that a change dR of the c
 and dy of the response changes the value by Σ W∘dR + vᵀdy. W is a lower triangle.
 """
 
-from typing import Literal
-
 import numpy as np
 from scipy.linalg import blas
 
 from krigbench.data.arrays import Array
 from krigbench.gp.gls import LEAST_VARIANCE, Gls, invert_from_factor
-
-Objective = Literal["ml", "reml", "loo"]
+from krigbench.gp.solver import Objective
 
 
 def degrees_of_freedom(objective: Objective, fit: Gls) -> int:

@@ -1,87 +1,108 @@
 """A Gaussian process with a trend, conditioned on the runs: the kriging predictor itself."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas
 
 from krigbench.data.arrays import Array
+from krigbench.data.errors import Infeasible
 from krigbench.data.runs import Runs, Scaling
-from krigbench.gp import objectives
-from krigbench.gp.correlation import Correlation, Variogram
-from krigbench.gp.gls import Gls, cholesky, loo_errors
+from krigbench.gp.component import Component, Parameter, Values
+from krigbench.gp.covariance import Covariance
+from krigbench.gp.dense import Dense, DenseSolution
 from krigbench.gp.kernel import Kernel
-from krigbench.gp.response import BoxCox, Response, ShiftedLog, Standardised, Transform, spread
-from krigbench.gp.surrogate import Facts, Forecast, Step, Surrogate, normal_draws
-from krigbench.gp.terms import Term, model_matrix, term_name, trend_gradient
+from krigbench.gp.noise import NoiseModel
+from krigbench.gp.posterior import Forecast, Normal, Posterior, Transformed
+from krigbench.gp.response import Response, Standardised, Transform, Untransformed
+from krigbench.gp.solver import Objective, Solution, Solver, System
+from krigbench.gp.state import storable
+from krigbench.gp.surrogate import Facts, Step, Surrogate, normal_draws
+from krigbench.gp.terms import Term, check_terms, model_matrix, term_name, trend_gradient
 
-Values = Mapping[str, Array]  # the parameters of `search.PARAMETERS`, by name
 
-
+@storable("process")
 @dataclass(frozen=True, eq=False)
 class Process(Surrogate):
-    """The best linear unbiased predictor ŷ(x) = f(x)ᵀβ + r(x)ᵀR⁻¹(y − Fβ)."""
+    """z(y) = f(x)ᵀβ + a process with this covariance + noise. "Latent" means on z's scale."""
 
     runs: Runs
-    kernel: Kernel | None  # None with a variogram
-    values: Values
+    covariance: Covariance
+    values: Values  # of the components' parameters
     theta_bounds: Array  # (2, d), on the unit cube like values["theta"]
     estimated: tuple[str, ...]  # the names in `values` that were not given
     terms: tuple[Term, ...] = ()
-    objective: objectives.Objective = "ml"
-    prior: bool = False
-    transform: Transform = "none"
+    transform: Transform = Untransformed()  # noqa: RUF009  (frozen, like the next two)
+    noise: NoiseModel = NoiseModel()  # noqa: RUF009
+    solver: Solver = Dense()  # noqa: RUF009
+    further: tuple[Component, ...] = ()  # such as a joint prior
+    objective: Objective = "ml"
+    prior: bool = False  # whether the parameters' `caution` applies
     scaling: Scaling = "unit"
     known_mean: float | None = None
-    variogram_exponent: float | None = None
     path: tuple[Step, ...] = ()
     evaluations: int = 0
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
 
-    def correlation_at(self, values: Values) -> Correlation | Variogram:
-        if self.kernel is None:
-            return Variogram(self.variogram_exponent or 1.0, values["theta"])
-        optional = map(values.get, ("warp", "additive_weight", "additive_theta"))
-        return Correlation(self.kernel, values["theta"], *optional)
+    @property
+    def components(self) -> tuple[Component, ...]:
+        return self.covariance, self.noise, self.transform, *self.further
 
-    def nugget_at(self, values: Values, response: Response) -> Array | float:
-        """The noise variance of each run, over σ²."""
-        if self.runs.noise is not None:
-            return (np.sqrt(self.runs.noise) * response.slope(self.runs.y)) ** 2 / values["sigma2"]
-        return float(values["noise"][0]) if "noise" in values else 0.0
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(each for component in self.components for each in component.parameters)
 
-    def offset_at(self, response: Response) -> float:
-        """The known mean on the scale of z."""
-        return (
-            0.0 if self.known_mean is None else float(response.forward(np.array(self.known_mean)))
-        )
+    @property
+    def kernel(self) -> Kernel | None:
+        return self.covariance.kernel
+
+    @property
+    def power(self) -> float:
+        return self.kernel.power if self.kernel else 2.0
+
+    @property
+    def transformed(self) -> bool:
+        return not isinstance(self.transform, Untransformed)
+
+    def started_from(self, simpler: "Process") -> "Process":
+        """At another's values, and where it has none, at the guesses that suit them."""
+        guesses = {k: v for part in self.components for k, v in part.start(simpler.values).items()}
+        guesses |= simpler.values
+        return replace(self, values={k: guesses.get(k, own) for k, own in self.values.items()})
+
+    def system(self, values: Values, response: Response) -> System:
+        z = self.z if response is self.response else self._latent(response)
+        nugget, sigma2 = self.noise.nugget(values, self.runs, response), self.noise.sigma2(values)
+        return System(self.runs, self.covariance, values, nugget, self.F, z, self.objective, sigma2)
 
     @cached_property
-    def correlation(self) -> Correlation | Variogram:
-        return self.correlation_at(self.values)
+    def solution(self) -> Solution:
+        return self.solver.solve(self.system(self.values, self.response))
+
+    @property
+    def gls(self) -> DenseSolution:
+        """The solution, for what needs the whole Cholesky factor."""
+        if not isinstance(self.solution, DenseSolution):
+            raise Infeasible("Selection and the bootstrap need the exact solver. Set solver=dense.")
+        return self.solution
 
     @cached_property
     def response(self) -> Response:
-        y, values = self.runs.y, self.values
-        if self.transform == "none":
-            return Standardised(float(y.mean()), spread(y))
-        if self.transform == "shifted_log":
-            return ShiftedLog.of(y, float(values["bend"][0]))
-        return BoxCox.of(y, float(values["lambda"][0]) if "lambda" in values else 0.0)
+        return self.transform.response(self.values, self.runs.y)
 
     @cached_property
     def nugget(self) -> Array | float:
-        return self.nugget_at(self.values, self.response)
+        """The noise variance of each run, over σ²."""
+        return self.noise.nugget(self.values, self.runs, self.response)
 
     @cached_property
     def offset(self) -> float:
-        return self.offset_at(self.response)
+        """The known mean, on the scale of z."""
+        return self._offset(self.response)
 
     @cached_property
     def z(self) -> Array:
-        return self.response.forward(self.runs.y) - self.offset
+        return self._latent(self.response)
 
     @property
     def trend_terms(self) -> tuple[Term, ...]:
@@ -90,58 +111,50 @@ class Process(Surrogate):
 
     @cached_property
     def F(self) -> Array:
-        return model_matrix(self.runs.unit, self.trend_terms)
-
-    @cached_property
-    def factorisation(self) -> tuple[Array, float]:
-        """The Cholesky factor, and the jitter that it needed."""
-        return cholesky(self.correlation.matrix(self.runs.unit)[0], self.nugget)
-
-    @cached_property
-    def gls(self) -> Gls:
-        return Gls(self.factorisation[0], self.F, self.z)
+        return self.trend(self.runs.unit)
 
     @cached_property
     def sigma2(self) -> float:
         """On the scale of z."""
-        if "sigma2" in self.values:
-            return float(self.values["sigma2"][0])
-        return objectives.process_variance(self.objective, self.gls)
+        return self.solution.sigma2
 
     @property
     def latent_noise(self) -> float:
-        """The mean noise variance, on the scale of z."""
+        """The runs' mean noise variance."""
         return float(self.sigma2 * np.mean(self.nugget))
+
+    def latent_noise_at(self, U: Array) -> Array | float:
+        return self.sigma2 * self.noise.new_nugget(self.values, U, self.nugget)
+
+    def trend(self, U: Array) -> Array:
+        return model_matrix(U, self.trend_terms)
 
     def mean(self, U: Array) -> Array:
         return self.response.inverse(self.latent_mean(U))
 
     def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
-        return self.to_forecast(*self.latent_moments(U), level, noise)
+        return self.posterior(U, noise).forecast(level)
 
-    def to_forecast(self, mean: Array, variance: Array, level: float, noise: bool) -> Forecast:
-        """From the mean and variance of z. After a transform, the prediction is the median."""
-        if noise:
-            variance = variance + self.latent_noise
-        latent, back = Forecast.normal(mean, variance, level), self.response.inverse
-        variance = self.response.squared_error(mean, latent.variance)
-        return Forecast(back(mean), variance, back(latent.lower), back(latent.upper))
+    def posterior(self, U: Array, noise: bool) -> Posterior:
+        mean, variance = self.latent_moments(U)
+        return self.to_posterior(mean, variance + self.latent_noise_at(U) if noise else variance)
+
+    def to_posterior(self, mean: Array, variance: Array) -> Posterior:
+        """From the latent mean and variance."""
+        response, variance = self.response, np.maximum(variance, 0)
+        if isinstance(response, Standardised):
+            return Normal(response.inverse(mean), response.squared_error(mean, variance))
+        return Transformed(Normal(mean, variance), response)
 
     def latent_mean(self, U: Array) -> Array:
-        return self._mean(self._trend(U), self._correlations(U)[0])
+        return self.offset + self.solution.mean(U, self.trend(U))
 
     def latent_moments(self, U: Array) -> tuple[Array, Array]:
-        f, (r, factor) = self._trend(U), self._correlations(U)
-        mean = self._mean(f, r)
-        explained, excess = self._error_parts(f, r, factor)
-        unexplained = 1 - np.vecdot(explained.T, explained.T)
-        return mean, self.sigma2 * (np.maximum(unexplained, 0) + (excess * excess).sum(axis=0))
+        mean, variance = self.solution.moments(U, self.trend(U))
+        return self.offset + mean, self.sigma2 * variance
 
     def latent_covariance(self, A: Array, B: Array) -> Array:
-        explained_a, excess_a = self._error_parts(self._trend(A), *self._correlations(A))
-        explained_b, excess_b = self._error_parts(self._trend(B), *self._correlations(B))
-        prior = self.correlation.cross(A, B)[0]
-        return self.sigma2 * (prior - explained_a.T @ explained_b + excess_a.T @ excess_b)
+        return self.sigma2 * self.solution.error_covariance(A, self.trend(A), B, self.trend(B))
 
     def error_covariance(self, A: Array, B: Array) -> Array:
         slope_a, slope_b = (self.response.inverse_slope(self.latent_mean(U)) for U in (A, B))
@@ -152,83 +165,60 @@ class Process(Surrogate):
         return self.response.inverse(self.latent_mean(U) + draws)
 
     def gradient(self, U: Array) -> Array:
-        r = self._correlations(U)[0]
-        latent = trend_gradient(U, self.trend_terms, self.gls.beta)
-        latent += self.correlation.cross_gradient(U, self.runs.unit, r, self._mean_by_r(r))
-        return latent * self.response.inverse_slope(self._mean(self._trend(U), r))[:, None]
+        latent = trend_gradient(U, self.trend_terms, self.solution.beta)
+        latent += self.solution.residual_gradient(U)
+        return latent * self.response.inverse_slope(self.latent_mean(U))[:, None]
 
     def leave_one_out(self) -> tuple[Array, Array]:
         errors, variance = self.latent_loo
-        predicted = self.response.inverse(self.offset + self.z - errors)
-        return np.where(np.isinf(errors), np.inf, self.runs.y - predicted), errors / np.sqrt(
-            variance
-        )
+        misses = self.runs.y - self.response.inverse(self.offset + self.z - errors)
+        return np.where(np.isinf(errors), np.inf, misses), errors / np.sqrt(variance)
 
     @cached_property
     def latent_loo(self) -> tuple[Array, Array]:
         """Errors and their variances. The trend is estimated anew in each fold; θ is not."""
-        fit = self.gls
-        errors = loo_errors(fit.alpha, fit.precision, fit.inverse_diagonal)
-        return errors, self.sigma2 / np.where(np.isinf(errors), 1, fit.precision)
-
-    def facts(self) -> Facts:
-        response, fit = self.response, self.gls
-        scaled_beta = fit.beta if self.known_mean is None else np.r_[self.offset, fit.beta]
-        coefficients = scaled_beta * response.scale
-        coefficients[0] += response.centre
-        theta = self.values["theta"] / self.runs.width(self.scaling) ** self.power
-        sigma2 = self.sigma2 * response.scale**2
-        if isinstance(self.correlation, Variogram):  # so that γ(h) = σ²·(Σθh²)^(exponent/2)
-            sigma2 /= self.correlation.sill
-            sigma2 /= self.values["theta"].sum() ** (self.correlation.exponent / 2)
-        return Facts(
-            theta=theta,
-            sigma2=sigma2,
-            noise=self.latent_noise * response.scale**2,
-            terms=tuple(term_name(term, self.runs.active_names) for term in self.terms),
-            coefficients=coefficients,
-            response=None if self.transform == "none" else response.label(self.runs.target),
-            path=self.path,
-            objective=self.objective_value,
-            evaluations=self.evaluations,
-            jitter=self.factorisation[1],
-            notes=self.notes,
-        )
-
-    @property
-    def power(self) -> float:
-        return self.kernel.power if self.kernel else 2.0
+        errors, variance = self.solution.leave_one_out()
+        return errors, self.sigma2 * variance
 
     @property
     def objective_value(self) -> float:
         """In y's units, with the transform's Jacobian."""
-        known_sigma2 = self.sigma2 if "sigma2" in self.values else None
-        count = objectives.degrees_of_freedom(self.objective, self.gls)
+        count = len(self.z) - len(self.trend_terms) * (self.objective == "reml")
         units = -2 * count * np.log(self.response.slope(self.runs.y)).mean()
-        return float(objectives.value(self.objective, self.gls, known_sigma2) + units)
+        return float(self.solution.value + units)
 
-    def _trend(self, U: Array) -> Array:
-        return model_matrix(U, self.trend_terms)
+    def facts(self) -> Facts:
+        response, beta = self.response, self.solution.beta
+        coefficients = response.scale * (
+            beta if self.known_mean is None else np.r_[self.offset, beta]
+        )
+        coefficients[0] += response.centre
+        return Facts(
+            theta=self.values["theta"] / self.runs.width(self.scaling) ** self.power,
+            sigma2=self.sigma2 * response.scale**2 * self.covariance.variance_unit(self.values),
+            noise=self.latent_noise * response.scale**2,
+            terms=tuple(term_name(term, self.runs.active_names) for term in self.terms),
+            coefficients=coefficients,
+            response=response.label(self.runs.target) if self.transformed else None,
+            path=self.path,
+            objective=self.objective_value,
+            evaluations=self.evaluations,
+            jitter=self.solution.jitter,
+            notes=self.notes,
+        )
 
-    def _correlations(self, U: Array) -> tuple[Array, Array]:
-        return self.correlation.cross(U, self.runs.unit)
+    def verify(self) -> None:
+        n, d = self.runs.unit.shape
+        check_terms(self.terms, n, d)
+        for parameter in self.parameters:
+            value = self.values[parameter.name]
+            negative = parameter.logarithmic and (value < 0).any()
+            if value.shape != parameter.first_guess(d).shape or negative or np.isnan(value).any():
+                raise ValueError(f"its parameter {parameter.name} is impossible")
 
-    def _mean(self, f: Array, r: Array) -> Array:
-        return self.offset + f @ self.gls.beta + blas.dgemv(1.0, r.T, self.gls.alpha, trans=1)
+    def _offset(self, response: Response) -> float:
+        known = self.known_mean
+        return 0.0 if known is None else float(response.forward(np.array(known)))
 
-    def _mean_by_r(self, r: Array) -> Array:
-        return self.gls.alpha
-
-    def _error_parts(self, f: Array, r: Array, factor: Array) -> tuple[Array, Array]:
-        """Columns v and e for each point, such that its error variance is σ²(1 − vᵀv + eᵀe)."""
-        explained = blas.dtrsm(1.0, self.gls.factor, r.T, lower=1, overwrite_b=1)
-        return explained, self._trend_error(f, explained)
-
-    def _trend_error(self, f: Array, whitened_weights: Array) -> Array:
-        """What these weights leave of the trend, in the metric of β's uncertainty."""
-        if not f.size:
-            return f.T
-        fit = self.gls
-        if fit.Q.shape[1] == 1:  # a matrix product would spend longer on packing than on this
-            return f.T / fit.G - blas.dgemv(1.0, whitened_weights, fit.Q[:, 0], trans=1)
-        return fit.solve_trend(f.T, True) - blas.dgemm(1.0, fit.Q, whitened_weights, trans_a=1)
+    def _latent(self, response: Response) -> Array:
+        return response.forward(self.runs.y) - self._offset(response)

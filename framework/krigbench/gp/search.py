@@ -3,44 +3,17 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from krigbench.data.arrays import Array
-from krigbench.gp import objectives
-from krigbench.gp.correlation import Backward
-from krigbench.gp.gls import Gls, cholesky
-from krigbench.gp.priors import penalty
-from krigbench.gp.process import Process, Values
-from krigbench.gp.response import Response, Standardised
+from krigbench.data.arrays import Array, Indices
+from krigbench.gp.component import Values
+from krigbench.gp.process import Process
+from krigbench.gp.response import Response
+from krigbench.gp.solver import Solution, System
 from krigbench.gp.terms import independent_terms
 
-
-class Parameter(NamedTuple):
-    per_input: bool
-    logarithmic: bool  # searched by its logarithm
-    bounds: tuple[float, float]
-    likely: tuple[float, float]  # where starts are drawn; the middle is the first guess
-
-
-PARAMETERS = {
-    "theta": Parameter(True, True, (1e-8, 200), (0.02, 20)),
-    "warp": Parameter(True, False, (-5, 5), (0, 0)),
-    "additive_weight": Parameter(True, True, (1e-8, 1e6), (0.03, 3)),
-    "additive_theta": Parameter(True, True, (1e-3, 200), (0.5, 8)),
-    "noise": Parameter(False, True, (1e-14, 100), (1e-4, 0.3)),  # its variance over σ²
-    "sigma2": Parameter(False, True, (1e-8, 1e10), (0.3, 10)),  # only with known noise
-    "lambda": Parameter(False, False, (-2, 2), (0, 1)),  # of the Box-Cox transform
-    "bend": Parameter(False, False, (-5, 5), (-1, 1)),  # of the shifted logarithm
-}
-
-
-def first_guess(name: str, d: int) -> Array:
-    parameter = PARAMETERS[name]
-    low, high = parameter.likely
-    middle = np.sqrt(low * high) if parameter.logarithmic else (low + high) / 2
-    return np.full(d if parameter.per_input else 1, middle, dtype=float)
+_ROUNDING = 1e-16  # of each entry of R
 
 
 def low_discrepancy(count: int, dimensions: int) -> Array:
@@ -72,15 +45,22 @@ class Search:
         self.process, self.warm, self._tally = process, warm, tally or _Tally()
         self.runs, self.inputs = process.runs.unit.shape
         self.rounding = 0.0
+        owned = {parameter.name: parameter for parameter in process.parameters}
+        self._free = [owned[name] for name in process.estimated]
         sizes = [len(process.values[name]) for name in process.estimated]
         self._slices = {
             name: slice(end - size, end)
             for name, size, end in zip(process.estimated, sizes, np.cumsum(sizes), strict=True)
         }
-        self._logarithmic = np.repeat(
-            [PARAMETERS[name].logarithmic for name in self._slices], sizes
-        )
-        self._shape = next((name for name in ("lambda", "bend") if name in self._slices), None)
+        self._logarithmic = np.repeat([each.logarithmic for each in self._free], sizes)
+        self._priors = [
+            (prior, self._slices[each.name])
+            for each in self._free
+            for prior in (each.prior, each.caution if process.prior else None)
+            if prior
+        ]
+        self._reshapes = any(each.name in self._slices for each in process.transform.parameters)
+        self._scratch: dict[str, object] = {}
         self.lower, self.upper = (self._edge("bounds", side) for side in (0, 1))
         if "theta" in self._slices:
             where = self._slices["theta"]
@@ -112,17 +92,16 @@ class Search:
     def spread(self, count: int) -> Array:
         """Starting points that cover the likely region evenly, whatever the columns' order."""
         points = low_discrepancy(count, len(self.start))
-        for name, where in self._slices.items():
-            if PARAMETERS[name].per_input:
+        for parameter, where in zip(self._free, self._slices.values(), strict=True):
+            if parameter.per_input:
                 points[:, where] = points[:, where][:, self._input_ranks]
         return self.likely(points)
 
     def revive(self, x: Array, floor: float = 1e-3) -> Array:
         """x with each vanishing parameter raised to where its logarithm has a slope again."""
         values = dict(self.unpack(x))
-        for name in self._slices:
-            if PARAMETERS[name].per_input and PARAMETERS[name].logarithmic:
-                values[name] = np.maximum(values[name], floor * values[name].max())
+        for name in (each.name for each in self._free if each.per_input and each.logarithmic):
+            values[name] = np.maximum(values[name], floor * values[name].max())
         return self.pack(values).clip(self.lower, self.upper)
 
     def subsample(self, size: int) -> "Search":
@@ -132,67 +111,67 @@ class Search:
         return Search(replace(self.process, runs=fewer, terms=tuple(terms)), self.warm, self._tally)
 
     def value(self, x: Array) -> float:
-        return self._evaluate(self.unpack(x))[0]
+        system, _, solution = self._solve(x)
+        return float(solution.value + self._penalty(x, system.values)[0])
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        process, values = self.process, self.unpack(x)
-        value, found, fit, backward, response, nugget = self._evaluate(values)
-        sigma2 = float(values["sigma2"][0]) if "sigma2" in values else None
-        W, by_z = objectives.adjoint(process.objective, fit, sigma2)
-        diagonal = W.diagonal().copy()
-        # Each entry of R is rounded by about 1e-16, and the value moves by W times that.
-        self.rounding = 1e-16 * float(np.sqrt(self.runs * (diagonal @ diagonal)))
-        by_nugget = diagonal * nugget
-        gradient = backward(W.T)
-        gradient["noise"] = by_nugget.sum()
-        if sigma2 is not None:
-            gradient["sigma2"] = -by_nugget.sum()
-            if process.objective != "loo":
-                count = objectives.degrees_of_freedom(process.objective, fit)
-                gradient["sigma2"] += count - fit.rss / sigma2
-        if self._shape and not isinstance(response, Standardised):
-            y = process.runs.y
-            by_shape = by_z @ response.by_shape(y)
-            if process.known_mean is not None:
-                by_shape -= by_z.sum() * response.by_shape(np.array(process.known_mean))
-            if sigma2 is not None:
-                by_shape += 2 * by_nugget @ response.log_slope_by_shape(y)
-            gradient[self._shape] = by_shape
-        packed = np.empty(len(x))
+        process, (system, response, solution) = self.process, self._solve(x)
+        cost, gradient = self._penalty(x, system.values)
+        value = float(solution.value + cost)
+        slopes, by_nugget, by_z, by_log_sigma2 = solution.derivatives()
+        self.rounding = _ROUNDING * float(np.sqrt(self.runs * (by_nugget @ by_nugget)))
+        by_noise, by_log_slope = process.noise.backward(
+            system.values, process.runs, by_nugget * system.nugget, by_log_sigma2
+        )
+        slopes |= by_noise
+        if self._reshapes:
+            slopes |= self._by_transform(response, by_z, by_log_slope)
         for name, where in self._slices.items():
-            packed[where] = gradient[name] + found.get(name, 0)
-        return value, packed
+            gradient[where] += slopes.get(name, 0)
+        return value, gradient
 
-    def _evaluate(
-        self, values: Values
-    ) -> tuple[float, dict[str, Array], Gls, Backward, Response, Array | float]:
+    def _solve(self, x: Array) -> tuple[System, Response, Solution]:
         self._tally.evaluations += 1
-        process = self.process
-        response, z = process.response, process.z
-        if self._shape and not isinstance(response, Standardised):
-            response = response.reshaped(float(values[self._shape][0]))
-            z = response.forward(process.runs.y) - process.offset_at(response)
-        nugget = process.nugget_at(values, response)
-        R, backward = process.correlation_at(values).matrix(process.runs.unit)
-        fit = Gls(cholesky(R, nugget, self._workspace)[0], process.F, z)
-        sigma2 = float(values["sigma2"][0]) if "sigma2" in values else None
-        cost, by_parameter = penalty({name: values[name] for name in self._slices}, process.prior)
-        value = objectives.value(process.objective, fit, sigma2) + cost
-        return float(value), by_parameter, fit, backward, response, nugget
+        process, values = self.process, self.unpack(x)
+        response = process.response.reshaped(values) if self._reshapes else process.response
+        system = process.system(values, response)
+        return system, response, process.solver.solve(system, self._scratch)
+
+    def _penalty(self, x: Array, values: Values) -> tuple[float, Array]:
+        """−2·log prior density, and its gradient."""
+        total, gradient = 0.0, np.zeros(len(x))
+        for prior, where in self._priors:
+            cost, slope = prior(x[where])
+            total += cost
+            gradient[where] += slope
+        for component in self.process.components:
+            cost, slopes = component.penalty(values)
+            total += cost
+            for name in slopes.keys() & self._slices.keys() if slopes else ():
+                gradient[self._slices[name]] += slopes[name]
+        return total, gradient
+
+    def _by_transform(
+        self, response: Response, by_z: Array, by_log_slope: Array | None
+    ) -> dict[str, Array]:
+        y, mean = self.process.runs.y, self.process.known_mean
+        slopes = {name: dz @ by_z for name, dz in response.by_parameters(y).items()}
+        if mean is not None:
+            for name, dz in response.by_parameters(np.array([mean])).items():
+                slopes[name] -= dz[..., 0] * by_z.sum()
+        if by_log_slope is not None:
+            for name, change in response.log_slope_by_parameters(y).items():
+                slopes[name] += change @ by_log_slope
+        return slopes
 
     def _edge(self, which: str, side: int) -> Array:
-        edges = {name: getattr(PARAMETERS[name], which)[side] for name in self._slices}
+        values = self.process.values
         return self.pack(
-            {name: np.full_like(self.process.values[name], edges[name]) for name in edges}
+            {p.name: np.full_like(values[p.name], getattr(p, which)[side]) for p in self._free}
         )
 
     @cached_property
-    def _workspace(self) -> Array:
-        """Allocated anew each time, its page faults would take a third of a medium-sized fit."""
-        return np.empty((self.runs, self.runs))
-
-    @cached_property
-    def _input_ranks(self) -> np.ndarray:
+    def _input_ranks(self) -> Indices:
         centred = self.process.runs.unit - self.process.runs.unit.mean(axis=0)
         z = self.process.z - self.process.z.mean()
         return np.argsort(np.argsort(np.abs(z @ centred) + np.abs(z @ centred**2)))

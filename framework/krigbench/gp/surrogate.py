@@ -6,31 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.special import ndtri
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
+from krigbench.gp.posterior import Forecast, Posterior, from_intervals
+from krigbench.gp.state import storable
 
 
-class Forecast(NamedTuple):
-    """A prediction with its uncertainty."""
-
-    mean: Array
-    variance: Array
-    lower: Array
-    upper: Array
-
-    @classmethod
-    def normal(cls, mean: Array, variance: Array, level: float) -> "Forecast":
-        variance = np.maximum(variance, 0)
-        half_width = ndtri(0.5 + level / 2) * np.sqrt(variance)
-        return cls(mean, variance, mean - half_width, mean + half_width)
-
-    @property
-    def sd(self) -> Array:
-        return np.sqrt(self.variance)
-
-
+@storable("step")
 class Step(NamedTuple):
     """One model on the path of a selection."""
 
@@ -70,6 +53,10 @@ class Surrogate(ABC):
 
     def mean(self, U: Array) -> Array:
         return self.forecast(U, 0.95, False).mean
+
+    def posterior(self, U: Array, noise: bool) -> Posterior:
+        """The whole distribution at each point; by default, read from the intervals."""
+        return from_intervals(U, lambda points, level: self.forecast(points, level, noise))
 
     def gradient(self, U: Array) -> Array:
         steps = 1e-5 * np.eye(U.shape[1])

@@ -48,6 +48,16 @@ def trend_gradient(U: Array, terms: Sequence[Term], beta: Array) -> Array:
     return gradient
 
 
+def check_terms(terms: Sequence[Term], runs: int, inputs: int) -> None:
+    """Raise ValueError for a trend that no fit could have made."""
+    if len(terms) >= runs or len(set(terms)) < len(terms):
+        raise ValueError("its trend has too many terms")
+    for term in terms:
+        valid = {j for j, degree in term if j in range(inputs) and degree in SUFFIXES}
+        if not 0 < len(valid) == len(term):
+            raise ValueError("its trend has an invalid term")
+
+
 def term_name(term: Term, names: Sequence[str]) -> str:
     return "*".join(f"{names[j]}_{SUFFIXES[degree]}" for j, degree in term)
 

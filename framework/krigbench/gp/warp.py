@@ -1,47 +1,102 @@
-"""A monotone warp of each input: z = log(1 + b·t)/b, with t = u − ½ and b = 2·tanh(a/2).
+"""The contract of a warp plugin, and a covariance on warped inputs."""
 
-The slope is 1 at the centre, so θ keeps its meaning, and a = 0 is no warp. For an input with a
-positive range, a = log(high/low) is exactly its logarithm. Well beyond the data it goes on
-straight, so that it never meets the logarithm's pole.
-"""
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
 
 import numpy as np
 
 from krigbench.data.arrays import Array
+from krigbench.gp.component import Component, Parameter, Slopes, Values
+from krigbench.gp.covariance import Backward, Covariance
+from krigbench.gp.kernel import Kernel
+from krigbench.gp.state import storable
 
-_FLAT = 1e-8  # the least |b|: the formulas divide by it
-
-
-def warp(U: Array, a: Array) -> Array:
-    t, b = _inside(U, a)
-    return np.log1p(b * t) / b + (U - 0.5 - t) / (1 + b * t)
-
-
-def warp_runs(U: Array, a: Array) -> Array:
-    """The same in fewer steps, for points inside the unit cube."""
-    b = rate(a)
-    return np.log1p(b * (U - 0.5)) / b
+_STEP = 1e-6  # of the central differences
 
 
-def slope(U: Array, a: Array) -> Array:
-    """dz/du."""
-    t, b = _inside(U, a)
-    return 1 / (1 + b * t)
+class Warp(Component, ABC):
+    """A rising map of each input. Only `parameters` and `apply` are needed; the rest is speed."""
+
+    @abstractmethod
+    def apply(self, values: Values, U: Array) -> Array:
+        """The warped points, in a range of about [0, 1]. U may lie outside the unit cube."""
+
+    def apply_to_runs(self, values: Values, U: Array) -> Array:
+        """The same for points inside the unit cube."""
+        return self.apply(values, U)
+
+    def slope(self, values: Values, U: Array) -> Array:
+        """dz/du."""
+        return (self.apply(values, U + _STEP) - self.apply(values, U - _STEP)) / (2 * _STEP)
+
+    def backward(self, values: Values, U: Array, Z: Array, by_point: Array) -> Slopes:
+        """The derivatives of Σ by_point∘Z, where Z is the warp of the runs U."""
+        slopes = {}
+        for parameter in self.parameters:
+            value = values[parameter.name]
+            # One input's parameter moves that input alone, so all can step at once.
+            steps = np.ones((1, len(value))) if parameter.per_input else np.eye(len(value))
+            changes = []
+            for step in _STEP * steps:
+                up, down = (
+                    value * np.exp(side) if parameter.logarithmic else value + side
+                    for side in (step, -step)
+                )
+                change = self.apply({**values, parameter.name: up}, U)
+                change = change - self.apply({**values, parameter.name: down}, U)
+                changes.append((by_point * change).sum(axis=0) / (2 * _STEP))
+            slopes[parameter.name] = changes[0] if parameter.per_input else np.sum(changes, axis=1)
+        return slopes
 
 
-def sensitivity(U: Array, a: Array, Z: Array) -> Array:
-    """dz/da at points inside the unit cube, whose warp is Z."""
-    t, b = U - 0.5, rate(a)
-    return (t / (1 + b * t) - Z) * (1 / b - b / 4)
+@storable("warped")
+@dataclass(frozen=True)
+class Warped(Covariance):
+    """R(u, u′) = base(warp(u), warp(u′))."""
 
+    base: Covariance
+    warp: Warp
 
-def rate(a: Array) -> Array:
-    """b."""
-    return np.copysign(np.maximum(2 * np.tanh(np.abs(a) / 2), _FLAT), a)
+    @property
+    def kernel(self) -> Kernel | None:  # type: ignore[override]
+        return self.base.kernel
 
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        theta, *others = self.base.parameters
+        return theta, *self.warp.parameters, *others
 
-def _inside(U: Array, a: Array) -> tuple[Array, Array]:
-    """t, held to where 1 + b·t is within a factor 2 of its values on the data; and b."""
-    b = rate(a)
-    near, far = 0.25 + 0.5 / np.abs(b), 1 + 1 / np.abs(b)
-    return (U - 0.5).clip(-np.where(b > 0, near, far), np.where(b > 0, far, near)), b
+    def start(self, simpler: Values) -> Values:
+        return {**self.base.start(simpler), **self.warp.start(simpler)}
+
+    def matrix(self, values: Values, U: Array, by_point: bool = False) -> tuple[Array, Backward]:
+        Z = self.warp.apply_to_runs(values, U)
+        R, base_backward = self.base.matrix(values, Z, by_point=True)
+
+        def backward(W: Array) -> tuple[Slopes, Array | None]:
+            slopes, by_warped = base_backward(W)
+            assert by_warped is not None
+            slopes |= self.warp.backward(values, U, Z, by_warped)
+            return slopes, by_warped * self.warp.slope(values, U) if by_point else None
+
+        return R, backward
+
+    def cross(self, values: Values, T: Array, U: Array) -> Array:
+        return self.base.cross(values, *self._both(values, T, U))
+
+    def relative_cross(self, values: Values, T: Array, U: Array) -> tuple[Array, Array]:
+        return self.base.relative_cross(values, *self._both(values, T, U))
+
+    def cross_gradient(self, values: Values, T: Array, U: Array, weighted: Array) -> Array:
+        by_warped = self.base.cross_gradient(values, *self._both(values, T, U), weighted)
+        return by_warped * self.warp.slope(values, T)
+
+    def relative_gradient(self, values: Values, T: Array, U: Array, weighted: Array) -> Array:
+        by_warped = self.base.relative_gradient(values, *self._both(values, T, U), weighted)
+        return by_warped * self.warp.slope(values, T)
+
+    def variance_unit(self, values: Values) -> float:
+        return self.base.variance_unit(values)
+
+    def _both(self, values: Values, T: Array, U: Array) -> tuple[Array, Array]:
+        return self.warp.apply(values, T), self.warp.apply(values, U)

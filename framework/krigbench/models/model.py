@@ -17,9 +17,15 @@ from krigbench.data.problem import Problem
 from krigbench.data.runs import Runs, prepare_runs
 from krigbench.data.seeds import stream
 from krigbench.gp.gls import root_mean_square
+from krigbench.gp.posterior import Joined, Posterior
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
 from krigbench.gp.threads import one_thread, threads_for
+from krigbench.models import archive
+from krigbench.models.format2 import is_storable
 from krigbench.plugin import registry
+
+_LEAST_BLOCK, _LARGEST_BLOCK, _CACHED_ENTRIES = 256, 4096, 2**18
+_PROBES = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +56,14 @@ class Model:
             *self._in_blocks(points, lambda U: self.surrogate.forecast(U, level, noise), (4,))
         )
 
+    def posterior(self, points: Points, noise: bool = False) -> Posterior:
+        """The distribution at each point: its quantiles, probabilities and expected gains."""
+        X = self._points(points)
+        places = [np.arange(len(X))[block] for block in self._blocks(len(X))]
+        with threads_for(len(self.runs.y)):
+            parts = [self.surrogate.posterior(self.runs.to_unit(X[at]), noise) for at in places]
+        return parts[0] if len(parts) == 1 else Joined(parts, places)
+
     def gradient(self, points: Points) -> Array:
         runs = self.runs
 
@@ -71,9 +85,9 @@ class Model:
             return self.surrogate.sample(self.runs.to_unit(X), size, stream(seed, "sample"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        from krigbench.models.storage import save  # which imports this module
-
-        save(self, path)
+        whole = is_storable(self.surrogate)
+        surrogate, predictions = (self.surrogate, None) if whole else (None, probe(self))
+        archive.write(archive.Stored(self.runs, surrogate, self.predictor, predictions), path)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -153,21 +167,53 @@ class Model:
         return self.runs.space.encode(points, by_name=self.runs.named)
 
     def _in_blocks(
-        self, points: Points, compute: Callable[[Array], Any], leading: tuple[int, ...] = ()
+        self,
+        points: Points,
+        compute: Callable[[Array], Array | Forecast],
+        leading: tuple[int, ...] = (),
     ) -> Array:
         """`compute` on the unit cube, a cache-sized block of points at a time."""
-        X, n = self._points(points), len(self.runs.y)
+        X = self._points(points)
         result = np.empty((*leading, len(X)))
-        step = min(max(256, 2**18 // n), 4096)
-        with threads_for(n):
-            for start in range(0, len(X), step):
-                block = slice(start, start + step)
+        with threads_for(len(self.runs.y)):
+            for block in self._blocks(len(X)):
                 result[..., block] = compute(self.runs.to_unit(X[block]))
         return result
 
+    def _blocks(self, count: int) -> list[slice]:
+        step = min(max(_LEAST_BLOCK, _CACHED_ENTRIES // len(self.runs.y)), _LARGEST_BLOCK)
+        return [slice(start, start + step) for start in range(0, count, step)]
 
-def fit(X: Any, y: Any, predictor: registry.Choice = "ok", **options: Any) -> Model:
-    """Fit a predictor to runs in the user's units. `task=list` shows each one's options."""
+
+def fit(X: Points, y: Points, predictor: registry.Choice = "ok", **options: object) -> Model:
+    """Fit a predictor to runs in the user's units: a row of X and a value of y for each run.
+
+    `predictor` is `auto`, which needs no options; `ok` (ordinary kriging), `uk` (universal), `lk`
+    (limit), `blind`, `sk` (simple), `ulk` or `intrinsic`; or any other that `task=list` shows.
+
+    Options of the kriging predictors, with the default first:
+
+    kernel        "gaussian", "matern52", "matern32", "exponential", "power_exponential", "cubic"
+    noise         0 to interpolate, a variance, one for each run, or "estimate"
+    transform     of the response: "none", "log", "boxcox", "shifted_log"
+    warp          False; True, or a warp's name, estimates a rising map of each input
+    additive      False; True adds a one-dimensional kernel for each input
+    prior         False; True puts a weak prior on θ
+    theta         None to estimate it, a number, or one for each input
+    theta_bounds  None, or (low, high)
+    scaling       the units of θ: "unit", "levels", "standard", "none"
+    objective     "ml", "reml", "loo"
+    optimizer     "staged", "multistart", "sqp", "memetic", "pattern"
+    solver        None to choose by size, or "dense"
+    seed          0, for the optimizers and selections that draw numbers
+    trend         of uk and ulk: "linear", "pure_quadratic", "quadratic", or a list of terms
+    selection     of blind: "bayes", "stepwise", "lasso"
+    mean          of sk: the known mean; by default the average of y
+    exponent      of intrinsic: 1.5
+    without       of auto: ingredients to leave out, such as ["warp"]
+
+    A plugin with options of its own is a mapping: `selection={"name": "bayes", "patience": 5}`.
+    """
     if isinstance(predictor, str) and "seed" not in registry.find("predictor", predictor).options:
         options.pop("seed", None)  # it draws nothing, so any seed will do
     plugin = registry.create("predictor", predictor, **options)
@@ -197,6 +243,17 @@ def assemble(runs: Runs, surrogate: Surrogate, predictor: Mapping[str, Any] | No
     with one_thread():
         model.predict(runs.X[:1])
     return model
+
+
+def probe(model: Model) -> Array:
+    """Predictions at points that mix the runs' inputs, where models that interpolate differ."""
+    X = model.runs.X
+    rows = (
+        np.arange(_PROBES)[:, None] * (np.arange(X.shape[1]) + 1) + np.arange(X.shape[1])
+    ) % len(X)
+    mixed = np.take_along_axis(X, rows, 0)
+    discrete = [each.discrete for each in model.runs.space.inputs]
+    return model.predict(np.where(discrete, mixed, (2 * mixed + mixed[::-1]) / 3))
 
 
 def check_level(level: float) -> None:

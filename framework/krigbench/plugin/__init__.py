@@ -8,13 +8,21 @@ from krigbench.data.seeds import stream
 from krigbench.data.space import Input, Space
 from krigbench.data.tables import read_ranges, read_table
 from krigbench.gp.candidates import Candidates
+from krigbench.gp.component import Component, Parameter, Slopes, Values
+from krigbench.gp.covariance import Additive, Covariance, Product
+from krigbench.gp.dense import Dense
 from krigbench.gp.ensemble import Ensemble
 from krigbench.gp.gls import root_mean_square
-from krigbench.gp.limit import LimitProcess
+from krigbench.gp.limit import Limit
+from krigbench.gp.noise import NoiseModel
+from krigbench.gp.posterior import LEVEL, Posterior
+from krigbench.gp.priors import NormalPrior
 from krigbench.gp.process import Process
-from krigbench.gp.response import Standardised, spread
+from krigbench.gp.response import Response, Standardised, Transform, Untransformed, spread
 from krigbench.gp.search import Search
-from krigbench.gp.surrogate import Step
+from krigbench.gp.solver import Derivatives, Solution, Solver, System
+from krigbench.gp.state import storable
+from krigbench.gp.surrogate import Facts, Step
 from krigbench.gp.terms import (
     Term,
     effect,
@@ -27,12 +35,14 @@ from krigbench.gp.terms import (
 )
 from krigbench.gp.threads import one_thread
 from krigbench.gp.trend_fit import TrendFit
+from krigbench.gp.variogram import Variogram
+from krigbench.gp.warp import Warp, Warped
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, log_axis, panels
 from krigbench.plugin.kriging import Estimation, Noise
 from krigbench.plugin.registry import Choice, create, describe, plugins, run_source
 from krigbench.plugin.regressors import Estimator, Regressor
-from krigbench.plugin.scoring import LEVEL, score
+from krigbench.plugin.scoring import score
 from krigbench.plugin.selection import Score, Update
 from krigbench.plugin.studies import Check, Context, Findings
 from krigbench.plugin.workers import Pool, stop_workers
@@ -43,36 +53,58 @@ __all__ = [
     "LEVEL",
     "MAX_INPUTS",
     "MAX_RUNS",
+    "Additive",
     "Array",
     "Block",
     "Candidates",
     "Check",
     "Choice",
+    "Component",
     "Context",
+    "Covariance",
+    "Dense",
+    "Derivatives",
     "Ensemble",
     "Estimation",
     "Estimator",
+    "Facts",
     "Findings",
     "Heading",
     "Indices",
     "Input",
-    "LimitProcess",
+    "Limit",
     "Noise",
+    "NoiseModel",
+    "NormalPrior",
     "Observations",
+    "Parameter",
     "Plot",
     "Pool",
+    "Posterior",
     "Process",
+    "Product",
     "Regressor",
+    "Response",
     "Score",
     "Search",
+    "Slopes",
+    "Solution",
+    "Solver",
     "Space",
     "Standardised",
     "Step",
+    "System",
     "Table",
     "Term",
     "Text",
+    "Transform",
     "TrendFit",
+    "Untransformed",
     "Update",
+    "Values",
+    "Variogram",
+    "Warp",
+    "Warped",
     "check_count",
     "check_size",
     "create",
@@ -96,6 +128,7 @@ __all__ = [
     "score",
     "spread",
     "stop_workers",
+    "storable",
     "stream",
     "term_name",
     "unknown",

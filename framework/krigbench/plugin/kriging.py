@@ -7,16 +7,20 @@ from typing import Any, Literal
 import numpy as np
 
 from krigbench.data.arrays import Array
-from krigbench.data.errors import Infeasible, InputError
+from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.runs import Runs, Scaling
 from krigbench.data.seeds import stream
-from krigbench.gp.objectives import Objective
+from krigbench.gp.covariance import THETA, Additive, Covariance, Product
+from krigbench.gp.noise import EstimatedNoise, KnownNoise, NoiseModel
 from krigbench.gp.process import Process
-from krigbench.gp.response import Transform
-from krigbench.gp.search import PARAMETERS, estimate, first_guess
+from krigbench.gp.search import estimate
+from krigbench.gp.solver import Objective
+from krigbench.gp.warp import Warped
 from krigbench.plugin import registry
 
 Noise = float | Sequence[float] | Literal["estimate"]
+
+_WARP = "logarithmic"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +32,10 @@ class Estimation:
     theta_bounds: Sequence[float] | None = None
     objective: Objective = "ml"
     noise: Noise = 0.0
-    transform: Transform = "none"
+    transform: registry.Choice = "none"
     prior: bool = False
     optimizer: registry.Choice = "staged"
+    solver: registry.Choice = None
     seed: int = 0
 
     def __post_init__(self) -> None:
@@ -39,6 +44,8 @@ class Estimation:
         bounds = self.theta_bounds
         if bounds is not None and not (len(bounds) == 2 and 0 < bounds[0] <= bounds[1]):
             raise InputError(f"theta_bounds must be [low, high] with 0 < low ≤ high; got {bounds}.")
+        registry.create("transform", self.transform)
+        registry.create("solver", self.solver or "dense")
 
     def estimate(self, process: Process, warm: bool = False) -> Process:
         optimizer = registry.create("optimizer", self.optimizer)
@@ -47,39 +54,36 @@ class Estimation:
     def draft(
         self, runs: Runs, *more: str, form: type[Process] = Process, **fields: Any
     ) -> Process:
-        """The process at its first guess. `more` names further parameters to estimate."""
-        if self.transform in ("log", "boxcox") and not ((runs.y > 0).all() or (runs.y < 0).all()):
-            raise Infeasible(
-                f"transform={self.transform} needs a response of one sign, but {runs.target} runs "
-                f"from {runs.y.min():g} to {runs.y.max():g}. Use transform=shifted_log."
-            )
-        wanted = {
-            "theta": self.theta is None,
-            "noise": self.noise == "estimate",
-            "sigma2": runs.noise is not None,
-            "lambda": self.transform == "boxcox",
-            "bend": self.transform == "shifted_log",
+        """The process at its first guess. `fields` are its own, such as `covariance` and `terms`.
+
+        `more` may name "noise", "warp" or "additive_weight", to estimate those in any case.
+        """
+        estimates_noise = self.noise == "estimate" or "noise" in more
+        noise = EstimatedNoise() if estimates_noise else NoiseModel()
+        transform = registry.create("transform", self.transform)
+        settled = {
+            "transform": transform.suited_to(runs.y, runs.target, fields.get("known_mean")),
+            "noise": noise if runs.noise is None else KnownNoise(),
+            "solver": registry.create("solver", self.solver or "dense"),
+            "objective": self.objective,
+            "prior": self.prior,
+            "scaling": self.scaling,
         }
-        free = tuple(name for name in PARAMETERS if wanted.get(name) or name in more)
-        values = {name: first_guess(name, len(runs.active)) for name in ("theta", *free)}
         process = form(
-            runs=runs,
-            values=values,
-            theta_bounds=np.empty(0),
-            estimated=free,
-            objective=self.objective,
-            prior=self.prior,
-            transform=self.transform,
-            scaling=self.scaling,
-            **fields,
+            runs=runs, values={}, theta_bounds=np.empty(0), estimated=(), **(settled | fields)
         )
+        values = {each.name: each.first_guess(runs.unit.shape[1]) for each in process.parameters}
+        if len(values) < len(process.parameters):
+            names = listing(each.name for each in process.parameters)
+            raise InputError(f"Two components use one name among {names}. Rename a parameter.")
+        free = tuple(name for name in values if name != "theta" or self.theta is None)
         to_unit = runs.width(self.scaling) ** process.power
         if self.theta is not None:
             values["theta"] = self._given_theta(runs) * to_unit
         bounds = (
             np.outer(self.theta_bounds, to_unit) if self.theta_bounds else _wide_bounds(process)
         )
-        return replace(process, values=values, theta_bounds=bounds)
+        return replace(process, values=values, theta_bounds=bounds, estimated=free)
 
     def _given_theta(self, runs: Runs) -> Array:
         theta = np.asarray(self.theta, dtype=float).reshape(-1)
@@ -96,19 +100,33 @@ class Kriging(Estimation):
     """The base of a predictor with a product kernel."""
 
     kernel: registry.Choice = "gaussian"
-    warp: bool = False
+    warp: registry.Choice = False  # True for the logarithmic one
     additive: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.warp, bool | np.bool_):
+            registry.create("warp", self.warp)
+
+    def covariance(self, runs: Runs) -> Covariance:
+        kernel = registry.create("kernel", self.kernel)
+        covariance = Additive(Product(kernel), kernel) if self.additive else Product(kernel)
+        if isinstance(self.warp, bool | np.bool_):
+            return Warped(covariance, registry.create("warp", _WARP)) if self.warp else covariance
+        return Warped(covariance, registry.create("warp", self.warp))
 
     def draft(
         self, runs: Runs, *more: str, form: type[Process] = Process, **fields: Any
     ) -> Process:
-        more += ("warp",) * self.warp + ("additive_weight", "additive_theta") * self.additive
-        kernel = registry.create("kernel", self.kernel)
-        return super().draft(runs, *more, form=form, kernel=kernel, **fields)
+        if "covariance" not in fields:
+            options = replace(self, warp=self.warp or True) if "warp" in more else self
+            options = replace(options, additive=True) if "additive_weight" in more else options
+            fields["covariance"] = options.covariance(runs)
+        return super().draft(runs, *more, form=form, **fields)
 
 
 def _wide_bounds(process: Process) -> Array:
     """On the unit cube, whatever the scaling. Dense runs can resolve a shorter range."""
     n, d = process.runs.unit.shape
-    low, high = PARAMETERS["theta"].bounds
+    low, high = THETA.bounds
     return np.outer([low, max(high, n ** (process.power / d))], np.ones(d))

@@ -20,12 +20,16 @@ from typing import Any, Literal, TypeVar
 import cloudpickle
 
 from krigbench.data.errors import InputError, unknown
+from krigbench.data.seeds import stream
 from krigbench.plugin.options import Option, check_options, options_of, plain
 from krigbench.plugin.regressors import as_predictor, is_regressor
 
 PACKAGES = {
     "predictor": "krigbench_plugins.predictors",
     "kernel": "krigbench_plugins.kernels",
+    "warp": "krigbench_plugins.warps",
+    "transform": "krigbench_plugins.transforms",
+    "solver": "krigbench_plugins.solvers",
     "selection": "krigbench_plugins.selection",
     "optimizer": "krigbench_plugins.optimizers",
     "design": "krigbench_plugins.designs",
@@ -34,6 +38,7 @@ PACKAGES = {
     "backend": "krigbench_plugins.backends",
     "study": "krigbench_experiments",
 }
+_SEEDED_ON_REQUEST = ("predictor", "problem", "metric")
 ENTRY_POINT_GROUP = "krigbench.plugins"
 FOLDER_VARIABLE = "KRIGBENCH_PLUGIN_DIR"
 
@@ -55,7 +60,17 @@ class Plugin:
 
     @functools.cached_property
     def options(self) -> dict[str, Option]:
-        return options_of(self.target)
+        options = options_of(self.target)
+        if self.draws:
+            options.pop("rng", None)
+            options.setdefault("seed", Option("seed", 0, int))
+        return options
+
+    @property
+    def draws(self) -> bool:
+        """Whether it asks for a generator that its kind's contract does not pass."""
+        call = self.target.__call__ if inspect.isclass(self.target) else self.target
+        return self.kind in _SEEDED_ON_REQUEST and "rng" in inspect.signature(call).parameters
 
     @property
     def summary(self) -> str:
@@ -75,9 +90,30 @@ class Plugin:
         return check_options(self.options, given, f"{self.kind} {self.name}")
 
     def create(self, given: Mapping[str, Any]) -> Any:
-        if inspect.isclass(self.target):
-            return self.target(**self.check(given))
-        return functools.partial(self.target, **self.check(given))
+        options = self.check(given)
+        seed = options.get("seed", self.options["seed"].default) if self.draws else None
+        if self.draws and "seed" not in options_of(self.target):
+            options.pop("seed", None)
+        is_class = inspect.isclass(self.target)
+        bound = self.target(**options) if is_class else functools.partial(self.target, **options)
+        return bound if seed is None else _Seeded(bound, seed, self.name)
+
+
+@dataclasses.dataclass(frozen=True)
+class _Seeded:
+    """Each call gets a fresh generator, so that a fit can be repeated."""
+
+    bound: Callable[..., object]
+    seed: int
+    stream_name: str
+
+    def __call__(self, *arguments: object) -> object:
+        return self.bound(*arguments, rng=stream(self.seed, "plugin", self.stream_name))
+
+    def __getattr__(self, name: str) -> object:
+        if name == "bound" or name.startswith("__"):  # asked for while unpickling
+            raise AttributeError(name)
+        return getattr(self.bound, name)
 
 
 _plugins: dict[str, dict[str, Plugin]] = {kind: {} for kind in PACKAGES}
@@ -142,6 +178,8 @@ def create(kind: str, choice: Choice, **options: Any) -> Any:
     if kind == "predictor" and is_regressor(choice):
         regressor = as_predictor(choice)
         return Plugin(kind, regressor.__name__, regressor, (), None).create(options)
+    if inspect.isfunction(choice) and (own := Plugin(kind, "custom", choice, (), None)).draws:
+        return own.create(options)
     if callable(choice) or dataclasses.is_dataclass(choice):
         if options:
             raise InputError(f"Options go with a {kind}'s name; set them on the object instead.")
@@ -151,6 +189,10 @@ def create(kind: str, choice: Choice, **options: Any) -> Any:
 
 def describe(kind: str, created: Any) -> dict[str, Any] | None:
     """The mapping from which `create` rebuilds this object; None if it is not registered."""
+    if isinstance(created, _Seeded):
+        described = describe(kind, created.bound)
+        return described and described | {"seed": created.seed}
+    _scan_builtin(kind)
     if isinstance(created, functools.partial):
         target, options = created.func, dict(created.keywords)
     elif dataclasses.is_dataclass(created):

@@ -8,19 +8,31 @@ import numpy as np
 from scipy.special import ndtri
 
 from krigbench.data.arrays import Array
-from krigbench.gp.surrogate import Forecast
+from krigbench.gp.posterior import LEVEL, Forecast, Posterior, from_sides
 from krigbench.plugin import registry
 
-LEVEL = 0.95
 QUANTILES = 41
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """Responses that the model has not seen, and its forecast of them with 95% intervals."""
+    """Responses that the model has not seen, and its forecast of them with 95% intervals.
+
+    `posterior` is the model's whole distribution. Without it, each side of the forecast is taken
+    as half of a normal one.
+    """
 
     observed: Array
     forecast: Forecast
+    posterior: Posterior = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.posterior is None:
+            object.__setattr__(self, "posterior", from_sides(self.forecast))
+
+    @classmethod
+    def of(cls, observed: Array, posterior: Posterior) -> "Outcome":
+        return cls(observed, posterior.forecast(LEVEL), posterior)
 
     @cached_property
     def errors(self) -> Array:
@@ -37,8 +49,9 @@ class Outcome:
             return np.nan
         # A test point on top of a run has no width, and is missed only by rounding.
         rounding = 1e-9 * np.ptp(self.observed)
-        reach = ndtri(0.5 + level / 2) * self.side_sd + rounding
-        return float(np.mean(np.abs(self.errors) <= reach))
+        lower, upper = self.posterior.interval(level)
+        inside = (lower - rounding <= self.observed) & (self.observed <= upper + rounding)
+        return float(np.mean(inside))
 
 
 def score(outcome: Outcome) -> dict[str, Any]:

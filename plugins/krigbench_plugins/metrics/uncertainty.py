@@ -1,7 +1,6 @@
 """How honest the stated uncertainty is. The two scores are from Gneiting and Raftery (2007)."""
 
 import numpy as np
-from scipy.special import erf
 
 from krigbench import Outcome, register
 from krigbench.plugin import LEVEL
@@ -29,8 +28,5 @@ def interval_score(outcome: Outcome) -> float:
 
 @register("metric", "crps")
 def crps(outcome: Outcome) -> float:
-    """Continuous ranked probability score of a normal forecast with the stated variance."""
-    size, sd = np.abs(outcome.errors), outcome.forecast.sd
-    z = np.divide(size, sd, out=np.full(len(sd), 40.0), where=40 * sd > size)
-    spread = np.sqrt(2 / np.pi) * np.exp(-z * z / 2) - 1 / np.sqrt(np.pi)
-    return float(np.mean(size * erf(z / np.sqrt(2)) + sd * spread))
+    """Continuous ranked probability score of the whole predictive distribution."""
+    return float(np.mean(outcome.posterior.crps(outcome.observed)))

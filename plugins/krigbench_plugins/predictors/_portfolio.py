@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from krigbench import Kriging, Runs
-from krigbench.plugin import Array, Process, Search, create, stream
+from krigbench.plugin import Array, Process, Search, create, describe, stream
 from krigbench_plugins.optimizers.descent import descend
 from krigbench_plugins.predictors._weighing import score
 
@@ -45,7 +45,7 @@ class Portfolio:
         self._fit(plain, additive=True)
         self._fit(self._fit(plain, warp=True), **_FLEXIBLE)
         transformed = self._best_transformed()
-        scale = {"transform": transformed.transform}
+        scale = {"transform": _transform_of(transformed)}
         self._fit(transformed, **_FLEXIBLE, **scale)
 
         # For few or rough runs: rougher kernels, held back by the prior.
@@ -56,8 +56,8 @@ class Portfolio:
         self._fit(cautious, additive=True, **rough)
         bent = self._fit(self._fit(cautious, **rough, **scale), warp=True, **rough, **scale)
         self._fit(bent, **_FLEXIBLE, **rough, **scale)
-        scales = ("none", transformed.transform)
-        members = [member for member in self._fitted.values() if member.transform in scales]
+        scales = ("none", scale["transform"])
+        members = [member for member in self._fitted.values() if _transform_of(member) in scales]
         return members + self._with_trend(plain)
 
     def _best_transformed(self) -> Process:
@@ -82,7 +82,7 @@ class Portfolio:
         if settings not in self._fitted:
             draft = settings.draft(self.runs)
             if parent:
-                draft = replace(draft, values=_inherit(draft, parent))
+                draft = draft.started_from(parent)
             optimizer = _warm if parent else _COLD
             self._fitted[settings] = replace(settings, optimizer=optimizer).estimate(
                 draft, bool(parent)
@@ -97,18 +97,8 @@ class Portfolio:
         return [blind] if blind.terms else []
 
 
-def _inherit(draft: Process, parent: Process) -> dict[str, Array]:
-    theta = parent.values["theta"]
-    # An input that mattered little in the product starts with a light, smooth part of its own.
-    fresh = {
-        "additive_weight": theta.clip(1e-2, 1),
-        "additive_theta": np.maximum(theta, 1),
-        "noise": np.array([1e-3]),
-    }
-    return {
-        name: parent.values.get(name, fresh.get(name, guess))
-        for name, guess in draft.values.items()
-    }
+def _transform_of(member: Process) -> str:
+    return (describe("transform", member.transform) or {})["name"]
 
 
 def carry_over(member: Process, runs: Runs, afresh: bool = False) -> Process:

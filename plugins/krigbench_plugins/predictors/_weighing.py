@@ -21,7 +21,7 @@ def score(member: Process) -> float:
     # A transform can stretch a floor of tiny responses until their likelihood outweighs any error.
     likelihood = max(likelihood, leave_one_out - 3)
     # Both flatter a member by what it was free to choose, and far less under the prior.
-    choices = 0.25 * _parameters(member) + 6 * (len(member.terms) + (member.transform != "none"))
+    choices = 0.25 * _parameters(member) + 6 * (len(member.terms) + member.transformed)
     found = (leave_one_out + likelihood) / 2 + choices / n - member.prior * (0.75 + 15 / n)
     return float(found) if np.isfinite(found) else np.inf
 

@@ -1,12 +1,12 @@
 """Kriging with a trend that is stated beforehand, and the limit version of each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import ClassVar, Literal
+from dataclasses import dataclass, replace
+from typing import Literal
 
-from krigbench import Infeasible, InputError, Kriging, Runs, register
+from krigbench import Infeasible, Kriging, Runs, register
 from krigbench.plugin import (
-    LimitProcess,
+    Limit,
     Process,
     has_levels,
     independent_terms,
@@ -28,11 +28,11 @@ class Ordinary(Kriging):
 
 @register("predictor", "lk")
 @dataclass(frozen=True, kw_only=True)
-class Limit(Kriging):
+class LimitKriging(Kriging):
     """Limit kriging: rᵀR⁻¹y / rᵀR⁻¹1, which no mean pulls on between the runs."""
 
     def __call__(self, runs: Runs) -> Process:
-        return self.estimate(self.draft(runs, form=LimitProcess))
+        return self.estimate(self.draft(runs, solver=_limit(self)))
 
 
 @register("predictor", "sk")
@@ -44,10 +44,7 @@ class Simple(Kriging):
 
     def __call__(self, runs: Runs) -> Process:
         mean = float(runs.y.mean()) if self.mean is None else self.mean
-        draft = self.draft(runs, known_mean=mean)
-        if self.transform != "none" and mean * runs.y[0] <= 0:
-            raise InputError(f"With a transform, the mean must have the sign of y; got {mean}.")
-        return self.estimate(draft)
+        return self.estimate(self.draft(runs, known_mean=mean))
 
 
 @register("predictor", "uk")
@@ -56,9 +53,11 @@ class Universal(Kriging):
     """Universal kriging: a polynomial trend, or a list of terms such as x1_l*x2_q."""
 
     trend: Literal["linear", "pure_quadratic", "quadratic"] | Sequence[str] = "linear"
-    form: ClassVar[type[Process]] = Process
 
     def __call__(self, runs: Runs) -> Process:
+        return self.estimate(self._with_trend(runs))
+
+    def _with_trend(self, runs: Runs) -> Process:
         names, n = runs.active_names, len(runs.y)
         if isinstance(self.trend, str):
             wanted = polynomial_terms(self.trend, len(names))
@@ -74,7 +73,7 @@ class Universal(Kriging):
             )
         aliased = [term_name(term, names) for term in wanted if term not in terms]
         notes = (f"Left out as aliases of other terms: {listing(aliased)}.",) if aliased else ()
-        return self.estimate(self.draft(runs, form=self.form, terms=tuple(terms), notes=notes))
+        return self.draft(runs, terms=tuple(terms), notes=notes)
 
 
 @register("predictor", "ulk")
@@ -82,4 +81,11 @@ class Universal(Kriging):
 class UniversalLimit(Universal):
     """Universal limit kriging: limit kriging of what the trend leaves."""
 
-    form = LimitProcess
+    def __call__(self, runs: Runs) -> Process:
+        return self.estimate(replace(self._with_trend(runs), solver=_limit(self)))
+
+
+def _limit(options: Kriging) -> Limit:
+    if options.solver not in (None, "dense"):
+        raise Infeasible("Limit kriging needs the whole of R⁻¹. Leave solver out, or use ok.")
+    return Limit()

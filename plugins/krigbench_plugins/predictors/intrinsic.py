@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from krigbench import InputError, Runs, register
-from krigbench.plugin import Estimation, Process
+from krigbench.plugin import Estimation, Process, Variogram
 
 
 @register("predictor", "intrinsic")
@@ -26,4 +26,4 @@ class Intrinsic(Estimation):
             raise InputError("A variogram needs a theta above 0 for at least one input.")
 
     def __call__(self, runs: Runs) -> Process:
-        return self.estimate(self.draft(runs, kernel=None, variogram_exponent=self.exponent))
+        return self.estimate(self.draft(runs, covariance=Variogram(self.exponent)))

@@ -9,11 +9,13 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.data.seeds import stream
+from krigbench.gp.component import Values
+from krigbench.gp.covariance import Product
 from krigbench.gp.gls import Gls
 from krigbench.gp.kernel import Kernel
-from krigbench.gp.limit import LimitProcess, reciprocal
-from krigbench.gp.process import Process, Values
-from krigbench.gp.response import spread
+from krigbench.gp.limit import Limit, reciprocal
+from krigbench.gp.process import Process
+from krigbench.gp.response import Untransformed, spread
 from krigbench.gp.search import Optimizer, estimate
 from krigbench.gp.terms import model_matrix
 from krigbench.gp.threads import one_thread
@@ -42,7 +44,7 @@ class Predictions:
     def __init__(self, process: Process, refits: Refits, U: Array) -> None:
         self.process, self.refits, self.U = process, refits, U
         self.trend = model_matrix(U, process.trend_terms)
-        self.limit = isinstance(process, LimitProcess)
+        self.limit = isinstance(process.solver, Limit)
         kernel = _product_kernel(process)
         self.gaps = distances(kernel, U, process.runs.unit) if kernel else None
 
@@ -56,15 +58,22 @@ class Predictions:
     def _correlations(self, rows: slice) -> Array:
         process, values = self.process, self.refits.values
         if self.gaps is None or process.kernel is None:
-            each = (
-                process.correlation_at({name: column[b] for name, column in values.items()})
-                for b in range(*rows.indices(len(values["theta"])))
+            return np.array(
+                [
+                    self._cross({name: column[b] for name, column in values.items()})
+                    for b in range(*rows.indices(len(values["theta"])))
+                ]
             )
-            return np.array([one.cross(self.U, process.runs.unit, self.limit)[0] for one in each])
         logs = log_correlations(process.kernel, values["theta"][rows], self.gaps)
         if self.limit:
             logs -= np.nan_to_num(logs.max(axis=2, keepdims=True), neginf=0.0)
         return np.exp(logs, out=logs)
+
+    def _cross(self, values: Values) -> Array:
+        covariance, runs = self.process.covariance, self.process.runs.unit
+        if self.limit:
+            return covariance.relative_cross(values, self.U, runs)[0]
+        return covariance.cross(values, self.U, runs)
 
 
 def data_sets(process: Process, innovations: Array) -> Array:
@@ -107,15 +116,17 @@ def _refit_chunk(
 
 def _product_kernel(process: Process) -> Kernel | None:
     """The kernel, if θ alone decides the correlations."""
-    return None if {"warp", "additive_weight"} & set(process.values) else process.kernel
+    covariance = process.covariance
+    return (
+        covariance.kernel if type(covariance) is Product and not covariance.kernel.radial else None
+    )
 
 
 def _can_batch(process: Process) -> bool:
     return (
-        process.kernel is not None
-        and set(process.values) <= {"theta", "lambda"}
+        _product_kernel(process) is not None
+        and not (process.noise.parameters or process.prior or process.further)
         and process.objective != "loo"
-        and not (process.prior or process.kernel.radial)
         and len(process.z) <= BATCHED_UP_TO
     )
 
@@ -144,10 +155,11 @@ def _all_at_once(process: Process, innovations: Array) -> Refits:
 def _alone(
     process: Process, innovations: Array, optimizer: Optimizer, rng: np.random.Generator
 ) -> Refits:
-    """The ordinary fit of one data set. It is already transformed, so λ stays as it was."""
+    """The ordinary fit of one data set. It is already transformed, so the transform stays."""
     z = data_sets(process, innovations)
     known_noise = None if process.runs.noise is None else process.sigma2 * np.array(process.nugget)
-    values = {name: value for name, value in process.values.items() if name != "lambda"}
+    settled = {parameter.name for parameter in process.transform.parameters}
+    values = {name: value for name, value in process.values.items() if name not in settled}
     values["theta"] = values["theta"].clip(*process.theta_bounds)
     if "sigma2" in values:
         values["sigma2"] = values["sigma2"] / spread(z[0]) ** 2
@@ -156,7 +168,7 @@ def _alone(
         runs=replace(process.runs, y=z[0], noise=known_noise),
         values=values,
         estimated=tuple(name for name in values if name in ("theta", *process.estimated)),
-        transform="none",
+        transform=Untransformed(),
         known_mean=None if process.known_mean is None else 0.0,
     )
     fitted = estimate(draft, optimizer, rng)

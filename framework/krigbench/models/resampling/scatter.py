@@ -20,7 +20,7 @@ Draw = Callable[[int], Array]
 
 def whitened_correlations(process: Process, U: Array) -> Array:
     """L⁻¹r, a column for each point."""
-    return process.gls.whiten(process.correlation.cross(U, process.runs.unit)[0].T)
+    return process.gls.whiten(process.covariance.cross(process.values, U, process.runs.unit).T)
 
 
 class Pointwise:
@@ -52,7 +52,7 @@ class Joint:
         check_joint(known + len(fresh))
         points = np.array([*self.rows, *fresh])
         explained = whitened_correlations(self.process, points)
-        given_runs = self.process.correlation.cross(points[known:], points)[0]
+        given_runs = self.process.covariance.cross(self.process.values, points[known:], points)
         given_runs -= explained[:, known:].T @ explained
         old = solve_triangular(self.factor, given_runs[:, :known].T, lower=True).T
         rest = given_runs[:, known:] - old @ old.T

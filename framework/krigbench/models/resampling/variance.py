@@ -1,15 +1,16 @@
 """The mean squared error of the refitted models, which is the bootstrap kriging variance."""
 
 from numbers import Integral
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
 from scipy.special import ndtri
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Points
 from krigbench.data.errors import Infeasible, InputError, unknown
 from krigbench.data.limits import check_count
 from krigbench.data.seeds import stream
+from krigbench.gp.posterior import Posterior
 from krigbench.gp.process import Process
 from krigbench.gp.surrogate import Constant, Forecast
 from krigbench.gp.terms import model_matrix
@@ -32,20 +33,24 @@ class Bootstrap:
         """For a constant model, whose every replicate is the model itself."""
         self.model, self.replicates = model, replicates
 
-    def forecast(self, points: Any, level: float = 0.95, noise: bool = False) -> Forecast:
+    def forecast(self, points: Points, level: float = 0.95, noise: bool = False) -> Forecast:
         """The model's own mean, with the bootstrap variance and its interval."""
-        return self.model.forecast(points, level, noise)
+        check_level(level)
+        return self.posterior(points, noise).forecast(level)
 
-    def variance(self, points: Any, noise: bool = False) -> Array:
+    def posterior(self, points: Points, noise: bool = False) -> Posterior:
+        return self.model.posterior(points, noise)
+
+    def variance(self, points: Points, noise: bool = False) -> Array:
         return self.forecast(points, noise=noise).variance
 
     def interval(
-        self, points: Any, level: float = 0.95, noise: bool = False
+        self, points: Points, level: float = 0.95, noise: bool = False
     ) -> tuple[Array, Array]:
         """(lower, upper) for the function itself or, with `noise`, for a new noisy run."""
         return self.forecast(points, level, noise)[2:]
 
-    def band(self, points: Any, level: float = 0.95) -> tuple[Array, Array]:
+    def band(self, points: Points, level: float = 0.95) -> tuple[Array, Array]:
         """(lower, upper) for the variance at each point. It narrows as replicates are added."""
         variance = self.forecast(points, level).variance
         return variance, variance.copy()
@@ -72,17 +77,16 @@ class _OfProcess(Bootstrap):
         self._process, self._refits, self._algorithm, self._seed = process, refits, algorithm, seed
         self._so_far = Joint(process, seed)
 
-    def forecast(self, points: Any, level: float = 0.95, noise: bool = False) -> Forecast:
-        check_level(level)
+    def posterior(self, points: Points, noise: bool = False) -> Posterior:
         mean, squared_error, _ = self._moments(points)
-        return self._process.to_forecast(mean, squared_error, level, noise)
+        return self._process.to_posterior(mean, squared_error + noise * self._process.latent_noise)
 
-    def band(self, points: Any, level: float = 0.95) -> tuple[Array, Array]:
+    def band(self, points: Points, level: float = 0.95) -> tuple[Array, Array]:
         check_level(level)
         mean, squared_error, standard_error = self._moments(points)
         half_width = ndtri(0.5 + level / 2) * standard_error
         lower, upper = (
-            self._process.to_forecast(mean, squared_error + side, level, False).variance
+            self._process.to_posterior(mean, squared_error + side).variance
             for side in (-half_width, half_width)
         )
         return lower, upper
@@ -100,7 +104,7 @@ class _OfProcess(Bootstrap):
         theta[:, process.runs.active] = self._refits.values["theta"] / to_unit
         return theta
 
-    def _moments(self, points: Any) -> Array:
+    def _moments(self, points: Points) -> Array:
         """The prediction, the mean squared error and its standard error, on the scale of z."""
         process = self._process
         U = process.runs.to_unit(self.model._points(points))

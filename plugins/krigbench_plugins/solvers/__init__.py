@@ -1,0 +1,1 @@
+"""Solvers: the linear algebra under a process."""

@@ -1,0 +1,6 @@
+"""The exact solver."""
+
+from krigbench import register
+from krigbench.plugin import Dense
+
+register("solver", "dense")(Dense)

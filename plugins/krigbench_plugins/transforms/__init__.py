@@ -1,0 +1,1 @@
+"""Transforms of the response, whose parameters are estimated with θ."""

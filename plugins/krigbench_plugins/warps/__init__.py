@@ -1,0 +1,1 @@
+"""Warps: a rising map of each input, whose parameters are estimated with θ."""
