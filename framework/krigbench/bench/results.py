@@ -2,7 +2,6 @@
 
 import csv
 import json
-from array import array
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -53,14 +52,6 @@ def write_results(folder: Path, rows: Callable[[], Iterable[Row]], name: str = N
         for row in rows()
     )
     write_csv(folder / name, columns, cells)
-
-
-def for_comparison(row: Row) -> Row:
-    """Only what a comparison reads, in far less memory."""
-    read = (*FIRST_COLUMNS, *NEXT_COLUMNS, *registry.plugins("metric"))
-    quantiles = row.get("error_quantiles")
-    kept = {key: row[key] for key in read if key in row}
-    return kept | ({"error_quantiles": array("d", quantiles)} if quantiles else {})
 
 
 def read_frame(path: Path) -> "pd.DataFrame":

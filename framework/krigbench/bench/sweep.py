@@ -28,10 +28,21 @@ from krigbench.plugin.scoring import Outcome
 Describe = Callable[[Model, Row, Outcome | None, Path], None]
 
 _OF_A_MODEL = ("report.html", "model.npz", "plots/*.png")
+_TABLES = ("leaderboard", "ratios", "scores", "averages", "failures", "terms")
+_PLOTS = (
+    *("heat_map", "critical_difference", "performance_profile", "accuracy_against_time"),
+    *("error_against_n", "error_densities", "calibration", "terms"),
+)
+# By name, since the folder may be that of a paper, with tables and figures of the user's own.
+COMPARISON_FILES = (
+    *(f"tables/{name}.{kind}" for name in _TABLES for kind in ("md", "tex")),
+    *(f"plots/{name}.{kind}" for name in _PLOTS for kind in ("png", "pdf", "svg")),
+)
 FILES = (
     results.NAME,
     journal.NAME,
     *_OF_A_MODEL,
+    *(name for name in COMPARISON_FILES if not name.endswith(".png")),
     *(f"models/*/{pattern}" for pattern in _OF_A_MODEL),
     f"jobs/*/{journal.NAME}",
 )

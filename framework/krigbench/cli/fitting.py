@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import NamedTuple
 
-from krigbench.bench import labels, results
+from krigbench.bench import labels
 from krigbench.bench.settings import Command
 from krigbench.bench.sweep import Sweep, open_sweep
 from krigbench.bench.trials import Result, Trial
 from krigbench.cli import terminal
 from krigbench.cli.logbook import finish_logging, mlflow_line
-from krigbench.cli.reporting import compare, describe_run, score_lines
+from krigbench.cli.reporting import describe_run, describe_sweep, score_lines
 from krigbench.data.errors import listing
 from krigbench.report.wording import counted, model_lines
 
@@ -29,7 +30,8 @@ def run_fit(command: Command) -> int:
 
 def run_and_report(command: Command, show: Show, with_scores: bool) -> Finished:
     """`with_scores` prints a single run's summary, or a sweep's leaderboard."""
-    with open_sweep(command, describe_run) as sweep:
+    describe = partial(describe_run, plot_format=command.settings.plot_format)
+    with open_sweep(command, describe) as sweep:
         total, done = len(sweep.trials), len(sweep.journal.done)
         show([*_opening(sweep), *sweep.notes])
         with terminal.Progress("Trials", total, done) as progress:
@@ -40,13 +42,12 @@ def run_and_report(command: Command, show: Show, with_scores: bool) -> Finished:
                 progress.advance()
 
             sweep.run(watch)
-        rows = [results.for_comparison(row) for row in sweep.rows()]
-        if sweep.compares or not (sweep.alone and rows[0]["status"] == "ok"):
-            compare(rows, sweep.folder, sweep.settings.baseline, with_scores and sweep.compares)
+        statuses = Counter(row["status"] for row in sweep.rows())
+        if sweep.compares or not (sweep.alone and statuses["ok"]):
+            describe_sweep(sweep.table, sweep.settings, with_scores and sweep.compares)
         written = (sweep.table.name, "report.html", "model.npz", "models")
         files = listing(name for name in written if (sweep.folder / name).exists())
         show([("Files", f"{sweep.folder}: {files}"), *mlflow_line(sweep.tracker)])
-        statuses = Counter(row["status"] for row in rows)
         sweep.end(statuses)
         finish_logging(sweep.tracker)
     if sweep.tracker.fault:

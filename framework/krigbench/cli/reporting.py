@@ -1,23 +1,31 @@
 """Writing the report of a run or a sweep, and task=report, which writes one again."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from krigbench.bench import labels, results
-from krigbench.bench.folder import output_folder
-from krigbench.bench.settings import Command
+from krigbench.bench.comparison.metrics import own_metrics
+from krigbench.bench.folder import output_folder, remove
+from krigbench.bench.provenance import provenance_blocks
+from krigbench.bench.settings import Command, Settings
+from krigbench.bench.sweep import COMPARISON_FILES
 from krigbench.bench.tracking.tracker import Place
 from krigbench.bench.trials import Row
 from krigbench.cli import terminal
-from krigbench.data.errors import unknown
-from krigbench.data.files import atomic_write
+from krigbench.data.errors import InputError
 from krigbench.models.model import Model
 from krigbench.models.storage import load
-from krigbench.plugin.blocks import Block, Plot
+from krigbench.plugin.blocks import Block, format_cell
 from krigbench.plugin.scoring import Outcome
 from krigbench.report.wording import counted, number
 
-# Matplotlib is imported inside the functions, after what can be printed without it.
+if TYPE_CHECKING:
+    from krigbench.bench.comparison.standings import Comparison
+
+# pandas and Matplotlib are imported inside the functions, after what needs neither.
 
 
 def score_lines(row: Row) -> list[tuple[str, str]]:
@@ -25,75 +33,101 @@ def score_lines(row: Row) -> list[tuple[str, str]]:
         return [(row["status"].capitalize(), f"{row['target']}: {row['reason']}")]
     if "rmspe" not in row:
         return [("Test", "no test set, so no AEE or RMSPE; folds=5 cross-validates the whole fit")]
+    coverage = "the predictor gives no intervals"
+    if format_cell(row.get("coverage95")):
+        coverage = f"{row['coverage95']:.0%} of the responses lie in their 95% interval"
     return [
         ("AEE", f"{number(row['aee'])} ({row['scored_on']})"),
         ("RMSPE", number(row["rmspe"])),
-        ("Coverage", f"{row['coverage95']:.0%} of the responses lie in their 95% interval"),
+        ("Coverage", coverage),
+        *((name, number(row[name])) for name in own_metrics() if format_cell(row.get(name))),
     ]
 
 
-def publish(folder: Path, title: str, blocks: Sequence[Block]) -> None:
-    from krigbench.report.page import write_page
+def publish(
+    folder: Path,
+    title: str,
+    blocks: Sequence[Block],
+    plot_format: str = "png",
+    sources: Sequence[Path] = (),
+) -> None:
+    """`sources` are the folders that the results come from, if not this one."""
+    from krigbench.report.page import write_exports, write_page
 
-    write_page(folder / "report.html", title, blocks)
-    for plot in blocks:
-        if isinstance(plot, Plot):
-            with atomic_write(folder / "plots" / f"{plot.name}.png") as file:
-                file.write(plot.png)
+    write_page(folder / "report.html", title, [*blocks, *provenance_blocks(*sources or [folder])])
+    write_exports(folder, blocks, plot_format)
 
 
-def describe_run(model: Model, row: Row, outcome: Outcome | None, folder: Path) -> None:
+def describe_run(
+    model: Model,
+    row: Row,
+    outcome: Outcome | None,
+    folder: Path,
+    plot_format: str = "png",
+    sources: Sequence[Path] = (),
+) -> None:
     from krigbench.report.single import run_blocks
 
     tested = (outcome.observed, outcome.forecast) if outcome else None
-    publish(folder, labels.run_name(row), run_blocks(model, row, tested))
+    publish(folder, labels.run_name(row), run_blocks(model, row, tested), plot_format, sources)
 
 
-def compare(rows: Sequence[Row], folder: Path, baseline: str | None, show: bool = True) -> None:
-    from krigbench.report.comparison import leaderboard
+def describe_sweep(table: Path, settings: Settings, show: bool) -> None:
+    """Write the report beside a sweep's table of results."""
+    from krigbench.bench.comparison.standings import Comparison
 
-    rows = _with_designs_as_methods(rows)
-    if baseline not in {row["method"] for row in rows}:
-        baseline = None
-    if show:
-        terminal.show_blocks(leaderboard(rows, baseline))
-    from krigbench.report.sweep import sweep_blocks
-
-    publish(folder, f"Comparison of {counted(len(rows), 'trial')}", sweep_blocks(rows, baseline))
+    frame = results.read_frame(table)
+    try:
+        comparison = Comparison(frame, settings.rank_by, settings.baseline)
+    except InputError:  # the baseline names a design where methods are compared, or the reverse
+        comparison = Comparison(frame, settings.rank_by)
+    _compare(comparison, table.parent, settings, show)
 
 
 def run_report(command: Command) -> int:
-    settings = command.settings
-    source = settings.results or settings.out
-    path = Path(source or "")
-    path = path / results.NAME if path.is_dir() else path
-    in_folder = bool(settings.results or (source and path.is_file()))
-    if in_folder:
-        rows = results.read_results(path)
-    else:
-        from krigbench.bench.tracking.reading import read_experiment
+    from krigbench.bench.comparison.standings import Comparison
+    from krigbench.bench.joining import find_results, join_results
 
-        rows = read_experiment(Place.of(settings.tracking.experiment))
-    methods = {row["method"]: None for row in _with_designs_as_methods(rows)}
-    if settings.baseline not in (None, *methods):
-        raise unknown("baseline", settings.baseline, methods)
-    with output_folder(command, ["report.html", *[results.NAME] * (not in_folder)]) as folder:
-        if in_folder and len(rows) == 1 and (path.parent / "model.npz").is_file():
-            describe_run(load(path.parent), rows[0], None, folder)
+    settings = command.settings
+    own = settings.out if settings.out and Path(settings.out, results.NAME).is_file() else None
+    paths = find_results(names) if (names := settings.results or own) else []
+    rows = [] if paths else _logged_rows(settings)
+    comparison = Comparison(
+        join_results(paths) if paths else rows, settings.rank_by, settings.baseline
+    )
+    if settings.rank_by:
+        comparison.require_column()
+    sources = [path.parent for path in paths]
+    replaced = ["report.html", *COMPARISON_FILES, *[results.NAME] * (not paths)]
+    with output_folder(command, replaced) as folder:
+        if len(comparison.given) == len(paths) == 1 and (sources[0] / "model.npz").is_file():
+            row = results.read_results(paths[0])[0]
+            describe_run(load(sources[0]), row, None, folder, settings.plot_format, sources)
         else:
-            compare(rows, folder, settings.baseline)
-        if not in_folder:
+            remove(folder, COMPARISON_FILES)
+            _compare(comparison, folder, settings, True, sources)
+        if not paths:
             results.write_results(folder, lambda: rows)
         terminal.show_lines([("Report", str(folder / "report.html"))])
     return 0
 
 
-def _with_designs_as_methods(rows: Sequence[Row]) -> Sequence[Row]:
-    """A sweep of one method over several designs is a comparison of the designs."""
-    if len({row["method"] for row in rows}) > 1 or not all(row.get("design") for row in rows):
-        return rows
-    recast = []
-    for row in rows:
-        setting, _, options = row["setting"].rpartition(f", {row['design']}")
-        recast.append(row | {"method": row["design"] + options, "setting": setting})
-    return recast if len({row["method"] for row in recast}) > 1 else rows
+def _logged_rows(settings: Settings) -> list[Row]:
+    from krigbench.bench.tracking.reading import read_experiment
+
+    return read_experiment(Place.of(settings.tracking.experiment))
+
+
+def _compare(
+    comparison: Comparison,
+    folder: Path,
+    settings: Settings,
+    show: bool,
+    sources: Sequence[Path] = (),
+) -> None:
+    from krigbench.report.sweep import sweep_blocks, terminal_blocks
+
+    if show:
+        terminal.show_blocks(terminal_blocks(comparison))
+    title = f"Comparison of {counted(len(comparison.trials), 'trial')}"
+    publish(folder, title, sweep_blocks(comparison), settings.plot_format, sources)

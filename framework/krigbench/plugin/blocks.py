@@ -36,6 +36,7 @@ class Plot:
     caption: str = ""
     # The same figure in another format, such as "pdf".
     render: Callable[[str], bytes] | None = field(default=None, compare=False, repr=False)
+    on_page: bool = True  # False for a file alone, where the page has the same as a table
 
 
 Block = Heading | Text | Table | Plot

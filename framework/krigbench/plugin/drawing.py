@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#c9bc1f")
+SHADES = ("#5aa9dd", "#ee9250")  # a heat map's good and bad ends, light enough for dark text
 MARKERS = "os^DvPX*"
 GUIDE: dict[str, Any] = {"color": "#8a93a3", "linewidth": 0.9, "linestyle": "--", "zorder": 0}
 
@@ -91,15 +92,15 @@ def log_axis(panel: Any, which: str) -> None:
 
 
 def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
-    """Beside the panels, in room of its own, so that it hides no data."""
+    """Above the panels, in room of its own, so that it hides no data and takes no width."""
     # Wrapped, not cut: two methods' labels may differ in any one option.
-    wrapped = [textwrap.wrap(label, 28, max_lines=4, placeholder=" …") for label in labels]
-    lines = [line for label in wrapped for line in label]
-    width = figure.get_figwidth() + 0.7 + 0.08 * max(map(len, lines), default=0)
-    height = max(figure.get_figheight(), 0.3 + 0.17 * len(lines) + 0.07 * len(labels))
-    figure.set_size_inches(min(width, 11.5), height)
+    wrapped = [textwrap.wrap(label, 50, max_lines=3, placeholder=" …") or [""] for label in labels]
+    longest = max(len(line) for label in wrapped for line in label)
+    columns = max(1, min(len(labels), int(figure.get_figwidth() / (0.8 + 0.085 * longest))))
+    lines = -(-len(labels) // columns) * max(map(len, wrapped))
+    figure.set_figheight(figure.get_figheight() + 0.15 + 0.22 * lines)
     shown = ["\n".join(map(literal, label)) for label in wrapped]
-    figure.legend(handles, shown, loc="outside right upper", frameon=False)
+    figure.legend(handles, shown, loc="outside upper left", ncols=columns, frameon=False)
 
 
 def finish(name: str, figure: Figure, caption: str = "") -> Plot:
@@ -114,7 +115,7 @@ def _render(figure: Figure, kind: str) -> bytes:
         # A name in a script that the font lacks shows as boxes; the page's text still has it.
         warnings.filterwarnings("ignore", r"Glyph \d+ .*missing|Matplotlib currently does not")
         if kind == "png":
-            figure.savefig(picture, format=kind, dpi=figure.dpi, pil_kwargs={"compress_level": 3})
+            figure.savefig(picture, format=kind, dpi=100, pil_kwargs={"compress_level": 3})
         else:
             with rc_context({"pdf.fonttype": 42}):  # journals refuse the default, Type 3 fonts
                 figure.savefig(picture, format=kind)
@@ -133,4 +134,4 @@ def _first(count: int, grid: Any) -> list[Any]:
 def _figure(**options: Any) -> Figure:
     from matplotlib.figure import Figure
 
-    return Figure(**{"dpi": 100, **options})
+    return Figure(**options)

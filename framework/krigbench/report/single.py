@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
+from krigbench.bench.comparison.metrics import own_metrics
+from krigbench.bench.trials import Row
 from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
 from krigbench.gp.surrogate import Forecast
 from krigbench.models.model import Model
-from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
+from krigbench.plugin import registry
+from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text, format_cell
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, fixed_panels, short, whole_tick
 from krigbench.report.effects import main_effects
-from krigbench.report.trials import Row, entry
 from krigbench.report.wording import counted, model_lines, number, trend_equation
 
 MOST_POINTS = 2000
@@ -52,12 +54,13 @@ def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = N
 
 
 def _scores(row: Row) -> list[Block]:
+    own = {name: (name, registry.find("metric", name).summary) for name in own_metrics()}
     lines = [
         [name, number(row[key], 6 if key == "q2" else 3), meaning]
-        for key, (name, meaning) in SCORES.items()
-        if entry(row, key) is not None
+        for key, (name, meaning) in (SCORES | own).items()
+        if format_cell(row.get(key))
     ]
-    scored_on = entry(row, "scored_on")
+    scored_on = format_cell(row.get("scored_on"))
     caption = f"Scored on: {scored_on}" if scored_on else "There is no test set."
     return [Table(["Score", "Value", "Meaning"], lines, caption)] if lines else []
 

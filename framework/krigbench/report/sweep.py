@@ -1,70 +1,85 @@
-"""The report of a sweep."""
+"""The report of a sweep, and its short form for a terminal."""
 
-from collections.abc import Sequence
-
-from krigbench.data.errors import listing
-from krigbench.plugin.blocks import Block, Heading, Table, Text
-from krigbench.report import sweep_plots
-from krigbench.report.comparison import cell_table, faults, leaderboard, standings, term_shares
-from krigbench.report.trials import Row, Trials
+from krigbench.bench.comparison.sentences import caveats, conclusion
+from krigbench.bench.comparison.standings import Comparison
+from krigbench.bench.comparison.tables import leaderboard
+from krigbench.plugin.blocks import Block, Heading, Plot, Text
+from krigbench.plugin.drawing import COLOURS
+from krigbench.report import sweep_tables as tables
 from krigbench.report.wording import counted
 
+TERMINAL_SETTINGS = 16
+TERMINAL_FAULTS = 5
+MOST_SETTING_LINES = 2000
+
 READING = (
-    "Errors and times are geometric means over replicates, and every setting counts equally. "
-    "Improvement is 1 − error ÷ the error of the baseline, {baseline}, taken pair by pair on the "
-    "same runs and test points. A difference is within noise when its 95% interval includes 0. "
-    "The intervals hold for these settings, and do not allow for making many comparisons."
+    "Methods are ranked on the same runs and test points, and every setting counts equally. Wins "
+    "and losses count settings against the baseline, {baseline}. The ratio is the geometric mean "
+    "of a method's error ÷ the baseline's, so 0.5 is half the error. The intervals allow for "
+    "comparing several methods, and hold for these settings. The verdict is mixed when ranks, "
+    "wins and the ratio disagree."
 )
-PLOTS = {
-    "Error against n": sweep_plots.error_against_n,
-    "Error densities": sweep_plots.error_densities,
-    "Accuracy against time": sweep_plots.accuracy_against_time,
-    "Calibration": sweep_plots.calibration,
-}
 
 
-def sweep_blocks(rows: Sequence[Row], baseline: str | None = None) -> list[Block]:
-    """`baseline` is a method's label: by default "ok" if it took part, or else the first."""
-    if not rows:
-        return leaderboard(rows)
-    trials = Trials(rows, baseline)
-    blocks = [Text(_extent(trials)), Heading("Leaderboard"), *standings(trials)]
-    if len(trials.methods) > 1 and trials.scored.any():
-        blocks.append(Text(READING.format(baseline=trials.methods[trials.baseline])))
-    blocks += [Heading("Failures and skips"), *(faults(trials) or [Text("There were none.")])]
-    if not trials.scored.any():
-        return blocks
-    styles = sweep_plots.method_styles(trials)
-    for title, draw in PLOTS.items():
-        if plot := draw(trials, styles):
-            blocks += [Heading(title), plot]
-    blocks += _terms(trials, styles)
-    scored = [cell for cell in range(len(trials.cells)) if trials.scored[:, cell].any()]
-    return [*blocks, Heading("Each setting"), *(cell_table(trials, at, True) for at in scored)]
+def terminal_blocks(comparison: Comparison) -> list[Block]:
+    blocks: list[Block] = []
+    if comparison.scored.any(axis=None):
+        several = len(comparison.scored) > 1
+        blocks += [tables.winners(comparison, TERMINAL_SETTINGS)] if several else []
+        blocks += [leaderboard(comparison)] if len(comparison.methods) > 1 or not several else []
+    blocks += [*map(Text, (*conclusion(comparison), *caveats(comparison)))]
+    return [*blocks, *tables.faults(comparison, TERMINAL_FAULTS)]
 
 
-def _extent(trials: Trials) -> str:
+def sweep_blocks(comparison: Comparison) -> list[Block]:
+    # Matplotlib is loaded only now, after what can be printed without it.
+    from krigbench.report import ranking_plots, sweep_plots
+
+    said = conclusion(comparison)
+    blocks: list[Block] = [Text(said[0], lead=True)] if said else []
+    faults = [Heading("Failures and skips"), *(tables.faults(comparison) or [Text("None.")])]
+    if not comparison.scored.any(axis=None):
+        return [*blocks, Text(_extent(comparison)), *faults]
+    if compared := len(comparison.methods) > 1:
+        heat_map = tables.heat_map(comparison)
+        blocks += [heat_map, ranking_plots.heat_map_plot(heat_map)]
+    blocks += [Heading("Leaderboard"), Text(_extent(comparison)), leaderboard(comparison)]
+    blocks += [Text(text) for text in (*said[1:], *caveats(comparison))]
+    blocks += [Text(READING.format(baseline=comparison.baseline))] * compared
+    styles, trends = ranking_plots.method_styles(comparison), tables.trends(comparison)
+    plots: dict[str, Plot | None] = {
+        "Critical differences": ranking_plots.critical_differences(comparison, styles),
+        "Performance profile": ranking_plots.performance_profile(comparison, styles),
+        "Time and error": ranking_plots.pareto_front(comparison, styles),
+        "Error against n": sweep_plots.error_against_n(comparison, styles),
+        "Error densities": sweep_plots.error_densities(comparison, styles),
+        "Calibration": sweep_plots.calibration(comparison, styles),
+    }
+    blocks += [block for title, plot in plots.items() if plot for block in (Heading(title), plot)]
+    blocks += [Heading("Scores"), tables.other_scores(comparison)]
+    blocks += [tables.values_by_setting(comparison), *faults]
+    if trends:
+        plot = sweep_plots.term_frequencies(trends, styles)
+        blocks += [Heading("Terms chosen"), *([plot] if plot else []), tables.terms_table(trends)]
+    return blocks + _each_setting(comparison)
+
+
+def _each_setting(comparison: Comparison) -> list[Block]:
+    most = max(1, MOST_SETTING_LINES // len(comparison.methods))
+    note = "Errors and times are geometric means over the replicates."
+    if len(comparison.methods) > 1:
+        note += " These intervals do not allow for looking at many settings."
+    if len(comparison.scored) > most:
+        note += f" The first {most:,} of {len(comparison.scored):,} settings are shown."
+    return [Heading("Each setting"), Text(note), *tables.setting_tables(comparison, most)]
+
+
+def _extent(comparison: Comparison) -> str:
+    replicates = comparison.trials.groupby(["method", "setting", "n"]).size().max()
     extent = (
-        f"{counted(len(trials.rows), 'trial')}: {counted(len(trials.methods), 'method')} on "
-        f"{counted(len(trials.cells), 'setting')}, with "
-        f"{counted(int(trials.planned.max()), 'replicate')}."
+        f"{counted(len(comparison.trials), 'trial')}: {counted(len(comparison.methods), 'method')} "
+        f"on {counted(len(comparison.scored), 'setting')}, with {counted(replicates, 'replicate')}."
     )
-    most = len(sweep_plots.COLOURS)
-    if trials.scored.any(axis=1).sum() > most:
-        extent += f" The plots follow {most} methods: the baseline and the best of the rest."
+    if comparison.scored.any().sum() > len(COLOURS):
+        extent += f" The plots follow {len(COLOURS)}: the baseline and the best of the rest."
     return extent
-
-
-def _terms(trials: Trials, styles: sweep_plots.Styles) -> list[Block]:
-    lines = [
-        [str(cell), name, listing((f"{term} {share:.0%}" for term, share in shares.items()), 12)]
-        for at, cell in enumerate(trials.cells)
-        for method, name in enumerate(trials.methods)
-        if (shares := term_shares(trials, method, at))
-    ]
-    if not lines:
-        return []
-    plot = sweep_plots.term_frequencies(trials, styles)
-    caption = "The share of finished replicates whose trend had each term"
-    table = Table(["Setting", "Method", "Terms"], lines, caption)
-    return [Heading("Terms chosen"), *([plot] if plot else []), table]

@@ -1,4 +1,4 @@
-"""The plots that compare a sweep's methods. Each method keeps its colour and marker in all."""
+"""The plots that look inside a sweep: by size, by error, by interval and by term."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -6,90 +6,89 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
+from krigbench.bench.comparison.estimates import ALPHA, by_cell, overall, t_quantile
+from krigbench.bench.comparison.frames import CELL, NO_SIZE, Cell, cell_name, listed
+from krigbench.bench.comparison.metrics import title
+from krigbench.bench.comparison.standings import Comparison
+from krigbench.bench.comparison.tables import is_geometric, typical
 from krigbench.data.arrays import Array
 from krigbench.plugin.blocks import Plot
-from krigbench.plugin.drawing import (
-    COLOURS,
-    GUIDE,
-    MARKERS,
-    finish,
-    legend,
-    log_axis,
-    panels,
-    short,
-    whole_tick,
-)
-from krigbench.report.comparison import term_shares
-from krigbench.report.paired import average, geometric_mean, ranking, relative_error
-from krigbench.report.trials import Trials
+from krigbench.plugin.drawing import GUIDE, log_axis, panels, short, whole_tick
+from krigbench.report.ranking_plots import Styles, narrow_panel, with_legend
+from krigbench.report.sweep_tables import Trends, term_shares
 
 LEVELS = (50, 80, 90, 95, 99)
 MOST_PANELS = 9
 MOST_TERM_PANELS = 4
 MOST_TERMS = 10
 
-Styles = dict[int, dict[str, Any]]  # by method
 
-
-def method_styles(trials: Trials) -> Styles:
-    """The baseline and the best of the rest: as many methods as there are safe colours."""
-    order = dict.fromkeys([trials.baseline, *ranking(trials, range(len(trials.cells)))])
-    shown = sorted([method for method in order if trials.scored[method].any()][: len(COLOURS)])
-    return {m: {"color": COLOURS[at], "marker": MARKERS[at]} for at, m in enumerate(shown)}
-
-
-def error_against_n(trials: Trials, styles: Styles) -> Plot | None:
-    sized = [at for at, cell in enumerate(trials.cells) if cell.n and trials.scored[:, at].any()]
-    settings = _by_setting(trials, sized)
+def error_against_n(comparison: Comparison, styles: Styles) -> Plot | None:
+    scored = comparison.scored
+    settings = _by_setting(cell for cell in scored.index[scored.any(axis=1)] if cell[1] > NO_SIZE)
     if not settings:
         return None
+    means, values = typical(comparison, comparison.by), comparison.values
+    geometric = is_geometric(comparison.by, values)
+    spread = by_cell(np.log(values.where(values > 0)) if geometric else values).std()
+    margins = t_quantile(scored - 1, ALPHA) * spread / np.sqrt(scored.clip(lower=1))
+    lows, highs = (
+        means * np.exp(side * margins.clip(upper=50)) if geometric else means + side * margins
+        for side in (-1, 1)
+    )
+    partial = scored < by_cell(comparison.tried).sum()
     figure, axes = _grid(len(settings))
     for panel, cells in zip(axes, settings, strict=False):
-        sizes = np.array([trials.cells[cell].n for cell in cells])
+        sizes = np.array([n for _, n in cells])
         # Methods stand a little apart, so that their intervals do not hide each other.
         room = np.log(sizes[-1] / sizes[0]) or 1.0
         step = room * (0.015 if len(cells) > 1 else 0.8 / len(styles))
+        mean, low, high, hollow = (table.loc[cells] for table in (means, lows, highs, partial))
         for at, (method, style) in enumerate(styles.items()):
-            x = sizes * np.exp(step * (at - (len(styles) - 1) / 2))
-            mean, low, high = np.array(
-                [geometric_mean(trials.errors, method, [c]) for c in cells]
-            ).T
-            partial = trials.scored[method, cells] < trials.planned[cells]
-            panel.plot(x, mean, **style)
-            panel.plot(x[partial], mean[partial], linestyle="", markerfacecolor="white", **style)
-            panel.vlines(x, low, high, color=style["color"], linewidth=1, zorder=1)
-        if not (trials.errors[list(styles)][:, cells] == 0).any():
+            x, y = sizes * np.exp(step * (at - (len(styles) - 1) / 2)), mean[method]
+            panel.plot(x, y, **style)
+            panel.plot(x, y.where(hollow[method]), linestyle="", markerfacecolor="white", **style)
+            panel.vlines(x, low[method], high[method], color=style["color"], linewidth=1, zorder=1)
+        drawn = mean[list(styles)]
+        if geometric and drawn.min(axis=None) > 0:
             log_axis(panel, "y")
         panel.set_xscale("log")
         panel.set_xticks(ticks := _spaced(sizes), map(str, ticks))
         panel.minorticks_off()
         if len(cells) == 1:
             panel.set_xlim(sizes[0] * np.exp([-0.5, 0.5]))
-        measures = " or ".join(dict.fromkeys(trials.measures[cell] for cell in cells))
-        panel.set(xlabel="n", ylabel=measures.replace("CVPE", "CVPE (optimistic)"))
-        _title(panel, trials.cells[cells[0]].setting)
+        crossed = cells[0] in comparison.crossed
+        panel.set(
+            xlabel="n", ylabel="CVPE (optimistic)" if crossed else short(title(comparison.by))
+        )
+        _title(panel, cells[0][0])
     caption = (
-        "Geometric means over replicates, with 95% intervals. These are not paired, so two can "
-        "overlap where the tables show a clear difference. A hollow marker lacks some replicates."
+        "Averages over replicates, with 95% intervals. These are not paired, so two can overlap "
+        "where the tables show a clear difference. A hollow marker lacks some replicates."
     )
-    return _finish("error_against_n", figure, trials, styles, caption + _rest(settings, axes))
+    return with_legend("error_against_n", figure, styles, caption + _rest(settings, axes))
 
 
-def error_densities(trials: Trials, styles: Styles) -> Plot | None:
-    def pooled(cell: int) -> dict[int, Array]:
-        found = {m: np.concatenate([[], *trials.lists("error_quantiles", m, cell)]) for m in styles}
+def error_densities(comparison: Comparison, styles: Styles) -> Plot | None:
+    if "error_quantiles" not in comparison.trials:
+        return None
+    trials = comparison.trials[[*CELL, "method", "status", "error_quantiles"]].dropna()
+    by_place = trials[(trials["status"] == "ok") & trials["method"].isin(styles)].groupby(CELL)
+
+    def pooled(cell: Cell) -> dict[str, Array]:
+        lists = by_place.get_group(cell).groupby("method")["error_quantiles"]
+        found = {m: np.concatenate([[], *map(listed, own)]).astype(float) for m, own in lists}
         found = {m: errors[np.isfinite(errors)] for m, errors in found.items()}
         return {m: errors for m, errors in found.items() if errors.size and np.ptp(errors) > 0}
 
-    cells = _largest(trials, (cell for cell in range(len(trials.cells)) if pooled(cell)))
-    if not cells:
+    cells = _largest(cell for cell in comparison.scored.index if cell in by_place.indices)
+    samples_of = {cell: samples for cell in cells[:MOST_PANELS] if (samples := pooled(cell))}
+    if not samples_of:
         return None
-    figure, axes = _grid(len(cells))
-    for panel, cell in zip(axes, cells, strict=False):
-        samples = pooled(cell)
+    figure, axes = _grid(len(samples_of))
+    for panel, (cell, samples) in zip(axes, samples_of.items(), strict=True):
         reaches = [np.quantile(np.abs(e), 0.75) or np.ptp(e) for e in samples.values()]
         # One wild method must not squeeze all the others into a spike.
         x = 2.5 * min(max(reaches), 3 * min(reaches)) * np.linspace(-1, 1, 241)
@@ -98,12 +97,12 @@ def error_densities(trials: Trials, styles: Styles) -> Plot | None:
         panel.locator_params(nbins=4)
         panel.xaxis.set_major_formatter(whole_tick)
         panel.set(xlabel="observed − predicted", ylabel="density", ylim=(0, None), yticks=[])
-        _title(panel, trials.cells[cell])
+        _title(panel, cell_name(cell))
     caption = (
         "Test errors at each setting's largest n, pooled over replicates and smoothed. A tall, "
         "narrow peak at 0 is best. Far tails are cut off."
     )
-    return _finish("error_densities", figure, trials, styles, caption + _rest(cells, axes))
+    return with_legend("error_densities", figure, styles, caption + _rest(cells, axes))
 
 
 def density(sample: Array, x: Array) -> Array:
@@ -116,58 +115,35 @@ def density(sample: Array, x: Array) -> Array:
     return np.exp(-0.5 * distances**2).mean(axis=1) / (width * np.sqrt(2 * np.pi))
 
 
-def accuracy_against_time(trials: Trials, styles: Styles) -> Plot | None:
-    cells = range(len(trials.cells))
-    seconds = trials.values("fit_seconds") + np.nan_to_num(trials.values("predict_seconds"))
-    timed = np.flatnonzero(((seconds > 0) & np.isfinite(trials.errors)).any(axis=(1, 2)))
-    if len(timed) < 2:
+def calibration(comparison: Comparison, styles: Styles) -> Plot | None:
+    shares = [100 * overall(comparison.column(f"coverage{level}")) for level in LEVELS]
+    drawn = {m: style for m, style in styles.items() if any(s.notna()[m] for s in shares)}
+    if not drawn:
         return None
-    figure, (panel,) = panels()
-    for method in timed.tolist():
-        style = styles.get(method, {"color": GUIDE["color"], "marker": ".", "zorder": 1})
-        complete = trials.scored[method].sum() == trials.planned.sum()
-        point = geometric_mean(seconds, method, cells).value, relative_error(trials, method, cells)
-        panel.plot(*point, markersize=9, fillstyle="full" if complete else "none", **style)
-    panel.margins(0.1)
-    log_axis(panel, "x")
-    log_axis(panel, "y")
-    panel.set(xlabel="seconds to fit and predict", ylabel="error ÷ best on the same data")
-    caption = (
-        "Geometric means over all trials; the lower left is best. A hollow marker lacks some "
-        "trials, which may have been the slow or hard ones."
-    )
-    caption += " Grey dots are the other methods." if set(timed) - set(styles) else ""
-    return _finish("accuracy_against_time", figure, trials, styles, caption)
-
-
-def calibration(trials: Trials, styles: Styles) -> Plot | None:
-    coverages = [trials.values(f"coverage{level}") for level in LEVELS]
-    if not np.isfinite(coverages).any():
-        return None
-    figure, (panel,) = panels()
+    figure, panel = narrow_panel()
     panel.plot([45, 100], [45, 100], **GUIDE)
-    for method, style in styles.items():
-        panel.plot(LEVELS, [100 * average(share[method]).value for share in coverages], **style)
+    for method, style in drawn.items():
+        panel.plot(LEVELS, [share[method] for share in shares], **style)
     panel.set(xlabel="level of the interval, %", ylabel="test points inside, %", xticks=LEVELS)
     caption = (
         "Averaged over all settings. Honest intervals follow the dashed line; below it they are "
         "too narrow, and above it too wide."
     )
-    return _finish("calibration", figure, trials, styles, caption)
+    return with_legend("calibration", figure, drawn, caption)
 
 
-def term_frequencies(trials: Trials, styles: Styles) -> Plot | None:
-    def choosers(cell: int) -> list[int]:
+def term_frequencies(trends: Trends, styles: Styles) -> Plot | None:
+    def choosers(cell: Cell) -> list[str]:
         """The methods whose trend changes between replicates; the others would draw full bars."""
-        return [m for m in styles if len(set(map(frozenset, trials.lists("terms", m, cell)))) > 1]
+        return [m for m in styles if len(set(map(frozenset, trends[cell].get(m, ())))) > 1]
 
-    cells = _largest(trials, filter(choosers, range(len(trials.cells))))
+    cells = _largest(filter(choosers, trends))
     if not cells:
         return None
     figure, axes = panels(min(len(cells), MOST_TERM_PANELS), 2)
     drawn: Styles = {}
     for panel, cell in zip(axes, cells, strict=False):
-        shares = {method: term_shares(trials, method, cell) for method in choosers(cell)}
+        shares = {method: term_shares(trends[cell][method]) for method in choosers(cell)}
         totals: dict[str, float] = defaultdict(float)
         for term, share in (item for chosen in shares.values() for item in chosen.items()):
             totals[term] += share
@@ -181,22 +157,22 @@ def term_frequencies(trials: Trials, styles: Styles) -> Plot | None:
         panel.set_yticks(range(len(terms)), [short(term, 24) for term in terms])
         panel.xaxis.set_major_formatter(PercentFormatter(1))
         panel.set(xlabel="share of replicates", xlim=(0, 1), ylim=(len(terms) - 0.5, -0.5))
-        _title(panel, trials.cells[cell])
+        _title(panel, cell_name(cell))
     figure.set_figheight(figure.get_figheight() * max(1, len(drawn) / 4))  # room for the bars
     caption = "The most frequent terms at each setting's largest n, for methods whose trend varies."
-    return _finish("terms", figure, trials, drawn, caption + _rest(cells, axes))
+    return with_legend("terms", figure, drawn, caption + _rest(cells, axes))
 
 
-def _by_setting(trials: Trials, cells: Iterable[int]) -> list[list[int]]:
+def _by_setting(cells: Iterable[Cell]) -> list[list[Cell]]:
     """The cells of each setting, by rising n."""
     settings = defaultdict(list)
     for cell in cells:
-        settings[trials.cells[cell].setting].append(cell)
-    return [sorted(group, key=lambda at: trials.cells[at].n or 0) for group in settings.values()]
+        settings[cell[0]].append(cell)
+    return [sorted(group) for group in settings.values()]
 
 
-def _largest(trials: Trials, cells: Iterable[int]) -> list[int]:
-    return [group[-1] for group in _by_setting(trials, cells)]
+def _largest(cells: Iterable[Cell]) -> list[Cell]:
+    return [group[-1] for group in _by_setting(cells)]
 
 
 def _spaced(sizes: Array) -> list[int]:
@@ -219,9 +195,3 @@ def _title(panel: Any, text: object) -> None:
 def _rest(wanted: Sequence[object], axes: Sequence[object]) -> str:
     cut = len(wanted) > len(axes)
     return f" The first {len(axes)} of {len(wanted)} settings are drawn." if cut else ""
-
-
-def _finish(name: str, figure: Figure, trials: Trials, styles: Styles, caption: str) -> Plot:
-    handles = [Line2D([], [], **style) for style in styles.values()]
-    legend(figure, handles, [trials.methods[method] for method in styles])
-    return finish(name, figure, caption)

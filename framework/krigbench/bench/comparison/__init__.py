@@ -34,6 +34,8 @@ def compare(frame: Results, by: str | None = None, baseline: str | None = None) 
     from krigbench.bench.comparison.standings import Comparison
 
     comparison = Comparison(frame, by, baseline)
+    if not comparison.scored.any(axis=None):
+        comparison.require_column()
     table = comparison.standings.reset_index()[COLUMNS]
     table.attrs["summary"] = " ".join([*conclusion(comparison), *caveats(comparison)])
     return table

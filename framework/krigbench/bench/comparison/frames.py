@@ -1,6 +1,8 @@
 """Any frame of results, checked and brought into one form."""
 
+import json
 from collections.abc import Iterable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -8,6 +10,7 @@ import pandas as pd
 from krigbench.data.errors import InputError, listing
 
 Results = pd.DataFrame | Iterable[Mapping[str, object]]
+Cell = tuple[str, float]
 
 CELL = ["setting", "n"]  # what the replicates of a comparison share
 CASE = [*CELL, "seed"]  # the data that methods share
@@ -42,7 +45,16 @@ def numbers(frame: pd.DataFrame, column: str) -> pd.Series:
     return values.where(np.isfinite(values))
 
 
-def cell_name(cell: tuple[str, float]) -> str:
+def listed(entry: object) -> list[Any]:
+    """An entry that is a list, or the JSON text of one. All else is an empty list."""
+    try:
+        entry = json.loads(entry) if isinstance(entry, str) else entry
+    except ValueError:
+        return []
+    return list(entry) if isinstance(entry, Iterable) else []
+
+
+def cell_name(cell: Cell) -> str:
     setting, n = cell
     return ", ".join(filter(None, [setting, f"n={n:.10g}" if n != NO_SIZE else ""])) or "all trials"
 
@@ -103,6 +115,6 @@ def _designs_as_methods(frame: pd.DataFrame) -> pd.DataFrame:
         return frame
     parts = [s.rpartition(f", {d}") for s, d in zip(frame["setting"], designs, strict=True)]
     methods = designs + [options for _, _, options in parts]
-    if not all(found for _, found, _ in parts) or methods.nunique() == 1:
-        return frame
-    return frame.assign(method=methods, setting=[setting for setting, _, _ in parts])
+    recast = frame.assign(method=methods, setting=[setting for setting, _, _ in parts])
+    met = recast.groupby(CASE, sort=False)["method"].nunique().max() > 1
+    return recast if met and all(found for _, found, _ in parts) else frame

@@ -23,7 +23,10 @@ class Scores:
 
     def __init__(self, results: Results, by: str | None = None) -> None:
         self.given = tidy(results)
-        self.by = _checked_column(self.given, by) if by is not None else _usual(self.given)
+        self.by = _usual(self.given) if by is None else by
+        # A sweep whose trials all failed has no column of scores, and still gets its report.
+        if not isinstance(self.by, str) or self.by not in known_metrics():
+            self.require_column()
         self.better = known_metrics().get(self.by, "lower")
         finished = self.given["status"] == "ok"
         value = numbers(self.given, self.by).where(finished)
@@ -50,6 +53,15 @@ class Scores:
         if not self.crossed:
             return title(self.by)
         return "CVPE" if len(self.crossed) == self.scored.any(axis=1).sum() else "RMSPE or CVPE"
+
+    def require_column(self) -> None:
+        frame, name = self.given, self.by
+        if not isinstance(name, str) or name not in frame:
+            numeric = frame.select_dtypes("number").columns.difference(TRIAL, sort=False)
+            raise unknown("metric to rank by", name, map(str, numeric))
+        values = frame[name].dropna().astype(object)
+        if name in TRIAL or (len(values) and pd.to_numeric(values, errors="coerce").isna().all()):
+            raise InputError(f"The column {name} holds no scores. Rank by a metric, such as rmspe.")
 
     def lined_up(self, values: pd.Series) -> pd.DataFrame:
         table = np.full((len(self._cases), len(self.methods)), np.nan)
@@ -117,14 +129,3 @@ def _over_cell(values: pd.Series, statistic: str) -> np.ndarray:
 
 def _usual(frame: pd.DataFrame) -> str:
     return "regret" if "regret" in frame and numbers(frame, "rmspe").isna().all() else "rmspe"
-
-
-def _checked_column(frame: pd.DataFrame, name: str) -> str:
-    if not isinstance(name, str) or name not in frame:
-        numeric = frame.select_dtypes("number").columns.difference(TRIAL, sort=False)
-        raise unknown("metric to rank by", name, map(str, numeric))
-    if name in (*TRIAL, "status") or (
-        frame[name].notna().any() and pd.to_numeric(frame[name], errors="coerce").isna().all()
-    ):
-        raise InputError(f"The column {name} holds no scores. Rank by a metric, such as rmspe.")
-    return name

@@ -37,7 +37,7 @@ def leaderboard(comparison: Comparison) -> Table:
         }
     if settings == 1:
         columns[comparison.title] = rounded(typical(comparison, comparison.by, True).iloc[0])
-    for name in own_metrics():
+    for name in ["aee"] * (settings == 1) + own_metrics():
         columns.setdefault(title(name), rounded(typical(comparison, name, pooled=True).iloc[0]))
     seconds = rounded(typical(comparison, "fit_seconds", pooled=True).iloc[0])
     columns["Fit, s"] = marked(seconds, foreign_times(comparison))
@@ -49,13 +49,18 @@ def leaderboard(comparison: Comparison) -> Table:
 
 
 def typical(comparison: Comparison, name: str, pooled: bool = False) -> pd.DataFrame:
-    """A column's average by setting or, pooled, in one row.
-
-    It is geometric for what is positive and better when low, as errors and times are.
-    """
+    """A column's average by setting or, pooled, in one row."""
     values = comparison.values if name == comparison.by else comparison.column(name)
-    geometric = known_metrics().get(name, "lower") == "lower" and not (values < 0).any(axis=None)
+    return average(values, is_geometric(name, values), pooled)
 
+
+def is_geometric(name: str, values: pd.DataFrame) -> bool:
+    """Errors and times are averaged by their logarithms; counts, shares and the like are not."""
+    lower_is_better = known_metrics().get(name, "lower") == "lower"
+    return lower_is_better and name != "n_terms" and not (values < 0).any(axis=None)
+
+
+def average(values: pd.DataFrame, geometric: bool, pooled: bool) -> pd.DataFrame:
     def mean(table: pd.DataFrame) -> pd.DataFrame:
         return overall(table).to_frame().T if pooled else by_cell(table).mean()
 
