@@ -18,6 +18,8 @@ seed: 0
 replicates: 1      # replicate k uses seed + k
 folds: null        # K-fold scores for runs without a test set; 5 when comparing on a table; 0 for none
 cases: null        # settings that are no cross product, as in [{problem:branin,n:20},{problem:piston,n:70}]
+add_noise: null    # noise on a function's runs: its standard deviation, as a share of the function's
+spoil: null        # make one run of a function wrong: tenfold, zero or code
 
 # Options of the predictors. null leaves each predictor its own default.
 scaling: null      # the units of theta: unit, levels, standard or none
@@ -40,7 +42,7 @@ baseline: null     # the method that others are compared with; by default ok
 rank_by: null      # any metric, or a column such as fit_seconds; by default rmspe
 plot_format: png   # pdf or svg also writes each plot in that format
 plugin_dir: null   # a folder of your own plugins
-data_dir: null     # your copies of the data that some studies use
+data_dir: null     # your copies of the data that some studies and experiments use
 
 inputs: null       # task=design, suggest: ranges such as temp:20:80,load:1:5, or a file of them
 model: null        # task=predict, suggest: a model.npz

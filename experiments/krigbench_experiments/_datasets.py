@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 import krigbench as kb
-from krigbench.bench.samples import split_by_design
-from krigbench.plugin import Array, Check, Context, Observations, stream
+from krigbench.plugin import Array, Check, Context, Observations, nearest_rows, stream
 
 
 class Published(NamedTuple):
@@ -41,9 +40,10 @@ def uniform(problem: kb.Problem, count: int, seed: int) -> Observations:
 
 def spread_rows(table: Observations, n: int, seed: int) -> tuple[Observations, Observations]:
     """The n rows nearest a maximin Latin hypercube, and the rest."""
-    ranges = np.column_stack([table.X.min(axis=0), table.X.max(axis=0)])
-    problem = kb.Problem(tuple(f"x{j + 1}" for j in range(len(ranges))), ranges, train=table)
-    return split_by_design(problem, kb.design("lhd", n, len(ranges), seed))
+    span = np.ptp(table.X, axis=0)
+    unit = (table.X - table.X.min(axis=0)) / np.where(span > 0, span, 1)
+    chosen = np.isin(np.arange(len(unit)), nearest_rows(unit, kb.design("lhd", n, len(span), seed)))
+    return table.take(chosen), table.take(~chosen)
 
 
 def printed_runs(name: str) -> Observations:

@@ -25,6 +25,7 @@ def parameters(trial: Trial) -> Row:
         "setting": _setting_label(trial),
         "target": trial.source.problem.target,
         "folds": trial.folds,
+        **(trial.flaws.given if trial.flaws else {}),
     }
     for kind, spec in (
         ("predictor", trial.predictor),
@@ -51,11 +52,13 @@ def run_name(row: Mapping[str, Any]) -> str:
 
 def _setting_label(trial: Trial) -> str:
     spec, problem = trial.source.spec, trial.source.problem
-    parts = [_label("problem", spec)]
-    if "train" in spec:
+    parts = [problem.title or _label("problem", spec)]
+    if "train" in spec and not problem.title:
         others = {key: value for key, value in spec.items() if key not in ("train", "target")}
         name = f"{problem.target} in {_short(spec['train'])}"
         parts = [name + _label("problem", others).removeprefix(spec["name"])]
+    if trial.flaws:
+        parts += [f"{key}={value}" for key, value in trial.flaws.given.items()]
     if trial.test and trial.test != USUAL_TEST:
         parts.append(f"{trial.test['name']} test of {trial.test['size']}")
     if trial.folds not in (None, FOLDS_IN_A_SWEEP):

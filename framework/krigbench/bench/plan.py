@@ -4,11 +4,13 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from krigbench.bench.flaws import Flaws
 from krigbench.bench.trials import Source, Spec, Trial, digest
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.limits import MAX_TEST_POINTS, check_count, check_size, check_trials
-from krigbench.plugin import registry
-from krigbench.plugin.options import plain
+from krigbench.data.problem import Problem
+from krigbench.plugin import designs, registry
+from krigbench.plugin.options import REQUIRED, plain
 from krigbench.plugin.problems import problems
 
 Cell = Mapping[str, Any]  # one composed and checked config
@@ -39,7 +41,7 @@ def plan_trials(cells: Sequence[Cell], comparing: bool) -> list[list[Trial]]:
     chosen = [
         (
             specs.predictor(cell),
-            specs.of("problem", cell["problem"]),
+            specs.problem(cell),
             specs.of("design", cell["design"]),
         )
         for cell in cells
@@ -70,7 +72,21 @@ def checked_spec(kind: str, node: Spec) -> Spec:
 def _replicates(
     cell: Cell, source: Source, predictor: Spec, design: Spec, comparing: bool
 ) -> list[Trial]:
-    problem = source.problem
+    seeds = range(cell["seed"], cell["seed"] + cell["replicates"])
+    takes_seed = "seed" in registry.find("predictor", predictor["name"]).options
+    trials = []
+    for seed in seeds:
+        drawn = source.for_seed(seed)
+        if drawn is not source or seed == seeds[0]:
+            fields = _fields(cell, drawn.problem, predictor, design, comparing)
+        seeded = {"seed": seed, **predictor} if takes_seed else predictor
+        trials.append(Trial(drawn, seeded, cell["variance"], seed=seed, **fields))
+    return trials
+
+
+def _fields(
+    cell: Cell, problem: Problem, predictor: Spec, design: Spec, comparing: bool
+) -> dict[str, Any]:
     if problem.train and problem.train.noise is not None and "noise" in predictor:
         raise InputError("The noise is given twice, by noise and by problem.noise. Leave one out.")
     fields: dict[str, Any] = {}
@@ -87,17 +103,20 @@ def _replicates(
         check_count("test.size", cell["test"]["size"], least=2)
         if cell["test"]["size"] > MAX_TEST_POINTS:
             raise InputError(f"test.size may be at most {MAX_TEST_POINTS:,}. Lower it.")
-    takes_seed = "seed" in registry.find("predictor", predictor["name"]).options
-    return [
-        Trial(
-            source,
-            {"seed": seed, **predictor} if takes_seed else predictor,
-            cell["variance"],
-            seed=seed,
-            **fields,
-        )
-        for seed in range(cell["seed"], cell["seed"] + cell["replicates"])
-    ]
+    if (flaws := Flaws.of(cell)).given:
+        key = next(iter(flaws.given))
+        if not problem.function:
+            raise InputError(
+                f"{key} is for a function, whose true values score the fit; this problem is a "
+                "table of runs. Leave it out. To fit runs that are noisy, set noise=estimate."
+            )
+        if designs.is_sequential(design):
+            raise InputError(
+                f"The design {design['name']} would choose its runs from the true values, so it "
+                f"does not go with {key}. Use design=lhd."
+            )
+        fields["flaws"] = flaws
+    return fields
 
 
 class _Specs:
@@ -110,6 +129,9 @@ class _Specs:
     def of(self, kind: str, node: Spec) -> Spec:
         """Checked, and without the options that are at their defaults."""
         plugin = registry.find(kind, node.get("name"))
+        if kind == "design" and "edges" in node.keys() - plugin.options:
+            rest, edges = designs.apart_from_edges(node)
+            return {**self.of(kind, rest), **({"edges": edges} if edges else {})}
         given = {key: value for key, value in node.items() if key != "name"}
         for key in given:
             self._offered[kind, key][plugin.name] = plugin
@@ -123,6 +145,17 @@ class _Specs:
         plugin.create(taken)
         changed = {k: v for k, v in checked.items() if v != plain(plugin.options[k].default)}
         return {"name": plugin.name, **changed}
+
+    def problem(self, cell: Cell) -> Spec:
+        """One that reads a folder is given the key data_dir."""
+        node = cell["problem"]
+        option = registry.find("problem", node.get("name")).options.get("data_dir")
+        if option and "data_dir" not in node:
+            if cell["data_dir"]:
+                node = {**node, "data_dir": cell["data_dir"]}
+            elif option.default is REQUIRED:
+                raise InputError(f"The problem {node['name']} reads a folder. Add data_dir=FOLDER.")
+        return self.of("problem", node)
 
     def predictor(self, cell: Cell) -> Spec:
         node = {key: cell[key] for key in FIT_KEYS if cell.get(key) is not None} | cell["predictor"]

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from krigbench.data.arrays import Array, Indices
+from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
 from krigbench.data.limits import MAX_TEST_POINTS
 from krigbench.data.observations import Observations
 from krigbench.data.problem import Problem
 from krigbench.data.seeds import stream
+from krigbench.plugin.designs import nearest_rows
 
 
 def scoring_points(test: Mapping[str, Any], d: int, seed: int) -> Array:
@@ -25,19 +26,6 @@ def scoring_points(test: Mapping[str, Any], d: int, seed: int) -> Array:
             "Use test=random."
         )
     return np.indices((levels,) * d).reshape(d, -1).T / (levels - 1)
-
-
-def nearest_rows(unit_points: Array, design: Array) -> Indices:
-    """For each design point in turn, the nearest row that is still free."""
-    if len(design) >= len(unit_points):
-        raise Infeasible(
-            f"n={len(design)} leaves none of the {len(unit_points)} rows to test on. Lower n."
-        )
-    cost, rows = (unit_points**2).sum(axis=1), []
-    for point in design:
-        rows.append(int(np.argmin(cost - 2 * (unit_points @ point))))
-        cost[rows[-1]] = np.inf
-    return np.array(rows)
 
 
 def split_by_design(problem: Problem, design: Array) -> tuple[Observations, Observations]:

@@ -79,8 +79,10 @@ def _by_design(trials: Sequence[Trial]) -> deque[list[Trial]]:
     groups: dict[str, list[Trial]] = {}
     # By seed, so that an unfinished sweep holds whole replicates, and test sets are reused.
     for trial in sorted(trials, key=lambda trial: trial.seed):
-        adapts = trial.design and designs.is_sequential(registry.create("design", trial.design))
-        owner = trial.source.key if adapts else len(trial.source.problem.names)
+        adapts = trial.design and designs.is_sequential(trial.design)
+        problem = trial.source.problem
+        # design.edges spares labels, so problems share a design only if theirs lie alike.
+        owner = trial.source.key if adapts else [name in problem.levels for name in problem.names]
         groups.setdefault(digest(trial.design, trial.n, trial.seed, owner), []).append(trial)
     return deque(groups.values())
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
+from krigbench.bench import flaws
 from krigbench.bench.defaults import shipped_defaults
 from krigbench.bench.plan import FIT_KEYS, Cell
 from krigbench.data.errors import InputError, unknown
@@ -17,7 +18,15 @@ from krigbench.plugin.options import Option, check_options, options_of
 # A kind of plugin is a key by being in the registry, and any other by being in conf/config.yaml.
 PLUGIN_GROUPS = tuple(kind for kind in registry.PACKAGES if kind not in ("metric", "study"))
 GROUPS = tuple(dict.fromkeys([*PLUGIN_GROUPS, "study", "test", "variance"]))
-SWEEPABLE = (*(g for g in GROUPS if g != "backend"), *FIT_KEYS, "n", "seed", "replicates", "folds")
+SWEEPABLE = (
+    *(g for g in GROUPS if g != "backend"),
+    *FIT_KEYS,
+    "n",
+    "seed",
+    "replicates",
+    "folds",
+    *flaws.KEYS,
+)
 KEYS = tuple(dict.fromkeys([*SWEEPABLE, *shipped_defaults()]))
 
 Section = TypeVar("Section")

@@ -1,6 +1,7 @@
 """One trial: design → responses → fit → scores. It knows nothing of Hydra or MLflow."""
 
 import hashlib
+import importlib
 import json
 import time
 from collections import OrderedDict
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from krigbench.bench import samples
+from krigbench.bench.flaws import Flaws
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.observations import Observations
@@ -19,7 +21,7 @@ from krigbench.data.problem import Problem
 from krigbench.gp.surrogate import Forecast
 from krigbench.models.model import Model, fit_sample
 from krigbench.models.resampling import bootstrap
-from krigbench.plugin import designs
+from krigbench.plugin import designs, registry
 from krigbench.plugin.scoring import LEVEL, Outcome, score
 
 Spec = Mapping[str, Any]  # a plugin's "name" and its options, as plain values
@@ -40,6 +42,12 @@ class Source:
 
     spec: Spec
     problem: Problem
+    _by_seed: dict[int, "Source"] = field(default_factory=dict, init=False, repr=False)
+
+    def for_seed(self, seed: int) -> "Source":
+        if self.problem.for_seed and seed not in self._by_seed:
+            self._by_seed[seed] = replace(self, problem=self.problem.for_seed(seed))
+        return self._by_seed.get(seed, self)
 
     @cached_property
     def key(self) -> str:
@@ -61,10 +69,12 @@ class Trial:
     design: Spec | None = None  # None where the runs are given
     test: Spec | None = None  # only for a function
     folds: int | None = None  # only for runs without a test set
+    flaws: Flaws | None = None  # only for a function
 
     @cached_property
     def key(self) -> str:
-        return digest(self.data_key, self.predictor, self.variance, self.test, self.folds)
+        flaws = [self.flaws.given] if self.flaws else []
+        return digest(self.data_key, self.predictor, self.variance, self.test, self.folds, *flaws)
 
     @property
     def data_key(self) -> str:
@@ -115,6 +125,10 @@ def forecaster(model: Model, variance: Spec, seed: int, n_jobs: int = 1) -> Call
 
 def _run(trial: Trial, design: Array | None) -> Result:
     train, test = _samples_of(trial, design)
+    if trial.flaws and test:
+        train = trial.flaws.applied(train, test, trial.seed)
+    for module in registry.find("predictor", trial.predictor["name"]).requires:
+        importlib.import_module(module)  # which is no part of the fit's time
     noise = trial.predictor.get("noise")
     if isinstance(noise, list) and len(noise) == len(train.y):
         train = replace(train, noise=np.array(noise, float))  # so that folds can split it
@@ -175,8 +189,9 @@ def _facts(model: Model) -> Row:
 
 def _predict(trial: Trial, model: Model, test: Observations) -> tuple[Outcome, float]:
     began = time.perf_counter()
-    # The test responses are runs too, so their intervals include any noise.
-    forecast = forecaster(model, trial.variance, trial.seed)(test.X, LEVEL, True)
+    # The test responses are runs too, so their intervals include any noise, unless we added it.
+    noisy = not (trial.flaws and trial.flaws.add_noise)
+    forecast = forecaster(model, trial.variance, trial.seed)(test.X, LEVEL, noisy)
     seconds = time.perf_counter() - began
     if not np.isfinite(forecast.mean).all():
         raise ArithmeticError("the predictor gave NaN or infinity at a test point")

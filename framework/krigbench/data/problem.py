@@ -28,6 +28,9 @@ class Problem:
     cross_validate: bool = False
     notes: tuple[str, ...] = ()
     kinds: Mapping[str, Kind] = field(default_factory=dict)  # of whole numbers and log scales
+    title: str | None = None  # its name in a sweep, in place of its plugin's name and options
+    # For a problem that differs by replicate, such as a random split of a table.
+    for_seed: Callable[[int], "Problem"] | None = None
 
     @classmethod
     def from_function(cls, function: Callable[[Array], Array], ranges: Ranges) -> "Problem":

@@ -38,6 +38,7 @@ from krigbench.gp.trend_fit import TrendFit
 from krigbench.gp.variogram import Variogram
 from krigbench.gp.warp import Warp, Warped
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
+from krigbench.plugin.designs import nearest_rows
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, log_axis, panels
 from krigbench.plugin.kriging import Estimation, Noise
 from krigbench.plugin.registry import Choice, create, describe, plugins, run_source
@@ -116,6 +117,7 @@ __all__ = [
     "listing",
     "log_axis",
     "model_matrix",
+    "nearest_rows",
     "one_thread",
     "panels",
     "parse_term",

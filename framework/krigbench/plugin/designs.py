@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from krigbench.data.arrays import Array
-from krigbench.data.errors import InputError
+from krigbench.data.arrays import Array, Indices
+from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.limits import check_count, check_size
 from krigbench.data.problem import Problem
 from krigbench.data.seeds import stream
@@ -33,12 +33,10 @@ def design(
     check_count("n", n)
     check_count("d", d)
     check_size(n, d)
-    if isinstance(name, Mapping):
-        options = {**name, **options}
-        name = options.pop("name", None)
-    own = registry.find("design", name).options if isinstance(name, str) else {}
-    edges = 0.0 if EDGES.name in own else check_edges(options.pop(EDGES.name, EDGES.default))
-    plugin = registry.create("design", name, **options)
+    choice, edges = apart_from_edges(
+        {**(name if isinstance(name, Mapping) else {"name": name}), **options}
+    )
+    plugin = registry.create("design", choice)
     label = (registry.describe("design", plugin) or {}).get("name", "custom")
     arguments: list[object] = [int(n), int(d), stream(seed, "design", label, n, d)]
     if list(inspect.signature(plugin).parameters)[2:3] == ["integer_seed"]:
@@ -64,11 +62,15 @@ def design(
     return _towards_edges(points, edges, problem) if edges else points
 
 
-def check_edges(edges: object) -> float:
-    share: float = EDGES.check(edges, "a design")
-    if not 0 <= share <= 1:
-        raise InputError(f"design.edges must be from 0 to 1, such as 0.5; got {edges}.")
-    return share
+def apart_from_edges(spec: Mapping[str, object]) -> tuple[dict[str, object], float]:
+    """The design's own name and options, and the checked value of the option that all share."""
+    rest, name = dict(spec), spec.get("name")
+    if isinstance(name, str) and EDGES.name in registry.find("design", name).options:
+        return rest, 0.0
+    edges = EDGES.check(rest.pop(EDGES.name, EDGES.default), "a design")
+    if not 0 <= edges <= 1:
+        raise InputError(f"design.edges must be from 0 to 1, such as 0.5; got {edges:g}.")
+    return rest, edges
 
 
 def _towards_edges(points: Array, share: float, problem: Problem | None) -> Array:
@@ -78,5 +80,21 @@ def _towards_edges(points: Array, share: float, problem: Problem | None) -> Arra
     return np.where(labels, points, np.clip(moved, 0, 1))
 
 
-def is_sequential(plugin: Callable[..., Array]) -> bool:
+def is_sequential(plugin: Callable[..., Array] | Mapping[str, object]) -> bool:
+    """Of a design that has been created, or of its name and options."""
+    if isinstance(plugin, Mapping):
+        return is_sequential(registry.create("design", apart_from_edges(plugin)[0]))
     return "problem" in inspect.signature(plugin).parameters
+
+
+def nearest_rows(unit_points: Array, design: Array) -> Indices:
+    """For each design point in turn, the nearest row that is still free."""
+    if len(design) >= len(unit_points):
+        raise Infeasible(
+            f"n={len(design)} leaves none of the {len(unit_points)} rows to test on. Lower n."
+        )
+    cost, rows = (unit_points**2).sum(axis=1), []
+    for point in design:
+        rows.append(int(np.argmin(cost - 2 * (unit_points @ point))))
+        cost[rows[-1]] = np.inf
+    return np.array(rows)

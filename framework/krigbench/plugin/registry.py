@@ -78,7 +78,8 @@ class Plugin:
 
     @property
     def missing(self) -> list[str]:
-        return [module for module in self.requires if importlib.util.find_spec(module) is None]
+        packages = dict.fromkeys(module.partition(".")[0] for module in self.requires)
+        return [package for package in packages if importlib.util.find_spec(package) is None]
 
     def check(self, given: Mapping[str, Any]) -> dict[str, Any]:
         if self.missing:

@@ -23,11 +23,13 @@ def sequential(
     batch: int = 1,
     replicates: int = 200,
     predictor: Choice = "ok",
+    edges: float = 0.0,
 ) -> Array:
     """A first design, then runs by largest variance or by expected improvement.
 
     The design `start` has `initial` runs: by default half of n, and at least d + 2. The predictor
     is fitted again after each `batch` of runs. The rows are in the order of the runs.
+    `edges` moves the first design alone.
     """
     check_count("design.batch", batch)
     if initial is None:
@@ -35,7 +37,7 @@ def sequential(
     elif not 2 <= initial <= n:
         raise InputError(f"design.initial must lie between 2 and n={n}; got {initial}.")
     seed = int(rng.integers(2**31))
-    points = design(start, initial, d, seed)
+    points = design(start, initial, d, seed, **({"edges": edges} if edges else {}))
     y = problem(problem.from_unit(points))
     while len(points) < n:
         model = fit(points, y, predictor)

@@ -40,7 +40,7 @@ class Peer(Surrogate):
         return Peer, self._recipe
 
 
-@register("predictor", "smt", requires=("smt",), extra="peers")
+@register("predictor", "smt", requires=("smt.surrogate_models",), extra="peers")
 def smt(runs: Runs) -> Peer:
     """SMT's KRG, with its Gaussian kernel."""
     return Peer(runs, _train_smt)
@@ -112,7 +112,7 @@ def _train_openturns(U: Array, z: Array) -> Moments:
     return lambda T: (mean(ot.Sample(T)), variance.getConditionalMarginalVariance(ot.Sample(T)))
 
 
-@register("predictor", "sklearn", requires=("sklearn",), extra="peers")
+@register("predictor", "sklearn", requires=("sklearn.gaussian_process",), extra="peers")
 def sklearn(runs: Runs, *, seed: int = 0) -> Peer:
     """scikit-learn's GaussianProcessRegressor: a constant times RBF, with four restarts."""
     return Peer(runs, _train_sklearn, seed)

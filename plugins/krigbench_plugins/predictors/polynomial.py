@@ -21,7 +21,7 @@ _PATIENCE = 3  # degrees without a gain; an odd or even function gains only at e
 _DEPENDENT = 1e-8  # of a column's length: what is left of it after the earlier ones
 
 
-@register("predictor", "polynomial")
+@register("predictor", "polynomial", requires=("sklearn.linear_model",))
 @dataclass(frozen=True)
 class Polynomial(Regressor):
     """Sparse Legendre polynomial chaos, chosen by leave-one-out error. It gives no variance.

@@ -41,7 +41,14 @@ _SETTINGS = (
 )
 
 
-@register("predictor", "rbf")
+@register(
+    "predictor",
+    "rbf",
+    requires=(
+        "sklearn.base",
+        "scipy.interpolate",
+    ),
+)
 @dataclass(frozen=True)
 class Radial(Regressor):
     """Radial basis functions: cubic, thin-plate or multiquadric. It gives no variance.

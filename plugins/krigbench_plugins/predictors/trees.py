@@ -9,7 +9,7 @@ from krigbench.plugin import Estimator, Regressor, check_count
 _SUBSAMPLE = 0.6
 
 
-@register("predictor", "random_forest")
+@register("predictor", "random_forest", requires=("sklearn.ensemble",))
 @dataclass(frozen=True)
 class RandomForest(Regressor):
     """A random forest of fully grown trees (Breiman 2001). It gives no variance."""
@@ -27,7 +27,7 @@ class RandomForest(Regressor):
         return RandomForestRegressor(self.trees, min_samples_leaf=self.leaf)
 
 
-@register("predictor", "boosting")
+@register("predictor", "boosting", requires=("sklearn.ensemble",))
 @dataclass(frozen=True)
 class Boosting(Regressor):
     """Stochastic gradient boosting of shallow trees (Friedman 2002). It gives no variance.
