@@ -148,7 +148,7 @@ def test_repeats_and_constant_columns_are_left_to_the_fit(load):
 @pytest.mark.parametrize(
     ("text", "options", "message"),
     [
-        ("a,b,y\n1,red,2\n2,blue,3\n4,teal,5\n", {}, "row 2, column 'b'.*problem.ignore"),
+        ("a,b,y\n1,red,2\n2,7,3\n4,8,5\n", {}, "row 2, column 'b'.*problem.ignore"),
         ("a,b,y\n1,2,3\n4,,6\n", {}, "row 3, column 'b' is blank"),
         ("a,b,y\n1,2,3\n4,inf,6\n", {}, "row 3, column 'b' holds 'inf'"),
         ("a,b,y\n1,2,3\n4,5,6x\n7,8,9\n", {}, "row 3, column 'y' holds '6x'"),

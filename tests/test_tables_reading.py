@@ -157,7 +157,7 @@ def test_an_ambiguous_file_names_the_option_that_settles_it(
         (" \n", "is empty"),
         ("a,b,y\n", "no rows of data"),
         (bytes(range(256)), "binary data"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "damaged, has a password"),
         (workbook(runs=VALUES)[:300], "damaged"),
         (workbook(runs=[NAMES, [1, 2, "=A2+B2"]]), "cell C2: the formula has no saved value"),
         ("a,a,y\n" + BODY, "2 columns are named 'a'"),
@@ -209,14 +209,8 @@ def test_sheets_are_chosen_by_name_or_number(save):
         read_table(path, sheet="neww")
 
 
-def test_a_workbook_without_openpyxl_names_the_extra(save, monkeypatch):
-    monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"\[excel\]"):
-        read_table(save(FORMS["workbook"]))
-
-
 def test_importing_loads_neither_pandas_nor_openpyxl():
-    code = "import sys, krigbench; assert not {'pandas', 'openpyxl'} & set(sys.modules)"
+    code = "import sys, krigbench; assert not {'pandas', 'openpyxl', 'pyarrow'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
 
 

@@ -6,7 +6,7 @@ from krigbench.data.limits import MAX_INPUTS, MAX_RUNS, check_count, check_size
 from krigbench.data.observations import Observations
 from krigbench.data.seeds import stream
 from krigbench.data.space import Input, Space
-from krigbench.data.tables import read_ranges, read_table
+from krigbench.data.tables import Names, read_ranges, read_runs, read_table
 from krigbench.gp.candidates import Candidates
 from krigbench.gp.component import Component, Parameter, Slopes, Values
 from krigbench.gp.covariance import Additive, Covariance, Product
@@ -74,6 +74,7 @@ __all__ = [
     "Indices",
     "Input",
     "Limit",
+    "Names",
     "Noise",
     "NoiseModel",
     "NormalPrior",
@@ -124,6 +125,7 @@ __all__ = [
     "plugins",
     "polynomial_terms",
     "read_ranges",
+    "read_runs",
     "read_table",
     "root_mean_square",
     "run_source",

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from krigbench.data.errors import InputError
 from krigbench.data.limits import MAX_FILE_BYTES
+from krigbench.data.tables.sizes import check_file_size
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {
@@ -16,15 +17,15 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _FOREIGN_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old .xls workbook, or one with a password",
     b"\x1f\x8b": "compressed with gzip",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich text document",
     b"<?xml": "an XML document",
 }
-_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x19]")
+_CONTROL_CHARACTERS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A))]
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"  # the last is DOS's end-of-file mark
+GUESSED_ENCODING = "is not UTF-8 and was read as Windows-1252"
 SAVE_AS = "Save the table as CSV or .xlsx."
 
 
@@ -49,14 +50,6 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def check_file_size(path: Path, size: int) -> None:
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path} holds {size / 2**20:,.0f} MB, more than the limit of "
-            f"{MAX_FILE_BYTES // 2**20} MB. Split it, or keep only the rows and columns you need."
-        )
-
-
 def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> str:
     """A file's own mark comes before `encoding`, which serves several files at once."""
     chosen = _marked_encoding(data) or encoding or "utf-8"
@@ -66,9 +59,9 @@ def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> s
         text = _as_western(path, data, error, may_guess=chosen == "utf-8" and not encoding)
         example = re.search(r"[^,;\t\r\n]{0,20}[^\x00-\x7f][^,;\t\r\n]{0,20}", text)
         notes.append(
-            f"{path.name} is not UTF-8 and was read as Windows-1252. If "
+            f"{path.name} {GUESSED_ENCODING}. If "
             f"{example and example[0]!r} looks wrong, name its code page, as in "
-            "problem.encoding=cp1251."
+            "problem.encoding=cp1251, or save it as CSV UTF-8."
         )
     except (LookupError, ValueError):
         raise InputError(
@@ -79,6 +72,11 @@ def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> s
     for character in _INVISIBLE:
         text = text.replace(character, "")
     return text.replace("\r\r\n", "\n")
+
+
+def is_garbled(name: str) -> bool:
+    """Whether a name looks like Cyrillic, Greek or Asian text that was read as Windows-1252."""
+    return bool(re.search(r"[\x80-\xff\u0152-\u0192\u02c6\u02dc\u2013-\u2122]{3}", name))
 
 
 def _marked_encoding(data: bytes) -> str | None:
@@ -118,5 +116,5 @@ def _from_cp1252(data: bytes) -> str:
 
 
 def _require_text(path: Path, text: str) -> None:
-    if _CONTROL_CHARACTER.search(text):
+    if any(character in text for character in _CONTROL_CHARACTERS):
         raise InputError(f"{path} holds binary data, not a text table. {SAVE_AS}")

@@ -3,10 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from statistics import median_high
 
 from krigbench.data.errors import InputError, listing
+from krigbench.data.tables.footers import count_footers
 from krigbench.data.tables.numerals import is_failed_result, is_number, is_word
 from krigbench.data.tables.splitting import COMMENT, Row
 
@@ -14,9 +16,9 @@ _SYMBOL = (
     r"(?:[nµμumcdhkMG]?(?:m|g|s|N|Pa|J|Wh?|V|A|Hz|Nm|L|l|bar|mol|Ω|Ohm|rad)|°?[CFK]|°|%|‰|h|t|min"
     r"|sec|deg ?[CF]?|rpm|dBA?|psi|ksi|in|ft|lbf?|ppm|pct|units?|none|[-–—1])(?:\^?-?\d|[²³])?"
 )
-_UNIT = re.compile(rf"[(\[].*[)\]]|{_SYMBOL}(?:[/*·. ]{_SYMBOL})*")
-_TOTAL = re.compile(r"((grand )?totals?|sum|summe|mean|average|avg):?", re.IGNORECASE)
-_STATISTIC = re.compile(r"(median|(std?\.? ?)(dev)?|sd|min(imum)?|max(imum)?):?", re.IGNORECASE)
+UNIT = re.compile(rf"[(\[].*[)\]]|{_SYMBOL}(?:[/*·. ]{_SYMBOL})*")
+# What Minitab, Design-Expert and spreadsheets write above the names.
+_POSITION = re.compile(r"|C\d+(-[TD])?|(Factor|Response|Component|Column) ?\d+")
 _SAMPLED_ROWS = 40
 
 
@@ -50,7 +52,13 @@ class Profile:
 
     def is_data(self, cells: Sequence[str]) -> bool:
         numbers, words = self.count(cells)
-        return numbers > words and 2 * _filled(cells) > self.filled
+        is_numeric = numbers > words or self.has_failed(cells)
+        return is_numeric and 2 * _filled(cells) > self.filled
+
+    def has_failed(self, cells: Sequence[str]) -> bool:
+        """Whether the words among the numbers all say so. Error and - may be a name and a unit."""
+        words = [cells[at] for at in self.numeric if at < len(cells) and is_word(cells[at])]
+        return bool(words) and all(word.endswith("ed") and is_failed_result(word) for word in words)
 
     def could_be_names(self, cells: Sequence[str]) -> bool:
         numbers, words = self.count(cells)
@@ -81,7 +89,7 @@ def find_layout(
                 skipped.setdefault(reason, []).append(row.line)
             else:
                 body.append(row)
-    while len(body) > 1 and _is_footer(body[-1], body[-2], profile):
+    for _ in range(count_footers(body, profile.numeric)):
         skipped.setdefault("a footer", []).insert(0, body.pop().line)
     if not body:
         raise InputError(f"{path} has no rows of data. It needs a row for each run.")
@@ -104,12 +112,17 @@ def _unmark_numbered_runs(rows: list[Row]) -> list[Row]:
     return [Row(row.line, row.cells) if row.line in labelled else row for row in rows]
 
 
-def _uncommented(row: Row) -> Row:
+def _uncommented(row: Row, rows: list[Row]) -> Row:
     """NumPy writes its header as a comment, while '#', '# of plies' and '% carbon' are names."""
     first = row.cells[0]
     marker = COMMENT.match(first) if row.is_comment else None
-    if not marker or re.match(r"#$|# ?of |%", first):
+    if not marker or re.match(r"#$|# ?of ", first):
         return row
+    # Under other lines that open with %, as COMSOL and MATLAB write them, it is a comment too.
+    if first.startswith("%"):
+        above = takewhile(lambda other: other.line < row.line, rows)
+        if not any(other.cells[0].startswith("%") for other in above):
+            return row
     return row._replace(cells=(first[marker.end() :].strip(), *row.cells[1:]))
 
 
@@ -122,7 +135,7 @@ def _given_names(
         return next(iter(_candidates(rows, first, profile)), first or rows[0])
     for row in rows:
         if row.line == header:
-            return _uncommented(row)
+            return _uncommented(row, rows)
     raise InputError(
         f"Row {header} of {path} is empty. Give problem.header the number of the row of names."
     )
@@ -132,7 +145,7 @@ def _candidates(rows: list[Row], first: Row | None, profile: Profile) -> list[Ro
     """The rows above the data that could hold the names."""
     if first is None:  # no numbers to go by
         return [next(row for row in rows if not row.is_comment)]
-    above = [_uncommented(row) for row in rows[: rows.index(first)]]
+    above = [_uncommented(row, rows) for row in rows[: rows.index(first)]]
     wordy = [row for row in above if profile.could_be_names(row.cells)]
     fitting = [
         row
@@ -155,6 +168,8 @@ def _guess_names(path: Path, rows: list[Row], first: Row | None, profile: Profil
     while candidates and _filled(candidates[-1].cells) >= _filled(last.cells):
         above = candidates.pop()
         if not _looks_like_units(last.cells):
+            if all(map(_POSITION.fullmatch, above.cells)):
+                break
             if above.line < last.line - 1 or above.is_comment or _repeats(above.cells):
                 break
             raise InputError(
@@ -187,13 +202,13 @@ def _repeats(cells: Sequence[str]) -> bool:
 
 
 def _looks_like_units(cells: Sequence[str]) -> bool:
-    units = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+    units = sum(bool(UNIT.fullmatch(cell)) for cell in cells)
     return 2 * units >= _filled(cells) or _repeats(cells)
 
 
 def _plainly_units(cells: Sequence[str]) -> bool:
     """Single letters such as m, g and h serve as names just as well."""
-    return any(_UNIT.fullmatch(cell) and not re.fullmatch(r"\w\d?", cell) for cell in cells)
+    return any(UNIT.fullmatch(cell) and not re.fullmatch(r"\w\d?", cell) for cell in cells)
 
 
 def _reason_to_skip(row: Row, names: Row | None, in_data: bool, profile: Profile) -> str | None:
@@ -204,7 +219,7 @@ def _reason_to_skip(row: Row, names: Row | None, in_data: bool, profile: Profile
         return "a title"
     if names and row.cells == names.cells:
         return "a repeat of the header"
-    if in_data:
+    if in_data or profile.has_failed(row.cells):
         return None
     if not names:
         is_narrow = _filled(row.cells) < profile.filled or len(row.cells) > profile.width
@@ -214,16 +229,3 @@ def _reason_to_skip(row: Row, names: Row | None, in_data: bool, profile: Profile
     dimensionless = row.cells.count("1") if _looks_like_units(row.cells) else 0
     is_units = words and numbers <= dimensionless and (not numbers or _plainly_units(row.cells))
     return "units" if is_units else None
-
-
-def _is_footer(row: Row, above: Row, profile: Profile) -> bool:
-    """A closing remark, or totals under the runs."""
-    label = next(filter(None, row.cells))
-    if is_failed_result(label) or not is_word(label):
-        return False
-    # Among named cases, min and max are runs like any other.
-    is_among_numbers = row.cells.index(label) in profile.numeric
-    if _TOTAL.fullmatch(label) or (is_among_numbers and _STATISTIC.fullmatch(label)):
-        return True
-    stands_apart = " " in label or len(row.cells) == 1 or row.line > above.line + 1
-    return stands_apart and len(profile.numeric) > 1 and _filled(row.cells) == 1

@@ -1,21 +1,23 @@
 """The points at which a saved model is to predict."""
 
-import math
 import os
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Unpack
 
 import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError, listing
-from krigbench.data.tables.reading import read_table
-from krigbench.data.tables.table import Levels, Table
+from krigbench.data.tables.reading import ReadingOptions, read_table
+from krigbench.data.tables.table import TableFile
+
+_PLAIN_WITH_COMMA = re.compile(r"-?\d+(,\d+)?([eE][-+]?\d+)?")
 
 
 @dataclass(frozen=True, eq=False)
-class Points:
+class PointsFile:
     X: Array  # in the model's column order
     names: tuple[str, ...]  # all of the file's columns
     rows: list[tuple[float | str, ...]]  # all of the file's cells, to echo beside the predictions
@@ -23,10 +25,13 @@ class Points:
 
 
 def read_points(
-    path: str | os.PathLike[str], names: Sequence[str], levels: Levels, **reading_options: Any
-) -> Points:
-    """The columns `names` of a file; `levels` gives a text column's words for 0 and 1."""
-    table = read_table(path, **reading_options)
+    path: str | os.PathLike[str],
+    names: Sequence[str],
+    levels: Mapping[str, Sequence[str]],
+    **options: Unpack[ReadingOptions],
+) -> PointsFile:
+    """The columns `names` of a file; `levels` gives the labels of those that have some."""
+    table = read_table(path, **options)
     if table.has_header:
         columns = table.find(names)
     elif len(table.names) == len(names):
@@ -47,8 +52,12 @@ def read_points(
             f"{table.path.name}: the lines without a point after row "
             f"{listing(table.lines[at] for at in gaps)} have no row in the predictions."
         )
-    echoed = [_echo(table, at, at in columns) for at in range(len(table.names))]
-    return Points(
+    numeric = {at for at, name in zip(columns, names, strict=True) if name not in levels}
+    echoed = [
+        table.numbers(at).tolist() if at in numeric else _as_typed(table, at)
+        for at in range(len(table.names))
+    ]
+    return PointsFile(
         X,
         table.names if table.has_header else tuple(names),
         list(zip(*echoed, strict=True)),
@@ -56,13 +65,15 @@ def read_points(
     )
 
 
-def _echo(table: Table, at: int, is_input: bool) -> Sequence[float | str]:
+def _as_typed(table: TableFile, at: int) -> Sequence[float | str]:
+    """Read as numbers, 1.10, 007 and 2D3 would change. A decimal comma becomes a point."""
     cells = table.columns[at]
-    # As floats, identifiers such as 007 or a 20-digit serial number would change.
-    if not is_input and "".join(cells).isdigit():
+    if not all(_PLAIN_WITH_COMMA.fullmatch(cell) for cell in cells if cell):
         return cells
     try:
-        values = table.numbers(at).tolist()
+        pointed = [cell.replace(",", ".") for cell in cells]
+        values = table.numbers(at).tolist() if any("," in cell for cell in cells) else []
     except InputError:  # a doubtful decimal mark in a column that the model does not use
         return cells
-    return [v if math.isfinite(v) else cell for v, cell in zip(values, cells, strict=True)]
+    is_same = values and all(not p or float(p) == v for p, v in zip(pointed, values, strict=True))
+    return pointed if is_same else cells

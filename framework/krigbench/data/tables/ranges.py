@@ -3,6 +3,7 @@
 import math
 import os
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
@@ -12,9 +13,10 @@ from krigbench.data.arrays import fold_name
 from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import check_size
 from krigbench.data.space import Input, Ranges, Space
+from krigbench.data.tables.decoding import GUESSED_ENCODING, is_garbled
 from krigbench.data.tables.numerals import is_number, is_word, parse_number
 from krigbench.data.tables.reading import ReadingOptions, read_table
-from krigbench.data.tables.table import Table
+from krigbench.data.tables.table import TableFile
 
 Range = tuple[float | str, ...]
 
@@ -45,9 +47,14 @@ _FORMS = (
 
 
 def read_ranges(
-    value: Ranges | str | os.PathLike[str], **options: Unpack[ReadingOptions]
+    value: Ranges | str | os.PathLike[str],
+    notes: list[str] | None = None,
+    **options: Unpack[ReadingOptions],
 ) -> dict[str, Range]:
-    """Checked ranges as `Space.of` takes them: (low, high), (low, high, kind) or the labels."""
+    """Checked ranges as `Space.of` takes them: (low, high), (low, high, kind) or the labels.
+
+    What the user should know of how a file was read is added to `notes`, or else is a warning.
+    """
     if isinstance(value, Mapping):
         pairs = [(str(name).strip(), _from_value(name, given)) for name, given in value.items()]
     elif not isinstance(value, str | os.PathLike) or not value:
@@ -55,13 +62,29 @@ def read_ranges(
     elif isinstance(value, str) and not os.path.exists(value) and _NO_PATH.search(value):
         pairs = _from_text(value)
     else:
-        pairs = _from_table(read_table(value, **options))
+        table = read_table(value, **options)
+        pairs = _from_table(table)
+        _report(table, notes)
     names = [name for name, _ in pairs]
     check_size(0, len(names))
     for name in names:
         if not name or names.count(name) > 1:
             raise InputError(f"Each input needs a name of its own; got {listing(names, 40)}.")
     return {each.name: _as_range(each) for each in Space.of(dict(pairs)).inputs}
+
+
+def _report(table: TableFile, notes: list[str] | None) -> None:
+    guesses = [note for note in table.notes if GUESSED_ENCODING in note]
+    garbled = [cell for cells in table.rows for cell in cells if is_garbled(cell)]
+    if guesses and garbled:  # these names would head every later file
+        raise InputError(
+            f"{table.path} is not UTF-8, and as Windows-1252 it holds {garbled[0]!r}. Name its "
+            "code page, as in problem.encoding=cp1251, or save it as CSV UTF-8."
+        )
+    if notes is not None:
+        notes.extend(table.notes)
+    elif guesses:
+        warnings.warn(guesses[0], stacklevel=3)
 
 
 def _as_range(each: Input) -> Range:
@@ -140,7 +163,7 @@ def _with_kind(name: str, low: float, high: float, words: Sequence[str]) -> Rang
     return (low, high, *map(str, kinds))
 
 
-def _from_table(table: Table) -> list[tuple[str, Sequence[float | str]]]:
+def _from_table(table: TableFile) -> list[tuple[str, Sequence[float | str]]]:
     check_size(0, len(table.lines))
     named, bounds, kinds, listed = _range_columns(table)
     pairs: list[tuple[str, Sequence[float | str]]] = []
@@ -164,7 +187,7 @@ def _from_table(table: Table) -> list[tuple[str, Sequence[float | str]]]:
     return pairs
 
 
-def _range_columns(table: Table) -> tuple[int, list[int], list[int], list[int]]:
+def _range_columns(table: TableFile) -> tuple[int, list[int], list[int], list[int]]:
     """The positions of the names, the two bounds, the kinds and the lists of labels."""
     headings = [fold_name(name).replace("_", " ") for name in table.names]
     filled = [at for at, cells in enumerate(table.columns) if any(cells)]

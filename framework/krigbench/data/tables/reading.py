@@ -1,22 +1,31 @@
 """From a file to a table: decode, split, find the layout, name the columns."""
 
 import os
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TypedDict
+from typing import TYPE_CHECKING, TypedDict
 
 from krigbench.data.errors import InputError, listing
 from krigbench.data.tables.decoding import decode, read_bytes
 from krigbench.data.tables.layout import Profile, find_layout
 from krigbench.data.tables.numerals import counts_up, parse_numbers
+from krigbench.data.tables.sizes import RowCheck, any_rows, count_rows
 from krigbench.data.tables.splitting import SPACE, Row, split_text
-from krigbench.data.tables.table import Table
-from krigbench.data.tables.workbook import ZIP_SIGNATURE, read_workbook
+from krigbench.data.tables.table import TableFile
+from krigbench.data.tables.workbook import WORKBOOK_SIGNATURES, read_workbook
 from krigbench.data.tables.writing import unescape_cell
 
+if TYPE_CHECKING:
+    from krigbench.data.tables.long import Bulk
+
 _MARKS = {None: None, ".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
+_PARQUET_SIGNATURE = b"PAR1\x15"
+# ANSYS calls its columns P1, P2 and so on, and explains them as "P1 - length [m]".
+_EXPLAINED = re.compile(r"(?:#\s*)?([A-Za-z]{1,2}\d+) - (.+)")
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -29,14 +38,15 @@ class ReadingOptions(TypedDict, total=False):
 
 def read_table(
     path: str | os.PathLike[str],
+    check_rows: RowCheck = any_rows,
     *,
     encoding: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
     header: bool | int | None = None,
     sheet: str | int | None = None,
-) -> Table:
-    """A text table or workbook. Each option left at None is found from the file.
+) -> TableFile:
+    """A text table, workbook or Parquet file. Each option left at None is found from the file.
 
     `header` is true, false or the number of the row that holds the names.
     """
@@ -44,47 +54,95 @@ def read_table(
         raise InputError(f"problem.decimal is {decimal!r}. Give point or comma.")
     file, mark = Path(os.path.expanduser(path)), _MARKS[decimal]
     notes: list[str] = []
-    data = read_bytes(file)
-    if data.startswith(ZIP_SIGNATURE):
-        rows, delimiter = read_workbook(file, data, sheet, notes), None
+    data, bulk = read_bytes(file), None
+    if data.startswith(_PARQUET_SIGNATURE):
+        from krigbench.data.tables.parquet import read_parquet
+
+        given, columns = zip(*read_parquet(file, data, check_rows), strict=True)
+        lines = tuple(range(1, len(columns[0]) + 1))
+        return replace(_named(file, _tidied(given), columns, lines), decimal=mark)
+    if data.startswith(WORKBOOK_SIGNATURES):
+        rows, delimiter = read_workbook(file, data, sheet, check_rows, notes), None
     else:
-        rows, delimiter = split_text(file, decode(file, data, encoding, notes), delimiter, mark)
-    heading, body, profile = find_layout(file, rows, header, notes)
+        check_rows(count_rows(data))
+        text = decode(file, data, encoding, notes)
+        del data  # each form of a long file is as large as the file
+        rows, delimiter, bulk = split_text(file, text, delimiter, mark, header)
+        del text
+    table = _from_rows(file, rows, bulk, header, delimiter, notes)
+    return replace(table, delimiter=delimiter, decimal=mark, notes=notes)
+
+
+def _from_rows(
+    path: Path,
+    rows: list[Row],
+    bulk: "Bulk | None",
+    header: bool | int | None,
+    delimiter: str | None,
+    notes: list[str],
+) -> TableFile:
+    heading, body, profile = find_layout(path, rows, header, notes)
     given = _header_cells(heading, body, profile) if heading else [""] * profile.width
-    cells = _rectangular(file, body, given, profile, delimiter)
-    kept = [
-        (name, _unescaped(column))
-        for name, column in zip(given, zip(*cells, strict=True), strict=True)
-        if name or any(column)
-    ]
-    columns = tuple(column for _, column in kept)
-    if heading:
+    if bulk and (too_wide := bulk.first_beyond(len(given))):
+        body.append(Row(*too_wide))  # to be refused like any other
+    cells = _rectangular(path, body, given, profile, delimiter)
+    lines = tuple(row.line for row in body)
+    columns: Sequence[Sequence[str]] = list(map(_unescaped, zip(*cells, strict=True)))
+    if bulk:
+        lines, columns = bulk.merge(lines, columns, heading.line if heading else 0)
+    table = _named(path, given, columns, lines, heading)
+    above = [row for row in rows if row.line < body[0].line]
+    return _with_other_names(table, above, heading.line) if heading else table
+
+
+def _named(
+    path: Path,
+    given: Sequence[str],
+    columns: Sequence[Sequence[str]],
+    lines: tuple[int, ...],
+    heading: Row | None = None,
+) -> TableFile:
+    kept = [(name, cells) for name, cells in zip(given, columns, strict=True) if name or any(cells)]
+    columns, has_header = tuple(cells for _, cells in kept), any(given)
+    if has_header:
         names = tuple(name or f"column{at}" for at, (name, _) in enumerate(kept, 1))
-        _require_distinct(file, heading.line, names)
+        _require_distinct(f"{path}, row {heading.line}" if heading else str(path), names)
     else:
         names = _default_names(columns)
-    return Table(
-        path=file,
-        names=names,
-        columns=columns,
-        lines=tuple(row.line for row in body),
-        has_header=heading is not None,
-        unnamed=frozenset(at for at, (name, _) in enumerate(kept) if not name),
-        delimiter=delimiter,
-        decimal=mark,
-        notes=notes,
-    )
+    unnamed = frozenset(at for at, (name, _) in enumerate(kept) if not name)
+    aliases = {
+        match[1]: at for at, name in enumerate(names) if (match := _EXPLAINED.fullmatch(name))
+    }
+    return TableFile(path, names, columns, lines, has_header, unnamed, aliases)
+
+
+def _with_other_names(table: TableFile, above: Sequence[Row], heading: int) -> TableFile:
+    """What the rows above the data call the columns, and the first name with its comment sign."""
+    aliases, meanings = dict(table.aliases), {}
+    for row in above:
+        if row.line == heading and row.is_comment and row.cells[0].startswith("%"):
+            aliases[row.cells[0]] = 0
+        for match in map(_EXPLAINED.fullmatch, _tidied(row.cells)):
+            if match and match[1] in table.names:
+                at = table.names.index(match[1])
+                meanings[at] = match[2]
+                bare = re.sub(r"\s*\[.*\]$", "", match[2])
+                aliases |= dict.fromkeys([f"{match[1]} - {match[2]}", match[2], bare], at)
+    return replace(table, aliases=aliases, meanings=meanings)
+
+
+def _tidied(names: Sequence[str]) -> list[str]:
+    return [unescape_cell(unicodedata.normalize("NFC", " ".join(name.split()))) for name in names]
 
 
 def _header_cells(heading: Row, body: list[Row], profile: Profile) -> list[str]:
-    names = [
-        unescape_cell(unicodedata.normalize("NFC", " ".join(cell.split())))
-        for cell in heading.cells
-    ]
-    # R writes no name above its row numbers.
-    is_short = len(names) == profile.width - 1 and body[0].cells[-1]
-    if is_short and counts_up(parse_numbers([row.cells[0] for row in body], ".")):
-        return ["", *names]
+    names = _tidied(heading.cells)
+    # R writes no name above its row names, which are numbers unless someone chose them.
+    if len(names) == profile.width - 1 and body[0].cells[-1]:
+        first = [row.cells[0] for row in body]
+        are_names = 0 not in profile.numeric and len(set(first)) == len(first) > 2
+        if are_names or counts_up(parse_numbers(first, ".")):
+            return ["", *names]
     return names
 
 
@@ -113,12 +171,10 @@ def _unescaped(column: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(map(unescape_cell, column)) if "'" in "".join(column) else column
 
 
-def _require_distinct(path: Path, line: int, names: Sequence[str]) -> None:
+def _require_distinct(place: str, names: Sequence[str]) -> None:
     for name, count in Counter(names).items():
         if count > 1:
-            raise InputError(
-                f"{path}, row {line}: {count} columns are named {name!r}. Rename all but one."
-            )
+            raise InputError(f"{place}: {count} columns are named {name!r}. Rename all but one.")
 
 
 def _default_names(columns: Sequence[Sequence[str]]) -> tuple[str, ...]:

@@ -1,17 +1,19 @@
 """From text to rows of cells."""
 
 import csv
-import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from krigbench.data.errors import InputError
 from krigbench.data.tables.numerals import is_number, is_word
+
+if TYPE_CHECKING:
+    from krigbench.data.tables.long import Bulk
 
 SPACE = " "
 ONE_COLUMN = "\x1f"  # a separator that no table holds
@@ -21,7 +23,10 @@ COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|#{2,}[,;\t])#*|%|//|!)"
 _RULE = re.compile(r"[\s|+:]*(---|===|___)[-=_\s|+:]*")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
 _SNIFFED_LINES = 500
+_LAST_LINES = 100  # enough to hold any footer, and to show what a run looks like
+LONG_CHARACTERS = 2**20  # from here on, importing Arrow pays
 
 
 class Row(NamedTuple):
@@ -31,13 +36,14 @@ class Row(NamedTuple):
 
 
 def split_text(
-    path: Path, text: str, delimiter: str | None, decimal: str | None
-) -> tuple[list[Row], str]:
-    """The rows that hold anything, and the separator."""
-    lines = io.StringIO(text, newline="").readlines()
-    if lines and (declared := _DECLARED.fullmatch(lines[0])):
-        delimiter, lines[0] = delimiter or declared[1], ""
-    head = lines[:_SNIFFED_LINES]
+    path: Path, text: str, delimiter: str | None, decimal: str | None, header: int | None
+) -> tuple[list[Row], str, "Bulk | None"]:
+    """The rows that hold anything, the separator, and apart from them a long file's bulk."""
+    skip = max(header or 0, 0)
+    top = [line[0] for line in islice(_LINE.finditer(text), _SNIFFED_LINES + skip)]
+    head = top.copy()
+    if head and (declared := _DECLARED.fullmatch(head[0])):
+        delimiter, head[0] = delimiter or declared[1], ""
     if delimiter is None:
         delimiter = _find_delimiter(path, head, decimal)
     delimiter = _NAMED.get(delimiter.casefold(), delimiter)
@@ -46,10 +52,27 @@ def split_text(
             f"problem.delimiter is {delimiter!r}. Give comma, semicolon, tab, space, pipe "
             "or one punctuation character."
         )
-    rows = list(_split(path, lines, delimiter))
+    width = _fit(path, head, delimiter)[1]
+    lines, bulk = _lines(text, top, delimiter, width)
+    lines.update(enumerate(head, 1))
+    rows = list(_split(path, lines.items(), delimiter))
     if delimiter == SPACE:
-        rows = list(_realign(rows, lines, _fit(path, head, SPACE)[1]))
-    return rows, delimiter
+        rows = list(_realign(rows, lines, width))
+    return rows, delimiter, bulk
+
+
+def _lines(
+    text: str, head: list[str], delimiter: str, width: int
+) -> tuple[dict[int, str], "Bulk | None"]:
+    has_begun = 2 * sum(not COMMENT.match(line) for line in head if line.strip()) > _LAST_LINES
+    if len(text) > LONG_CHARACTERS and has_begun and width:
+        from krigbench.data.tables.long import split_bulk
+
+        lines, bulk = split_bulk(text, head, _LAST_LINES, delimiter, width)
+        # Within a quoted cell of several lines, a regular line is no row.
+        if not any(line.count('"') % 2 for line in lines.values() if not COMMENT.match(line)):
+            return lines, bulk
+    return dict(enumerate(_LINE.findall(text), 1)), None
 
 
 def _find_delimiter(path: Path, lines: list[str], decimal: str | None) -> str:
@@ -81,7 +104,7 @@ def _fit(path: Path, lines: list[str], delimiter: str) -> tuple[float, int]:
     """How much the lines look like a table under this separator, and that table's width."""
     rows: list[Row] = []
     with suppress(InputError):  # the sample may end inside quotes
-        rows.extend(_split(path, lines, delimiter))
+        rows.extend(_split(path, enumerate(lines, 1), delimiter))
     rows = [row for row in rows if not row.is_comment] or rows
     scores: Counter[int] = Counter()
     header_widths = set()
@@ -95,8 +118,8 @@ def _fit(path: Path, lines: list[str], delimiter: str) -> tuple[float, int]:
     return score * (1.25 if width in header_widths else 1), width
 
 
-def _split(path: Path, lines: list[str], delimiter: str) -> Iterator[Row]:
-    numbered = enumerate(lines, 1)
+def _split(path: Path, lines: Iterable[tuple[int, str]], delimiter: str) -> Iterator[Row]:
+    numbered = iter(lines)
     for number, line in numbered:
         is_comment = False
         if not line[:1].isdigit():
@@ -132,11 +155,11 @@ def _open_quote(path: Path, line: int) -> InputError:
     return InputError(f'{path}, row {line}: a quote (") is never closed. Close or remove it.')
 
 
-def _realign(rows: list[Row], lines: list[str], width: int) -> Iterator[Row]:
+def _realign(rows: list[Row], lines: Mapping[int, str], width: int) -> Iterator[Row]:
     """Mend rows of whitespace-separated text whose cells hold spaces or are blank."""
     model = ""
     for row in rows:
-        line = lines[row.line - 1]
+        line = lines[row.line]
         if row.is_comment:
             marker = COMMENT.match(line)
             cells = _regroup(line[marker.end() if marker else 0 :], width)

@@ -1,15 +1,18 @@
 """A table of text cells, and its columns as numbers."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import compress
 from pathlib import Path
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from krigbench.data.arrays import Array, Indices, fold_name, match_columns
-from krigbench.data.errors import InputError
+from krigbench.data.errors import InputError, listing
 from krigbench.data.tables.numerals import (
     AMBIGUOUS,
     SHOWS_MARK,
@@ -19,21 +22,31 @@ from krigbench.data.tables.numerals import (
     parse_numbers,
 )
 
-Levels = Mapping[str, tuple[str, str]]
+Labels = Sequence[str] | None  # None for a column of numbers
 _CHOOSE_MARK = "problem.decimal=point or problem.decimal=comma"
 
 
+@runtime_checkable
+class _LongCells(Protocol):
+    """A column that is too long to be read cell by cell."""
+
+    def examples(self) -> list[str]: ...
+    def numbers(self, mark: str) -> Array: ...
+
+
 @dataclass(frozen=True, eq=False)
-class Table:
+class TableFile:
     path: Path
     names: tuple[str, ...]
-    columns: tuple[tuple[str, ...], ...]
+    columns: tuple[Sequence[str], ...]
     lines: tuple[int, ...]  # each row's number in the file, from 1
     has_header: bool
     unnamed: frozenset[int]  # the columns whose names were made up
-    delimiter: str | None  # None for a workbook
-    decimal: str | None  # None unless the user chose it
-    notes: list[str]  # reading a column as numbers may add one
+    aliases: Mapping[str, int]  # further names by which a column is found
+    meanings: Mapping[int, str] = field(default_factory=dict)  # of names such as P1
+    delimiter: str | None = None  # None unless the file is text
+    decimal: str | None = None  # None unless the user chose it
+    notes: list[str] = field(default_factory=list)  # reading a column as numbers may add one
     _parsed: dict[int, Array] = field(default_factory=dict, repr=False)
 
     @cached_property
@@ -41,6 +54,9 @@ class Table:
         return list(zip(*self.columns, strict=True))
 
     def find(self, names: Sequence[str]) -> list[int]:
+        own = set(map(fold_name, self.names))
+        other = {fold_name(alias): self.names[at] for alias, at in self.aliases.items()}
+        names = [n if fold_name(n) in own else other.get(fold_name(n), n) for n in names]
         try:
             found = match_columns(names, self.names)
         except InputError as error:
@@ -51,6 +67,10 @@ class Table:
                 raise InputError(f"{self.path}: Column {name!r} is missing. Add it.")
         return found
 
+    def quote(self, at: int) -> str:
+        """A column's name for a message, with what the file says that it means."""
+        return repr(self.names[at]) + (f" ({self.meanings[at]})" if at in self.meanings else "")
+
     def describe(self, row: int, at: int) -> str:
         """The opening of a message about one cell."""
         cell = self.columns[at][row]
@@ -60,44 +80,57 @@ class Table:
     def numbers(self, at: int) -> Array:
         """The column's values, with NaN for every cell that is not a number."""
         if at not in self._parsed:
-            self._parsed[at] = parse_numbers(self.columns[at], self.decimal or self._mark(at))
-            if "%" in "".join(self.columns[at]) and not np.isnan(self._parsed[at]).all():
+            cells, mark = self.columns[at], self.decimal or self._mark(at)
+            values = _as_numbers(cells, mark)
+            self._parsed[at] = values
+            if "%" in self._typed(at) and not np.isnan(values).all():
                 self.notes.append(
                     f"{self.path.name}: percentages in {self.names[at]!r} were read as "
                     "fractions, so 50% is 0.5."
                 )
         return self._parsed[at]
 
-    def two_levels(self, at: int) -> tuple[str, str] | None:
-        """The words for 0 and 1, if the column holds two words and no numbers."""
-        if np.isfinite(self.numbers(at)).any():
-            return None
-        spellings = sorted(filter(is_word, set(self.columns[at])), reverse=True)
-        words = {fold_name(word): word for word in spellings}
-        if len(words) != 2:
-            return None
-        low, high = sorted(words, key=lambda word: (word not in ("-", "low", "min"), word))
-        return words[low], words[high]
+    def rough_numbers(self, at: int) -> Array:
+        """For judging a column that may not be used: no note, and no refusal of a doubtful mark."""
+        if at in self._parsed:
+            return self._parsed[at]
+        values = _as_numbers(self.columns[at], ".")
+        if "," in self._typed(at):
+            values = np.where(np.isnan(values), _as_numbers(self.columns[at], ","), values)
+        return values
+
+    def texts(self, at: int) -> Counter[str]:
+        """How often each cell occurs that is not a finite number."""
+        others = ~np.isfinite(self.rough_numbers(at))
+        return Counter(compress(self.columns[at], others.tolist()) if others.any() else ())
 
     def matrix(
-        self,
-        columns: Sequence[int],
-        levels: Sequence[tuple[str, str] | None],
-        rows: Indices,
-        advice: str = "",
+        self, columns: Sequence[int], labels: Sequence[Labels], rows: Indices, advice: str = ""
     ) -> Array:
         """The chosen cells as finite numbers. `advice` ends the refusal of a text cell."""
         X = np.empty((len(rows), len(columns)))
-        for values, at, words in zip(X.T, columns, levels, strict=True):
-            values[:] = (self._coded(at, words) if words else self.numbers(at))[rows]
-            for row in rows[~np.isfinite(values)][:1]:
-                raise self._refusal(row, at, words, advice)
+        for values, at, known in zip(X.T, columns, labels, strict=True):
+            values[:] = self.coded(at, known)[rows]
+            for row in rows[~np.isfinite(values)][:1].tolist():
+                raise self._refusal(row, at, known, advice)
         return X
 
-    def _refusal(self, row: int, at: int, words: tuple[str, str] | None, advice: str) -> InputError:
+    def coded(self, at: int, labels: Labels) -> Array:
+        """The column's numbers, or each cell's position among the labels; otherwise NaN."""
+        if not labels:
+            return self.numbers(at)
+        codes = {label_key(label): float(code) for code, label in enumerate(labels)}
+        if len(labels) == 2 and all(map(is_word, labels)):
+            codes |= {"0": 0.0, "1": 1.0}
+        by_cell = {cell: codes.get(label_key(cell), np.nan) for cell in set(self.columns[at])}
+        return np.array([by_cell[cell] for cell in self.columns[at]])
+
+    def _refusal(self, row: int, at: int, labels: Labels, advice: str) -> InputError:
         place = self.describe(row, at)
-        if words:
-            return InputError(f"{place}. It must be {words[0]!r} or {words[1]!r}.")
+        if labels:
+            known = listing(map(repr, labels), 40)
+            choice = " or ".join(map(repr, labels)) if len(labels) <= 2 else f"one of {known}"
+            return InputError(f"{place}. It must be {choice}.")
         if is_missing(self.columns[at][row]):
             return InputError(f"{place}. Fill in a finite number, or remove the row.")
         if not self.has_header:
@@ -106,14 +139,11 @@ class Table:
             advice = f" The decimal mark is {self.decimal!r}, as problem.decimal says."
         return InputError(f"{place}, which is not a number. Correct it.{advice}")
 
-    def _coded(self, at: int, words: tuple[str, str]) -> Array:
-        codes = {"0": 0.0, "1": 1.0, fold_name(words[0]): 0.0, fold_name(words[1]): 1.0}
-        by_cell = {cell: codes.get(fold_name(cell), np.nan) for cell in set(self.columns[at])}
-        return np.array([by_cell[cell] for cell in self.columns[at]])
-
     def _typed(self, at: int) -> str:
         """The cells that someone spelled out, one per line."""
         cells = self.columns[at]
+        if isinstance(cells, _LongCells):
+            return "\n".join(cells.examples())
         return "\n".join(
             cells if self.delimiter else (cell for cell in cells if type(cell) is not StoredNumber)
         )
@@ -168,3 +198,12 @@ class Table:
             if separator != mark
         )
         return mark
+
+
+def label_key(cell: str) -> str:
+    """The form in which labels are compared. A program may have written label 2 as 2.0."""
+    return re.sub(r"^(-?\d+)[.,]0$", r"\1", fold_name(cell))
+
+
+def _as_numbers(cells: Sequence[str], mark: str) -> Array:
+    return cells.numbers(mark) if isinstance(cells, _LongCells) else parse_numbers(cells, mark)
