@@ -21,6 +21,7 @@ from krigbench.gp.posterior import Joined, Posterior
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
 from krigbench.gp.threads import one_thread, threads_for
 from krigbench.models import archive
+from krigbench.models.display import model_html
 from krigbench.models.format2 import is_storable
 from krigbench.plugin import registry
 
@@ -153,6 +154,9 @@ class Model:
     def __repr__(self) -> str:
         name = (self.predictor or {}).get("name", "custom")
         return f"<krigbench model {name}: {len(self.y)} runs of {len(self.names)} inputs>"
+
+    def _repr_html_(self) -> str:
+        return model_html(self)
 
     @cached_property
     def facts(self) -> Facts:

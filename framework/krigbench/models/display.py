@@ -1,0 +1,44 @@
+"""A fitted model as a notebook shows it."""
+
+from __future__ import annotations
+
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from krigbench.data.errors import listing
+
+if TYPE_CHECKING:
+    from krigbench.models.model import Model
+
+
+def model_html(model: Model) -> str:
+    name = (model.predictor or {}).get("name", "custom")
+    ranges = zip(model.names, model.bounds, strict=True)
+    inputs = (
+        f"{input_name} ({listing(labels, 4)})"
+        if (labels := model.runs.levels.get(input_name))
+        else f"{input_name} ({low:.4g} to {high:.4g})"
+        for input_name, (low, high) in ranges
+    )
+    error = f"{model.cvpe:.3g}, which is optimistic: the fit saw every run"
+    lines = [
+        ("Inputs", listing(inputs)),
+        ("Trend terms", listing(model.terms)),
+        ("Noise variance", f"{model.noise:.3g}" if model.noise > 0 else ""),
+        ("Leave-one-out error", error if np.isfinite(model.cvpe) else ""),
+        *(("Note", note) for note in model.notes),
+    ]
+    left = 'style="text-align: left"'
+    rows = "".join(
+        f"<tr><th {left}>{label}</th><td {left}>{escape(text)}</td></tr>"
+        for label, text in lines
+        if text
+    )
+    title = escape(f"{name} model of {model.runs.target}, from {len(model.y):,} runs")
+    # The classes keep Jupyter from reading a name such as $x$ as a formula.
+    return (
+        '<table class="tex2jax_ignore mathjax_ignore">'
+        f"<caption {left}><b>{title}</b></caption>{rows}</table>"
+    )
