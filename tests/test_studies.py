@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+from scipy.stats import qmc
 
 import krigbench as kb
-from krigbench.plugin import registry
+from krigbench.plugin import registry, stream
 from krigbench.plugin.blocks import Plot
 from krigbench.plugin.studies import Context
 from krigbench_experiments import _verdicts, branin
 from krigbench_experiments.benchmarks import _contest
+from krigbench_experiments.benchmarks.ablation import earns_its_place
 
 
 def run(name, data_dir=None, **options):
@@ -186,12 +188,34 @@ def test_the_bootstrap_paper_is_reproduced():
 
 
 def test_a_contest_averages_over_seeds_and_marks_a_failure():
-    splits = _contest.sampled({"branin": (kb.problem("branin"), 5)}, range(2))
+    cases = {name: {"problem": name, "n": 5} for name in ("branin", "currin")}
     methods = {"ok": {"name": "ok"}, "too rich": {"name": "uk", "trend": "quadratic"}}
-    standing = _contest.contest(Context(n_jobs=1), splits, methods)
-    errors = [
-        np.sqrt(np.mean((kb.fit(train.X, train.y).predict(test.X) - test.y) ** 2)) / test.y.std()
-        for train, test in splits["branin"]
+    standing = _contest.contest(Context(n_jobs=1), cases, methods, seeds=2)
+
+    def error(problem, seed):
+        train = problem.observe(qmc.LatinHypercube(2, rng=seed).random(5))
+        test = problem.observe(stream(seed, "test", 2).random((2000, 2)))
+        return (
+            np.sqrt(np.mean((kb.fit(train.X, train.y).predict(test.X) - test.y) ** 2))
+            / test.y.std()
+        )
+
+    expected = [
+        np.sqrt(error(problem, 0) * error(problem, 1)) for problem in map(kb.problem, cases)
     ]
-    assert standing.of("error", "ok") == pytest.approx(np.sqrt(np.prod(errors)))
+    assert standing.of("error", "ok") == pytest.approx(expected)
     assert np.isnan(standing.of("error", "too rich")).all()
+
+
+@pytest.mark.parametrize(("gain", "least", "most"), [(1, 0, 0.05), (1.5, 0.95, 1)])
+def test_the_ablation_fails_a_placebo_and_passes_a_real_gain(gain, least, most):
+    rng = np.random.default_rng(0)
+
+    def passes():
+        sizes = {"a": 12, "b": 3, "c": 6}
+        ratios = {
+            g: rng.lognormal(0, rng.uniform(0, 0.4, (k, 1)), (k, 3)) for g, k in sizes.items()
+        }
+        return earns_its_place("it", ratios | {"a": gain * ratios["a"]}).holds
+
+    assert least <= np.mean([passes() for _ in range(500)]) <= most

@@ -1,14 +1,21 @@
 """The yardstick for a sweep: a plain Hydra application that logs to MLflow inside each job."""
 
 import time
-from typing import Any
+from typing import TYPE_CHECKING
 
 from krigbench import Outcome, design, fit, problem
 from krigbench.plugin import score, stream
 
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+    from omegaconf import DictConfig
+
 
 def log_run(
-    client: Any, params: dict[str, str], metrics: dict[str, float], tags: Any = None
+    client: "MlflowClient",
+    params: dict[str, str],
+    metrics: dict[str, float],
+    tags: dict[str, str] | None = None,
 ) -> None:
     """The fewest calls that log one run."""
     from mlflow.entities import Metric, Param
@@ -23,7 +30,7 @@ def log_run(
     client.set_terminated(run)
 
 
-def job(config: Any) -> None:
+def job(config: "DictConfig") -> None:
     from mlflow import MlflowClient
 
     function = problem(config.problem)
@@ -33,7 +40,7 @@ def job(config: Any) -> None:
     model = fit(runs.X, runs.y, config.predictor)
     scores = score(Outcome(test.y, model.forecast(test.X))) | {"cvpe": model.cvpe}
     del scores["error_quantiles"]
-    log_run(MlflowClient(), {key: str(value) for key, value in config.items()}, scores)
+    log_run(MlflowClient(), {str(key): str(value) for key, value in config.items()}, scores)
 
 
 def main() -> None:

@@ -26,9 +26,9 @@ from krigbench.plugin import (
 from krigbench_experiments.benchmarks._contest import (
     Group,
     Standing,
+    cases_of,
     contest,
     geometric_mean,
-    splits_of,
 )
 from krigbench_experiments.benchmarks._timing import machine
 
@@ -47,6 +47,9 @@ GROUPS = {
     "real": ("Real data", 0.85, 1.20, 0.0),
     "held_out": ("Held-out functions", 0.45, 1.25, 0.1),
 }
+MEAN_COVERAGE, LEAST_COVERAGE = (0.92, 0.98), 0.8
+# Beside SMT: auto's share of its time, ok's share of its error, and how much faster ok is.
+AUTO_TIME, OK_ERROR, OK_SPEEDUP = 0.2, 1.05, 50
 LIBRARIES = ("smt", "pylibkriging", "egobox", "openturns", "sklearn", "uqtestfuns")
 
 
@@ -62,10 +65,10 @@ def peers(
     methods = {name: {"name": name} for name in OURS} | PEERS
     checks, blocks, functions = [], list[Block](), []
     for group in groups:
-        splits, skipped = splits_of(group, context, seeds)
+        cases, skipped = cases_of(group, context)
         checks += skipped
-        if splits:
-            standing = contest(context, splits, methods)
+        if cases:
+            standing = contest(context, cases, methods, 1 if group == "real" else seeds)
             checks += _checks(group, standing)
             blocks += [Heading(GROUPS[group][0]), *_tables(standing)]
             functions += [standing] * (group != "real")
@@ -80,7 +83,8 @@ def peers(
 
 
 def _ratios(standing: Standing) -> Array:
-    return standing.error / np.nanmin(standing.error[:, len(OURS) :], axis=1, keepdims=True)
+    error = standing.table("error")
+    return error / np.nanmin(error[:, len(OURS) :], axis=1, keepdims=True)
 
 
 def _checks(group: Group, standing: Standing) -> list[Check]:
@@ -105,42 +109,45 @@ def _checks(group: Group, standing: Standing) -> list[Check]:
         ),
         Check(
             "auto's mean coverage",
-            "0.92 to 0.98",
+            "{} to {}".format(*MEAN_COVERAGE),
             coverage.mean(),
-            bool(0.92 <= coverage.mean() <= 0.98),
+            bool(MEAN_COVERAGE[0] <= coverage.mean() <= MEAN_COVERAGE[1]),
         ),
         Check.at_least(
-            "auto's least coverage", 0.8, coverage.min(), standing.cases[coverage.argmin()]
+            "auto's least coverage",
+            LEAST_COVERAGE,
+            coverage.min(),
+            standing.cases[coverage.argmin()],
         ),
         Check.at_most("auto's interval score ÷ the closest peer's", 1, closest),
-        Check.at_most("auto's fit time ÷ SMT's", 0.2, against("seconds", "auto", "SMT")),
-        Check.at_most("ok's error ÷ SMT's", 1.05, against("error", "ok", "SMT")),
-        Check.at_least("SMT's fit time ÷ ok's", 50, 1 / against("seconds", "ok", "SMT")),
+        Check.at_most("auto's fit time ÷ SMT's", AUTO_TIME, against("seconds", "auto", "SMT")),
+        Check.at_most("ok's error ÷ SMT's", OK_ERROR, against("error", "ok", "SMT")),
+        Check.at_least("SMT's fit time ÷ ok's", OK_SPEEDUP, 1 / against("seconds", "ok", "SMT")),
     ]
     return [replace(check, claim=f"{title}: {check.claim}") for check in checks]
 
 
 def _tables(standing: Standing) -> list[Block]:
     ratios, methods = _ratios(standing), standing.methods
-    best = len(OURS) + np.nanargmin(standing.error[:, len(OURS) :], axis=1)
+    measures = ("error", "interval_score", "seconds", "coverage")
+    error, interval_score, seconds, coverage = map(standing.table, measures)
+    best = len(OURS) + np.nanargmin(error[:, len(OURS) :], axis=1)
     by_case = [
         (
             case,
             methods[best[at]],
-            standing.error[at, best[at]],
+            error[at, best[at]],
             *ratios[at].round(2),
-            standing.coverage[at, 0].round(2),
+            coverage[at, 0].round(2),
         )
         for at, case in enumerate(standing.cases)
     ]
     by_method = []
     for at, method in enumerate(methods):
         ran = np.isfinite(ratios[:, at])
-        means = (
-            geometric_mean(m[ran, at]) for m in (ratios, standing.interval_score, standing.seconds)
-        )
+        means = (geometric_mean(m[ran, at]) for m in (ratios, interval_score, seconds))
         failed = "; ".join(np.array(standing.cases)[~ran])
-        by_method.append((method, *means, standing.coverage[ran, at].mean(), failed))
+        by_method.append((method, *means, coverage[ran, at].mean(), failed))
     return [
         Table(
             ("Method", "Error ratio", "Interval score ÷ sd", "Fit, s", "95% coverage", "Failed on"),
@@ -157,7 +164,7 @@ def _tables(standing: Standing) -> list[Block]:
 
 def _accuracy_against_time(standings: Sequence[Standing]) -> Plot:
     ratios = np.vstack([_ratios(standing) for standing in standings])
-    seconds = np.vstack([standing.seconds for standing in standings])
+    seconds = np.vstack([standing.table("seconds") for standing in standings])
     figure, (panel,) = panels()
     for at, method in enumerate(standings[0].methods):
         ran = np.isfinite(ratios[:, at])

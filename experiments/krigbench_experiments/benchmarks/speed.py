@@ -3,7 +3,6 @@
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack
@@ -16,6 +15,7 @@ from krigbench.plugin import (
     Context,
     Findings,
     Observations,
+    Process,
     Search,
     Table,
     create,
@@ -25,6 +25,9 @@ from krigbench_experiments.benchmarks._timing import machine, race
 
 # n: the target for the ratio of fit times, the number of designs, and the timings of each
 FITS = {200: (1.5, 5, 5), 1000: (0.5, 2, 1), 2000: (0.33, 1, 1)}
+# Further targets: ratios of times, and peak memory
+BLIND_OVER_OK, OVER_LAPACK, OVER_SKLEARN = 2, 1.5, 0.7
+MOST_MATRICES, MOST_MEGABYTES = 6, 200
 
 
 @kb.register("study", "speed", requires=("pylibkriging", "sklearn"), extra="peers")
@@ -56,7 +59,7 @@ def _fits(seed: int) -> tuple[list[Check], Table]:
         checks += [
             Check.at_most(f"ok fit ÷ libKriging's, n = {n:,}", target, times[0] / times[1]),
             Check.at_most(f"ok RMSPE ÷ libKriging's, n = {n:,}", 1, errors[0] / errors[1]),
-            Check.at_most(f"blind fit ÷ ok fit, n = {n:,}", 2, times[2] / times[0]),
+            Check.at_most(f"blind fit ÷ ok fit, n = {n:,}", BLIND_OVER_OK, times[2] / times[0]),
         ]
         rows += [(n, *row) for row in zip(names, times, errors, strict=True)]
     caption = "One thread; geometric means over maximin designs."
@@ -65,11 +68,11 @@ def _fits(seed: int) -> tuple[list[Check], Table]:
 
 def _likelihood(seed: int) -> Check:
     runs = _borehole(1000, seed)
-    process: Any = kb.fit(runs.X, runs.y, theta=0.5).surrogate
+    process = kb.fit(runs.X, runs.y, theta=0.5).surrogate
+    assert isinstance(process, Process)
     search = Search(create("predictor", "ok").draft(process.runs))
-    R = process.covariance.cross(
-        process.values, process.runs.unit, process.runs.unit
-    ) + 1e-10 * np.eye(1000)
+    U = process.runs.unit
+    R = process.covariance.cross(process.values, U, U) + 1e-10 * np.eye(len(U))
     rounds = 15
     copies = [np.asfortranarray(R) for _ in range(rounds)]  # so that LAPACK alone is timed
 
@@ -79,13 +82,13 @@ def _likelihood(seed: int) -> Check:
 
     (ours, theirs), _ = race(lambda: search.value_and_gradient(search.start), bare, rounds=rounds)
     claim = "Likelihood with gradient ÷ potrf + potri, n = 1,000"
-    return Check.at_most(claim, 1.5, ours / theirs, _milliseconds(ours, theirs))
+    return Check.at_most(claim, OVER_LAPACK, ours / theirs, _milliseconds(ours, theirs))
 
 
 def _prediction(seed: int) -> list[Check]:
     runs, T = _borehole(200, seed), _borehole(6561, seed, "random").X
     model = kb.fit(runs.X, runs.y)
-    peer: Any = kb.fit(runs.X, runs.y, "sklearn").surrogate
+    peer = kb.fit(runs.X, runs.y, "sklearn").surrogate
     U = model.runs.to_unit(T)
     (once, twice, theirs), _ = race(
         lambda: model.forecast(T),
@@ -94,7 +97,9 @@ def _prediction(seed: int) -> list[Check]:
         rounds=25,
     )
     return [
-        Check.at_most(f"{how} ÷ scikit-learn's", 0.7, ours / theirs, _milliseconds(ours, theirs))
+        Check.at_most(
+            f"{how} ÷ scikit-learn's", OVER_SKLEARN, ours / theirs, _milliseconds(ours, theirs)
+        )
         for how, ours in (
             ("Mean and variance at 6,561 points by forecast", once),
             ("The same by predict and variance", twice),
@@ -108,14 +113,17 @@ def _memory(seed: int) -> list[Check]:
     for name in ("ok", "blind", "lk"):
         peak = _peak_bytes(lambda name=name: kb.fit(runs.X, runs.y, name).cvpe)  # type: ignore[misc]
         claim = f"Peak memory of {name}, fit and CVPE, in n×n matrices"
-        checks.append(Check.at_most(claim, 6, peak / (8 * n * n)))
+        checks.append(Check.at_most(claim, MOST_MATRICES, peak / (8 * n * n)))
     model = kb.fit(runs.X[:200], runs.y[:200])
     points = kb.problem("borehole").from_unit(np.random.default_rng(seed).random((10**6, 8)))
     peak = _peak_bytes(lambda: model.forecast(points))
-    return [*checks, Check.at_most("Peak memory of predicting 10⁶ points, MB", 200, peak / 1e6)]
+    return [
+        *checks,
+        Check.at_most("Peak memory of predicting 10⁶ points, MB", MOST_MEGABYTES, peak / 1e6),
+    ]
 
 
-def _peak_bytes(work: Callable[[], Any]) -> int:
+def _peak_bytes(work: Callable[[], object]) -> int:
     tracemalloc.start()
     try:
         work()

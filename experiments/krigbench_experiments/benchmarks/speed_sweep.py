@@ -8,20 +8,21 @@ import tempfile
 import time
 from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 import krigbench as kb
-from krigbench.bench.results import read_results
-from krigbench.bench.tracking.tracker import Place
-from krigbench.bench.trials import Row
 from krigbench.plugin import Block, Check, Context, Findings, Table
 from krigbench_experiments.benchmarks._stock_sweep import log_run
 from krigbench_experiments.benchmarks._timing import machine
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 MAIN = "predictor=blind problem=borehole design=lhd n=200"
 TINY = "-m problem=branin design=lhs n=12 optimizer=pattern"
 GRID = "predictor=ok,uk,lk,blind problem=borehole,branin design=lhd,random n=30,100"
+# Targets: two workers' speed-up, our time over bare logging, and growth over ten times the trials
+SPEED_UP, OVERHEAD, GROWTH = 1.7, 1.2, 1.25
 
 _OURS = (
     "import resource, krigbench.cli as cli; status = cli.main();"
@@ -38,12 +39,14 @@ class Run:
     folder: Path
 
     @property
-    def rows(self) -> list[Row]:
-        return read_results(self.folder / "out" / "results.csv")
+    def rows(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        return pd.read_csv(self.folder / "out" / "results.csv")
 
     @property
     def trial_seconds(self) -> float:
-        return float(np.mean([row["fit_seconds"] + row["predict_seconds"] for row in self.rows]))
+        return float(self.rows[["fit_seconds", "predict_seconds"]].sum(axis=1).mean())
 
 
 class _Bench:
@@ -93,7 +96,7 @@ def _main_command(bench: _Bench) -> Table:
     runs = sorted((bench.run(MAIN) for _ in range(3)), key=lambda run: run.seconds)
     rows = []
     for store, run in (("new", bench.new_store), ("existing", runs[1])):
-        row, seen = run.rows[0], run.seen
+        row, seen = run.rows.iloc[0], run.seen
         parts = (seen["Run"], row["design_seconds"], row["fit_seconds"], seen["RMSPE"])
         rest = (seen["Files"] - seen["RMSPE"], run.seconds - seen["Files"], run.seconds)
         rows.append((store, *(round(part, 2) for part in (*parts, *rest))))
@@ -108,7 +111,7 @@ def _two_workers(bench: _Bench) -> Check:
         f"500 trials: {one.seconds:.0f} s against {two.seconds:.0f} s. A trial took "
         f"{one.trial_seconds:.2f} s alone and {two.trial_seconds:.2f} s beside another."
     )
-    return Check.at_least("Speed-up of two workers", 1.7, one.seconds / two.seconds, remark)
+    return Check.at_least("Speed-up of two workers", SPEED_UP, one.seconds / two.seconds, remark)
 
 
 def _many_trials(bench: _Bench) -> list[Check]:
@@ -120,19 +123,19 @@ def _many_trials(bench: _Bench) -> list[Check]:
     return [
         Check.at_most(
             "Own time per replicate ÷ bare MLflow calls",
-            2,
+            OVERHEAD,
             own / bare,
             f"{1000 * own:.1f} ms against {1000 * bare:.1f} ms.",
         ),
         Check.at_most(
             "Time per trial at 5,000 trials ÷ at 500",
-            1.25,
+            GROWTH,
             each[5000] / each[500],
             f"{1000 * each[5000]:.1f} ms against {1000 * each[500]:.1f} ms.",
         ),
         Check.at_most(
             "The parent's peak memory at 5,000 trials ÷ at 500",
-            1.25,
+            GROWTH,
             memory[5000] / memory[500],
             f"{memory[5000]:.0f} MB against {memory[500]:.0f} MB.",
         ),
@@ -141,11 +144,12 @@ def _many_trials(bench: _Bench) -> list[Check]:
 
 def _bare_logging(sweep: Run, repeats: int = 300) -> float:
     """Seconds to log a copy of one of the sweep's runs."""
-    from krigbench.bench.tracking.client import connect, search
+    os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
+    from mlflow import MlflowClient
 
-    place = Place("krigbench", f"sqlite:///{sweep.folder / 'mlflow.db'}")
-    client, experiment = connect(place, create=False)
-    logged = next(search(client, experiment, "params.seed = '1'")).data
+    client = MlflowClient(f"sqlite:///{sweep.folder / 'mlflow.db'}")
+    experiment = client.get_experiment_by_name("krigbench").experiment_id
+    logged = client.search_runs([experiment], "params.seed = '1'", max_results=1)[0].data
     tags = {key: value for key, value in logged.tags.items() if key != "mlflow.runName"}
     began = time.perf_counter()
     for _ in range(repeats):
