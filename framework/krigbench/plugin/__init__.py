@@ -20,8 +20,9 @@ from krigbench.gp.priors import NormalPrior
 from krigbench.gp.process import Process
 from krigbench.gp.response import Response, Standardised, Transform, Untransformed, spread
 from krigbench.gp.search import Search
-from krigbench.gp.solver import Derivatives, Solution, Solver, System
+from krigbench.gp.solver import Derivatives, Objective, Solution, Solver, System
 from krigbench.gp.state import storable
+from krigbench.gp.student import StudentProcess
 from krigbench.gp.surrogate import Facts, Step
 from krigbench.gp.terms import (
     Term,
@@ -78,6 +79,7 @@ __all__ = [
     "Noise",
     "NoiseModel",
     "NormalPrior",
+    "Objective",
     "Observations",
     "Parameter",
     "Plot",
@@ -95,6 +97,7 @@ __all__ = [
     "Space",
     "Standardised",
     "Step",
+    "StudentProcess",
     "System",
     "Table",
     "Term",
