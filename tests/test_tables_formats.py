@@ -35,7 +35,7 @@ def write_xls(path):
 
 WRITERS = {
     "xlsx": lambda path: FRAME.to_excel(path, index=False),
-    "ods": lambda path: FRAME.to_excel(path, index=False),
+    "ods": lambda path: FRAME.to_excel(path, index=False, engine="odf"),
     "xls": write_xls,
     "parquet": lambda path: FRAME.astype({"alloy": "category"}).to_parquet(path),
 }

@@ -1,5 +1,6 @@
 """An engineer's loop around the fit: plan runs, predict at new points, choose the next runs."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,8 +15,9 @@ from krigbench.cli import terminal
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.problem import Problem
-from krigbench.data.space import check_ranges
+from krigbench.data.space import Input, Space
 from krigbench.data.tables import read_points, read_ranges, write_csv
+from krigbench.data.tables.numerals import is_word
 from krigbench.models.model import Model, check_level
 from krigbench.models.storage import load
 from krigbench.plugin import designs
@@ -29,24 +31,28 @@ _SHOWN_ROWS = 10
 
 def run_design(command: Command) -> int:
     cell = command.cells[0]
+    notes: list[str] = []
     if command.settings.inputs is None and "problem" in command.given:
-        space = problem(checked_spec("problem", cell["problem"]))
+        planned = problem(checked_spec("problem", cell["problem"]))
     else:
-        ranges = read_ranges(command.require("inputs", "temp:20:80,load:1:5"), **_reading(command))
-        space = Problem(tuple(ranges), check_ranges(ranges))
+        given = command.require("inputs", "temp:20:80,load:1:5")
+        typed = Space.of(read_ranges(given, notes, **_reading(command)))
+        planned = Problem(typed.names, typed.bounds, levels=typed.levels, kinds=typed.kinds)
+    space = planned.space
     d = len(space.names)
     n = cell["n"] or RUNS_PER_INPUT * d
     spec = checked_spec("design", cell["design"])
     with output_folder(command, ["design.csv"]) as folder:
-        X = space.from_unit(designs.design(spec, n, d, cell["seed"], space))
+        X = space.from_unit(designs.design(spec, n, d, cell["seed"], planned))
         header = [*_apart(["run"], space.names), *space.names, *_apart(["y"], space.names)]
-        rows = [[run, *point, None] for run, point in enumerate(_tidy(X, space.bounds), start=1)]
+        rows = [[run, *point, None] for run, point in enumerate(_tidy(X, space), start=1)]
         write_csv(folder / "design.csv", header, rows)
         terminal.show_lines(
             [
+                *(("Data", note) for note in notes),
                 ("Design", f"{spec['name']}: {counted(n, 'run')} of {listing(space.names)}"),
                 ("File", str(folder / "design.csv")),
-                ("Next", f"fill in {header[-1]}, then fit with problem=table problem.train=FILE"),
+                ("Next", f"fill in {header[-1]}, then fit with {_fitting_keys(space)}"),
             ]
         )
     return 0
@@ -84,7 +90,9 @@ def run_predict(command: Command) -> int:
 def run_suggest(command: Command) -> int:
     cell, settings = command.cells[0], command.settings
     model = load(command.require("model", "DIR/model.npz"))
-    bounds = read_ranges(settings.inputs, **_reading(command)) if settings.inputs else None
+    notes: list[str] = []
+    bounds = read_ranges(settings.inputs, notes, **_reading(command)) if settings.inputs else None
+    terminal.show_lines([("Data", note) for note in notes])
     wanted, variance = settings.suggest, cell["variance"]
     with output_folder(command, ["suggestions.csv"]) as folder:
         options: dict[str, Any] = {"rule": wanted.rule, "goal": wanted.goal, "bounds": bounds}
@@ -123,11 +131,29 @@ def _reading(command: Command) -> dict[str, Any]:
     return given
 
 
-def _tidy(X: Array, bounds: Array) -> list[list[float]]:
+def _tidy(X: Array, space: Space) -> list[tuple[float | str, ...]]:
     """Rounded to a millionth of each range or finer, so that a person can type them."""
-    digits = 6 - np.floor(np.log10(np.diff(bounds).ravel())).astype(int)
-    rounded = [[round(x, int(k)) for x, k in zip(row, digits, strict=True)] for row in X.tolist()]
-    return np.clip(rounded, *bounds.T).tolist()
+    columns = [each.decode(_rounded(x, each)) for each, x in zip(space.inputs, X.T, strict=True)]
+    return list(zip(*columns, strict=True))
+
+
+def _rounded(x: Array, each: Input) -> Array:
+    span = each.high - each.low or 1.0
+    scales = np.minimum(x, span) if each.kind == "log" else np.full(len(x), span)
+    digits = 6 - np.floor(np.log10(scales)).astype(int)
+    return np.clip(list(map(round, x.tolist(), digits.tolist())), each.low, each.high)
+
+
+def _fitting_keys(space: Space) -> str:
+    """With the kinds that the table's cells will not show."""
+    declared = {
+        "labels": [each.name for each in space.inputs if not all(map(is_word, each.levels))],
+        "log": [each.name for each in space.inputs if each.kind == "log"],
+        "integers": [each.name for each in space.inputs if each.kind == "int"],
+    }
+    keys = [f"problem.{key}={','.join(names)}" for key, names in declared.items() if names]
+    words = ["problem=table", "problem.train=FILE", *keys]
+    return " ".join(f'"{word}"' if re.search(r"[^\w.,=-]", word) else word for word in words)
 
 
 def _apart(names: Sequence[str], taken: Sequence[str]) -> list[str]:
