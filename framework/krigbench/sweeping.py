@@ -31,12 +31,12 @@ def sweep(**keys: object) -> "pd.DataFrame":
     from krigbench.cli.fitting import run_and_report
 
     with Loans() as loans, _tidy_on_sigterm():
-        finished, statuses = run_and_report(command_of(keys, loans), _tell, with_scores=False)
+        finished = run_and_report(command_of(keys, loans), _tell, with_scores=False)
         frame = read_frame(finished.table)
     for status in ("failed", "skipped"):
-        if statuses[status]:
+        if finished.statuses[status]:
             first = frame.loc[frame["status"] == status, "reason"].iloc[0]
-            count = f"{statuses[status]:,} of {len(frame):,} trials"
+            count = f"{finished.statuses[status]:,} of {len(frame):,} trials"
             _tell([(status.capitalize(), f"{count}; see the column reason. The first: {first}")])
     frame.attrs["out"] = str(finished.folder)
     return frame

@@ -40,10 +40,10 @@ def parameters(trial: Trial) -> Row:
 
 def method_label(trial: Trial) -> str:
     """The predictor and whatever differs from its defaults, so that it holds in any sweep."""
-    label = _label("predictor", trial.predictor)
+    method = label("predictor", trial.predictor)
     if trial.variance["name"] == "classic":
-        return label
-    return f"{label} variance={_label('variance', trial.variance)}"
+        return method
+    return f"{method} variance={label('variance', trial.variance)}"
 
 
 def run_name(row: Mapping[str, Any]) -> str:
@@ -52,11 +52,11 @@ def run_name(row: Mapping[str, Any]) -> str:
 
 def _setting_label(trial: Trial) -> str:
     spec, problem = trial.source.spec, trial.source.problem
-    parts = [problem.title or _label("problem", spec)]
+    parts = [problem.title or label("problem", spec)]
     if "train" in spec and not problem.title:
         others = {key: value for key, value in spec.items() if key not in ("train", "target")}
         name = f"{problem.target} in {_short(spec['train'])}"
-        parts = [name + _label("problem", others).removeprefix(spec["name"])]
+        parts = [name + label("problem", others).removeprefix(spec["name"])]
     if trial.flaws:
         parts += [f"{key}={value}" for key, value in trial.flaws.given.items()]
     if trial.test and trial.test != USUAL_TEST:
@@ -64,11 +64,11 @@ def _setting_label(trial: Trial) -> str:
     if trial.folds not in (None, FOLDS_IN_A_SWEEP):
         parts.append(f"{trial.folds} folds")
     if trial.design:
-        parts.append(_label("design", trial.design))
+        parts.append(label("design", trial.design))
     return ", ".join(parts)
 
 
-def _label(kind: str, spec: Spec) -> str:
+def label(kind: str, spec: Spec) -> str:
     flat = _flatten(kind, spec, defaults=False)
     name = flat.pop(kind)
     options = (f"{key.removeprefix(kind + '.')}={_short(value)}" for key, value in flat.items())

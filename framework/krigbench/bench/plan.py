@@ -1,15 +1,18 @@
 """From the cells of a sweep, as plain values, to the distinct trials that they ask for."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
+from krigbench.bench.code import code_digest
 from krigbench.bench.flaws import Flaws
 from krigbench.bench.trials import Source, Spec, Trial, digest
 from krigbench.data.errors import InputError, listing, unknown
+from krigbench.data.faults import contained
 from krigbench.data.limits import MAX_TEST_POINTS, check_count, check_size, check_trials
 from krigbench.data.problem import Problem
 from krigbench.plugin import designs, registry
+from krigbench.plugin.luggage import is_foreign
 from krigbench.plugin.options import REQUIRED, plain
 from krigbench.plugin.problems import problems
 
@@ -34,31 +37,36 @@ RUNS_PER_INPUT = 10
 FOLDS_IN_A_SWEEP = 5
 
 
-def plan_trials(cells: Sequence[Cell], comparing: bool) -> list[list[Trial]]:
-    """Each cell's trials. One that an earlier cell already has is left out."""
+def plan_trials(
+    cells: Sequence[Cell], comparing: bool, check: Callable[[list[Trial]], None]
+) -> list[list[Trial]]:
+    """Each cell's trials. One that an earlier cell already has is left out.
+
+    `check` sees the first replicates before the others are made, so that it can refuse at once.
+    """
     check_trials(sum(cell["replicates"] for cell in cells))
     specs, sources = _Specs(), dict[str, list[Source]]()
+    noises = {digest(cell["noise"]): cell["noise"] for cell in cells}
+    noise = next(iter(noises.values())) if len(noises) == 1 else None
     chosen = [
-        (
-            specs.predictor(cell),
-            specs.problem(cell),
-            specs.of("design", cell["design"]),
-        )
+        (specs.predictor(cell), specs.problem(cell), specs.design(cell["design"], noise))
         for cell in cells
     ]
     specs.refuse_unused()
-    seen: set[str] = set()
-    planned = []
-    for cell, (predictor, problem, design) in zip(cells, chosen, strict=True):
+    series: list[tuple[Any, ...]] = []  # what replicates share, for each problem of each cell
+    for number, (predictor, problem, design) in enumerate(chosen):
         if (key := digest(problem)) not in sources:
-            sources[key] = [Source(problem, built) for built in problems(problem)]
-        trials = {
-            trial.key: trial
-            for source in sources[key]
-            for trial in _replicates(cell, source, predictor, design, comparing)
-        }
-        planned.append([trial for key, trial in trials.items() if key not in seen])
-        seen.update(trials)
+            sources[key] = _sources(problem)
+        series += [(number, source, predictor, design) for source in sources[key]]
+    check_trials(sum(cells[number]["replicates"] for number, *_ in series))
+    check([next(_replicates(cells[at], *shared, comparing)) for at, *shared in series])
+    seen: set[str] = set()
+    planned: list[list[Trial]] = [[] for _ in cells]
+    for number, source, predictor, design in series:
+        for trial in _replicates(cells[number], source, predictor, design, comparing):
+            if trial.key not in seen:
+                seen.add(trial.key)
+                planned[number].append(trial)
     return planned
 
 
@@ -69,19 +77,28 @@ def checked_spec(kind: str, node: Spec) -> Spec:
     return spec
 
 
+def _sources(spec: Spec) -> list[Source]:
+    plugin = registry.find("problem", spec["name"])
+    with contained(f"The problem {plugin.name}"):
+        built = problems(spec)
+    if is_foreign(plugin):
+        code = code_digest(plugin.target, *filter(callable, spec.values()))
+        return [Source(spec, problem, code) for problem in built]
+    wraps = plugin.name == "function"
+    return [Source(spec, p, code_digest(p.function) if wraps else None) for p in built]
+
+
 def _replicates(
     cell: Cell, source: Source, predictor: Spec, design: Spec, comparing: bool
-) -> list[Trial]:
+) -> Iterator[Trial]:
     seeds = range(cell["seed"], cell["seed"] + cell["replicates"])
     takes_seed = "seed" in registry.find("predictor", predictor["name"]).options
-    trials = []
     for seed in seeds:
         drawn = source.for_seed(seed)
         if drawn is not source or seed == seeds[0]:
             fields = _fields(cell, drawn.problem, predictor, design, comparing)
         seeded = {"seed": seed, **predictor} if takes_seed else predictor
-        trials.append(Trial(drawn, seeded, cell["variance"], seed=seed, **fields))
-    return trials
+        yield Trial(drawn, seeded, cell["variance"], seed=seed, **fields)
 
 
 def _fields(
@@ -142,9 +159,21 @@ class _Specs:
         except InputError:
             plugin.check(given)  # a missing option may be a mistyped one
             raise
-        plugin.create(taken)
+        with contained(f"The {kind} {plugin.name}"):
+            plugin.create(taken)
         changed = {k: v for k, v in checked.items() if v != plain(plugin.options[k].default)}
         return {"name": plugin.name, **changed}
+
+    def design(self, node: Spec, noise: object) -> Spec:
+        """One that fits a model as it goes is told of the noise, if all methods agree on it."""
+        spec = self.of("design", node)
+        option = registry.find("design", spec["name"]).options.get("predictor")
+        if option is None or not noise or isinstance(noise, list):
+            return spec
+        model = spec.get("predictor", option.default)
+        model = model if isinstance(model, Mapping) else {"name": model}
+        takes_noise = "noise" in registry.find("predictor", model.get("name")).options
+        return {**spec, "predictor": {"noise": noise, **model}} if takes_noise else spec
 
     def problem(self, cell: Cell) -> Spec:
         """One that reads a folder is given the key data_dir."""
@@ -172,6 +201,11 @@ class _Specs:
             if (kind, key) in self._used:
                 continue
             owners = f"{kind} {listing(offered)}"
+            if (kind, key) == ("problem", "noise"):
+                raise InputError(
+                    f"noise is no option of {owners}: problem.noise names a column of a table. If "
+                    "your function is noisy, set noise=estimate; to add noise, add_noise=0.05."
+                )
             takers = [name for name, p in registry.plugins(kind).items() if key in p.options]
             if takers:
                 raise InputError(

@@ -1,21 +1,27 @@
-"""Keeping the workers busy, with each design built once and shared by its trials."""
+"""From trials to calls, in which each design and each costly sample is made once and shared."""
 
-import uuid
-from collections import deque
-from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
-from contextlib import contextmanager
+import itertools
+import sys
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cache
 
-import cloudpickle
-
-from krigbench.bench.trials import Result, Spec, Trial, build_design, digest, run_trial
-from krigbench.data.arrays import Array
-from krigbench.data.errors import Interrupted
-from krigbench.plugin import designs, registry
-from krigbench.plugin.luggage import Luggage
-from krigbench.plugin.workers import Pool, Setup, WorkerLost, isolated
+from krigbench.bench.dispatch import Call, Failure, Here, Workers, open_workers, run_calls
+from krigbench.bench.evaluations import Evaluations
+from krigbench.bench.trials import (
+    Result,
+    Source,
+    Spec,
+    Trial,
+    digest,
+    draw_design,
+    observe_design,
+    observe_test,
+    run_trial,
+)
+from krigbench.data.faults import wants_tracebacks
+from krigbench.data.problem import Problem
+from krigbench.plugin import designs
 
 Results = Generator[tuple[Trial, Result], None, None]
 
@@ -26,79 +32,69 @@ class Execution:
     n_jobs: int
     time_limit: float | None
     keep_models: bool
+    evaluations: Evaluations
 
 
-def run_here(trial: Trial) -> Results:
-    """A lone trial, without the cost of a worker."""
-    built = build_design(trial) if trial.design else (None, None)
-    if isinstance(built, Result):
-        yield trial, built
-    else:
-        yield trial, _with_design_time(run_trial(trial, built[0], keep_model=True), built[1])
+def run_here(trials: Sequence[Trial], how: Execution) -> Results:
+    """Without the cost of a worker, and without its protection."""
+    return _results(trials, how, Here())
 
 
 def run_on_workers(trials: Sequence[Trial], how: Execution, one_thread: bool = True) -> Results:
     """Each trial with its result, in the order in which they finish."""
-    if not trials:
-        return
-    setup = Setup(uuid.uuid4().hex, Luggage.pack(), how.time_limit, one_thread)
-    backend = contextmanager(registry.create("backend", how.backend))
-    with backend(setup.sweep, how.n_jobs) as pool:
-        yield from _dispatch(_by_design(trials), Pool(*pool), setup, how.keep_models)
+    if trials:
+        with open_workers(how.backend, how.n_jobs, how.time_limit, one_thread) as workers:
+            yield from _results(trials, how, workers)
 
 
-def _dispatch(waiting: deque[list[Trial]], pool: Pool, setup: Setup, keep: bool) -> Results:
-    ready: deque[tuple[Trial, Array | None, float | None]] = deque()
-    building: dict[Future[Any], list[Trial]] = {}
-    running: dict[Future[Any], tuple[Trial, float | None]] = {}
-
-    def submit(function: Any, *arguments: Any) -> Future[Any]:
-        return pool.executor.submit(isolated, setup, cloudpickle.dumps((function, arguments)))
-
-    while waiting or ready or building or running:
-        while (waiting or ready) and len(building) + len(running) < pool.slots:
-            if ready:
-                trial, design, seconds = ready.popleft()
-                running[submit(run_trial, trial, design, keep)] = trial, seconds
-            elif (group := waiting.popleft())[0].design:
-                building[submit(build_design, group[0])] = group
-            else:
-                ready.extend((trial, None, None) for trial in group)
-        for future in wait([*building, *running], return_when=FIRST_COMPLETED).done:
-            answer = _answer(future)
-            if future in running:
-                trial, seconds = running.pop(future)
-                yield trial, _with_design_time(answer, seconds)
-            elif isinstance(answer, Result):
-                yield from ((trial, answer) for trial in building.pop(future))
-            else:
-                ready.extend((trial, answer[0], answer[1]) for trial in building.pop(future))
+def _results(trials: Sequence[Trial], how: Execution, workers: Workers | Here) -> Results:
+    shown = {""}
+    for call in run_calls(_calls(trials, how), workers):
+        result = Result.of_failure(call.answer) if isinstance(call.answer, Failure) else call.answer
+        if wants_tracebacks() and result.traceback not in shown:
+            shown.add(result.traceback)
+            print(result.traceback, file=sys.stderr)
+        yield call.arguments[0], result
 
 
-def _by_design(trials: Sequence[Trial]) -> deque[list[Trial]]:
-    groups: dict[str, list[Trial]] = {}
-    # By seed, so that an unfinished sweep holds whole replicates, and test sets are reused.
-    for trial in sorted(trials, key=lambda trial: trial.seed):
-        adapts = trial.design and designs.is_sequential(trial.design)
-        problem = trial.source.problem
-        # design.edges spares labels, so problems share a design only if theirs lie alike.
-        owner = trial.source.key if adapts else [name in problem.levels for name in problem.names]
-        groups.setdefault(digest(trial.design, trial.n, trial.seed, owner), []).append(trial)
-    return deque(groups.values())
+def _calls(trials: Sequence[Trial], how: Execution) -> Iterator[Call]:
+    @cache
+    def problem_of(source: Source) -> Problem:
+        if not source.is_costly:
+            return source.problem
+        key = digest(source.key, source.code, source.seed)
+        return how.evaluations.remembering(source.problem, key)
+
+    # By seed, so that an unfinished sweep holds whole replicates, and samples are soon released.
+    for _, replicate in itertools.groupby(sorted(trials, key=_seed), _seed):
+        shared: dict[str, Call] = {}
+        for trial in _by_data(replicate):
+            needs = _needs(trial, problem_of(trial.source), shared) if trial.design else ()
+            yield Call(run_trial, (trial, how.keep_models), needs)
 
 
-def _answer(future: Future[Any]) -> Any:
-    try:
-        answer = future.result()
-        return (
-            Result.of_error(answer) if isinstance(answer, WorkerLost) else cloudpickle.loads(answer)
-        )
-    except CancelledError:
-        raise Interrupted("The connection to the backend was lost.") from None
-    except Exception as error:  # such as a result that cannot be pickled
-        return Result.of_error(error)
+def _seed(trial: Trial) -> int:
+    return trial.seed
 
 
-def _with_design_time(result: Result, seconds: float | None) -> Result:
-    result.row["design_seconds"] = seconds
-    return result
+def _by_data(trials: Iterable[Trial]) -> Iterator[Trial]:
+    """Trials with the same samples together, since a worker remembers only a few."""
+    groups: dict[Source, dict[str, list[Trial]]] = {}
+    for trial in trials:
+        groups.setdefault(trial.source, {}).setdefault(trial.data_key, []).append(trial)
+    return (trial for by_data in groups.values() for same in by_data.values() for trial in same)
+
+
+def _needs(trial: Trial, problem: Problem, shared: dict[str, Call]) -> tuple[Call, ...]:
+    assert trial.design
+    adapts = designs.is_sequential(trial.design)
+    # design.edges spares labels, so problems share a design only if theirs lie alike.
+    owner = trial.source.key if adapts else [name in problem.levels for name in problem.names]
+    drawn = Call(draw_design, (trial.design, trial.n, trial.seed, problem))
+    drawn = shared.setdefault(digest(trial.design, trial.n, owner), drawn)
+    if not trial.source.is_costly:
+        return (drawn,)  # computing its values again is quicker than sending them
+    if not adapts:
+        drawn = shared.setdefault(trial.data_key, Call(observe_design, (problem,), (drawn,)))
+    test = Call(observe_test, (problem, trial.test, trial.seed))
+    return drawn, shared.setdefault(digest(trial.source.key, trial.test), test)

@@ -9,18 +9,21 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from krigbench.bench import journal, labels, results
+from krigbench.bench import evaluations, journal, labels, results, resuming
 from krigbench.bench.comparison import check_metric
+from krigbench.bench.evaluations import Evaluations
 from krigbench.bench.folder import output_folder, remove
 from krigbench.bench.grid import with_cases
 from krigbench.bench.journal import Journal
 from krigbench.bench.plan import checked_spec, plan_trials
+from krigbench.bench.resuming import Fingerprints
 from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
 from krigbench.bench.settings import Command
 from krigbench.bench.tracking.tracker import Place, Tracker
 from krigbench.bench.trials import Result, Row, Trial
 from krigbench.data.errors import InputError, Interrupted, listing, unknown
 from krigbench.models.model import Model
+from krigbench.plugin import registry
 from krigbench.plugin.luggage import Luggage, foreign_plugins
 from krigbench.plugin.scoring import Outcome
 
@@ -41,6 +44,7 @@ COMPARISON_FILES = (
 FILES = (
     results.NAME,
     journal.NAME,
+    resuming.NAME,
     *_OF_A_MODEL,
     *(name for name in COMPARISON_FILES if not name.endswith(".png")),
     *(f"models/*/{pattern}" for pattern in _OF_A_MODEL),
@@ -58,7 +62,8 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
         cells=[cell for job in by_job for cell in job],
         multirun=command.multirun or bool(command.cells[0]["cases"]),
     )
-    planned = iter(plan_trials(command.cells, comparing=command.multirun))
+    check = partial(_check_baseline, command.settings.baseline)
+    planned = iter(plan_trials(command.cells, command.multirun, check))
     jobs = [[trial for _ in job for trial in next(planned)] for job in by_job]
     tracking = command.settings.tracking
     with (
@@ -74,6 +79,8 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
         except BaseException as error:
             sweep.abandon("FAILED" if isinstance(error, Exception) else "KILLED")
             raise
+        finally:
+            sweep.tidy()
 
 
 class Sweep:
@@ -97,6 +104,8 @@ class Sweep:
         self.methods = list(dict.fromkeys(map(labels.method_label, self.trials.values())))
         self.journal = Journal(folder, fresh=not self.settings.resume)
         self.table = folder / results.NAME
+        self.statuses = Counter[str]()
+        self.raised = False  # whether a trial of this command has a traceback to show
         self.faults: list[str] = []  # of the sweep itself, not of its trials
         self._started, self._next_table = False, 0.0
         self._how = Execution(
@@ -104,16 +113,17 @@ class Sweep:
             self.settings.n_jobs,
             self.settings.timeout,
             self.keeps_models,
+            Evaluations(folder.resolve() / evaluations.FOLDER, afresh=self.settings.overwrite),
         )
         if self.journal.done.keys() - self.trials.keys():
             raise InputError(
                 f"{folder} holds results of another command, or of data that has changed since. "
                 "Repeat that command to resume it, or choose another out."
             )
-        designs = {trial.design["name"] for trial in self.trials.values() if trial.design}
-        baseline = self.settings.baseline
-        if baseline is not None and baseline not in (*self.methods, *designs):
-            raise unknown("baseline", baseline, self.methods)
+        self._fingerprints = Fingerprints(self.trials.values(), folder)
+        done = [self.trials[key] for key in self.journal.done]
+        self._doubts = self._fingerprints.check_resumes(done) if done else []
+        self._fingerprints.check_travels()
 
     @property
     def missing(self) -> list[Trial]:
@@ -136,7 +146,19 @@ class Sweep:
             notes["The problem brings its own runs, so n and design do not apply."] = None
         if "folds" in given and not any(trial.folds for trial in trials):
             notes["No trial uses folds: they are for runs without a test set."] = None
-        return [("Data", note) for note in notes]
+        if any(_ignores_noise(trial) for trial in trials):
+            notes[
+                "The design's own model is not given the methods' noise, since they all share its "
+                "runs. design.predictor={name:ok,noise:estimate} gives it some."
+            ] = None
+        return [
+            *(("Resuming", doubt) for doubt in self._doubts),
+            *(("Data", note) for note in notes),
+            *(
+                ("Plugin", f"{name} failed to import: {why}")
+                for name, why in registry.broken.items()
+            ),
+        ]
 
     def run(self, watch: Callable[[Trial, Result], None]) -> None:
         """Run what is missing. `watch` sees each result just before it is stored."""
@@ -154,15 +176,17 @@ class Sweep:
                     watch(trial, result)
                     self._record(trial, result)
         self._write_last_table()
+        self._count()
 
     def rows(self) -> Iterator[Row]:
         for key, trial in self.trials.items():
             if key in self.journal.done:
                 yield labels.parameters(trial) | self.journal.row(key)
 
-    def end(self, statuses: Counter[str]) -> None:
+    def end(self) -> None:
         """Close the parent run, with the report that has been written meanwhile."""
-        self.tracker.send("end", "FINISHED", {"trials": statuses.total(), **statuses}, self.folder)
+        counts = {"trials": len(self.trials), **self.statuses}
+        self.tracker.send("end", "FINISHED", counts, self.folder)
 
     def abandon(self, status: str) -> None:
         if self._started:
@@ -174,6 +198,10 @@ class Sweep:
             with suppress(KeyboardInterrupt):
                 while self.tracker.backlog:
                     self.tracker.wait()
+
+    def tidy(self) -> None:
+        with suppress(OSError):
+            self._how.evaluations.tidy(drop_earlier=self.settings.overwrite and self._started)
 
     def model_folder(self, trial: Trial) -> Path | None:
         if self.alone or not self.keeps_models:
@@ -188,7 +216,7 @@ class Sweep:
         # A user's own code might take the process down, and then nobody could record that.
         trusted = not foreign_plugins() and self._how.time_limit is None
         if self.alone and missing and trusted and self._how.backend["name"] == "joblib":
-            return run_here(missing[0])
+            return run_here(missing, self._how)
         return run_on_workers(missing, self._how, one_thread=not self.alone)
 
     def _launch(self, missing: list[Trial]) -> None:
@@ -218,6 +246,7 @@ class Sweep:
             with suppress(OSError):  # open in a spreadsheet; see _write_last_table
                 self.table.unlink()
             remove(self.folder, [pattern for pattern in FILES if pattern != results.NAME])
+        self._fingerprints.write()
         self.journal.begin()
         self._started = True
         problems = dict.fromkeys(trial.source.spec["name"] for trial in self.trials.values())
@@ -235,6 +264,7 @@ class Sweep:
     def _record(self, trial: Trial, result: Result) -> None:
         _keep(trial, result, self.model_folder(trial), self.describe)
         self.journal.add(trial.key, result.row)
+        self.raised |= bool(result.traceback and not result.refusal)
         began = time.monotonic()
         if began > self._next_table:
             with suppress(InputError):  # open in a spreadsheet, and perhaps closed by the end
@@ -249,6 +279,18 @@ class Sweep:
             result = self.journal.row(trial.key)
             self.tracker.send("log_trial", labels.parameters(trial), result, folder)
 
+    def _count(self) -> None:
+        spoilt = Counter[str]()
+        for row in map(self.journal.row, self.journal.done):
+            self.statuses[row["status"]] += 1
+            if row["status"] == "ok" and row.get("reason"):
+                spoilt[row["reason"]] += 1
+        if spoilt:
+            self.faults.append(
+                f"In {spoilt.total():,} of {len(self.trials):,} trials a metric is blank, and the "
+                f"column reason says why. Most often, {spoilt.most_common(1)[0][0]}."
+            )
+
     def _write_last_table(self) -> None:
         try:
             results.write_results(self.folder, self.rows)
@@ -260,6 +302,21 @@ class Sweep:
                 f"results are in {self.table.name} beside it. Close the program that has it open; "
                 "the same command with resume=true then writes it again."
             )
+
+
+def _check_baseline(baseline: str | None, trials: list[Trial]) -> None:
+    methods = dict.fromkeys(map(labels.method_label, trials))
+    valid = dict(methods)
+    if len(methods) == 1:  # then designs are compared
+        valid |= dict.fromkeys(labels.label("design", t.design) for t in trials if t.design)
+    if baseline is not None and baseline not in valid:
+        raise unknown("baseline", baseline, valid)
+
+
+def _ignores_noise(trial: Trial) -> bool:
+    if not (trial.design and trial.predictor.get("noise")) or "predictor" in trial.design:
+        return False
+    return "predictor" in registry.find("design", trial.design["name"]).options
 
 
 def _keep(trial: Trial, result: Result, folder: Path | None, describe: Describe) -> None:

@@ -8,11 +8,12 @@ from collections import OrderedDict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from krigbench.bench import samples
+from krigbench.bench import fingerprints, samples
+from krigbench.bench.dispatch import Failure
 from krigbench.bench.flaws import Flaws
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible, InputError
@@ -27,6 +28,7 @@ from krigbench.plugin.scoring import LEVEL, Outcome, score
 Spec = Mapping[str, Any]  # a plugin's "name" and its options, as plain values
 Row = dict[str, Any]
 
+_LONGEST = 2000  # characters of a reason
 _REMEMBERED_SAMPLES = 8
 _samples: OrderedDict[str, Observations] = OrderedDict()
 
@@ -42,12 +44,19 @@ class Source:
 
     spec: Spec
     problem: Problem
+    code: str | None = None  # the digest of the user's code in it, if there is any
+    seed: int | None = None  # only for a problem that differs by replicate
     _by_seed: dict[int, "Source"] = field(default_factory=dict, init=False, repr=False)
 
     def for_seed(self, seed: int) -> "Source":
         if self.problem.for_seed and seed not in self._by_seed:
-            self._by_seed[seed] = replace(self, problem=self.problem.for_seed(seed))
+            self._by_seed[seed] = replace(self, problem=self.problem.for_seed(seed), seed=seed)
         return self._by_seed.get(seed, self)
+
+    @property
+    def is_costly(self) -> bool:
+        """Nothing tells how long a user's function takes."""
+        return bool(self.code and self.problem.function)
 
     @cached_property
     def key(self) -> str:
@@ -87,32 +96,58 @@ class Result:
     model: Model | None = None
     outcome: Outcome | None = None
     refusal: InputError | None = field(default=None, repr=False)
+    traceback: str = field(default="", repr=False)
 
     @classmethod
-    def of_error(cls, error: BaseException) -> "Result":
-        refusal = error if isinstance(error, InputError) else None
-        reason = str(error) if refusal else f"{type(error).__name__}: {error}"
-        status = "skipped" if isinstance(error, Infeasible) else "failed"
-        return cls({"status": status, "reason": reason[:2000]}, refusal=refusal)
+    def of_failure(cls, failure: Failure) -> "Result":
+        skipped = isinstance(failure.refusal, Infeasible)
+        row = {"status": "skipped" if skipped else "failed", "reason": failure.reason[:_LONGEST]}
+        row["machine"] = fingerprints.of_machine()
+        return cls(row, refusal=failure.refusal, traceback="" if skipped else failure.traceback)
 
 
-def build_design(trial: Trial) -> tuple[Array, float] | Result:
-    """The trial's design with the seconds it took, or why there is none."""
-    problem, began = trial.source.problem, time.perf_counter()
-    try:
-        points = designs.design(trial.design, trial.n, len(problem.names), trial.seed, problem)
-    except (Exception, SystemExit) as error:
-        return Result.of_error(error)
-    return points, time.perf_counter() - began
+class Drawn(NamedTuple):
+    """A design on the unit cube and, if they have been made, its runs."""
+
+    points: Array
+    seconds: float
+    runs: Observations | None = None
 
 
-def run_trial(trial: Trial, design: Array | None, keep_model: bool = False) -> Result:
+def draw_design(design: Spec, n: int, seed: int, problem: Problem) -> Drawn:
+    began = time.perf_counter()
+    points = designs.design(design, n, len(problem.names), seed, problem)
+    drawn = Drawn(points, time.perf_counter() - began)
+    # This process knows the values already, and one on another machine would not.
+    return observe_design(problem, drawn) if designs.is_sequential(design) else drawn
+
+
+def observe_design(problem: Problem, drawn: Drawn) -> Drawn:
+    return drawn._replace(runs=problem.observe(drawn.points))
+
+
+def observe_test(problem: Problem, test: Spec, seed: int) -> Observations:
+    return problem.observe(samples.scoring_points(test, len(problem.names), seed))
+
+
+def run_trial(
+    trial: Trial, keep_model: bool, drawn: Drawn | None = None, test: Observations | None = None
+) -> Result:
     """It never raises: a fault becomes the result's status and reason."""
+    origin: Row = {"design_seconds": drawn and drawn.seconds}
     try:
-        result = _run(trial, design)
+        train, test = _samples_of(trial, drawn, test)
+        if trial.flaws and test:
+            train = trial.flaws.applied(train, test, trial.seed)
+        scoring = (
+            fingerprints.of_sample(test) if test else trial.folds and (trial.folds, trial.seed)
+        )
+        origin["data"] = fingerprints.of_data(fingerprints.of_sample(train), scoring)
+        result = _run(trial, train, test)
     except (Exception, SystemExit) as error:
-        return Result.of_error(error)
-    return result if keep_model else Result(result.row)
+        result = Result.of_failure(Failure.of(error))
+    result.row |= origin | {"machine": fingerprints.of_machine()}
+    return result if keep_model else replace(result, model=None, outcome=None)
 
 
 def forecaster(model: Model, variance: Spec, seed: int, n_jobs: int = 1) -> Callable[..., Forecast]:
@@ -123,10 +158,7 @@ def forecaster(model: Model, variance: Spec, seed: int, n_jobs: int = 1) -> Call
     return bootstrap(model, seed=seed, n_jobs=n_jobs, **options).forecast
 
 
-def _run(trial: Trial, design: Array | None) -> Result:
-    train, test = _samples_of(trial, design)
-    if trial.flaws and test:
-        train = trial.flaws.applied(train, test, trial.seed)
+def _run(trial: Trial, train: Observations, test: Observations | None) -> Result:
     for module in registry.find("predictor", trial.predictor["name"]).requires:
         importlib.import_module(module)  # which is no part of the fit's time
     noise = trial.predictor.get("noise")
@@ -143,28 +175,33 @@ def _run(trial: Trial, design: Array | None) -> Result:
         masks = samples.fold_masks(train, trial.folds, trial.seed)
         outcome, row["predict_seconds"] = _cross_validate(trial, train, masks)
         row["scored_on"] = f"{len(masks)}-fold"
-    return Result(row | (score(outcome) if outcome else {}), model, outcome)
+    broken: dict[str, BaseException] = {}
+    row |= score(outcome, broken) if outcome else {}
+    failures = {name: Failure.of(error) for name, error in broken.items()}
+    if failures:
+        reasons = (f"the metric {name} failed: {why.reason}" for name, why in failures.items())
+        row["reason"] = "; ".join(reasons)[:_LONGEST]
+    return Result(row, model, outcome, traceback="".join(f.traceback for f in failures.values()))
 
 
-def _samples_of(trial: Trial, design: Array | None) -> tuple[Observations, Observations | None]:
-    problem = trial.source.problem
-    if design is None:
+def _samples_of(
+    trial: Trial, drawn: Drawn | None, test: Observations | None
+) -> tuple[Observations, Observations | None]:
+    problem, spec = trial.source.problem, trial.test
+    if drawn is None:
         assert problem.train is not None
         return problem.train, problem.test
-    if trial.test is None:
-        return samples.split_by_design(problem, design)
-    test, d = trial.test, len(problem.names)
+    if spec is None:
+        return samples.split_by_design(problem, drawn.points)
+    test_key = digest(trial.source.key, spec, trial.seed)
     return (
-        _remembered(trial.data_key, lambda: problem.observe(design)),
-        _remembered(
-            digest(trial.source.key, test, trial.seed),
-            lambda: problem.observe(samples.scoring_points(test, d, trial.seed)),
-        ),
+        drawn.runs or _remembered(trial.data_key, lambda: problem.observe(drawn.points)),
+        test or _remembered(test_key, lambda: observe_test(problem, spec, trial.seed)),
     )
 
 
 def _remembered(key: str, make: Callable[[], Observations]) -> Observations:
-    """Neighbouring trials share their samples, and a user's function may be slow."""
+    """Neighbouring trials share their samples."""
     _samples[key] = sample = _samples.pop(key, None) or make()
     if len(_samples) > _REMEMBERED_SAMPLES:
         _samples.popitem(last=False)

@@ -1,9 +1,7 @@
 """task=fit: one run, or a sweep of trials, with its report and what is printed on the way."""
 
-from collections import Counter
 from collections.abc import Callable, Iterable
 from functools import partial
-from typing import NamedTuple
 
 from krigbench.bench import labels
 from krigbench.bench.settings import Command
@@ -13,22 +11,18 @@ from krigbench.cli import terminal
 from krigbench.cli.logbook import finish_logging, mlflow_line
 from krigbench.cli.reporting import describe_run, describe_sweep, score_lines
 from krigbench.data.errors import listing
+from krigbench.data.faults import FULL_ERROR, wants_tracebacks
 from krigbench.report.wording import counted, model_lines
 
 Show = Callable[[Iterable[tuple[str, str]]], None]
 
 
-class Finished(NamedTuple):
-    sweep: Sweep
-    statuses: Counter[str]
-
-
 def run_fit(command: Command) -> int:
-    sweep, statuses = run_and_report(command, terminal.show_lines, with_scores=True)
-    return int(bool(statuses["failed"] or sweep.faults))
+    sweep = run_and_report(command, terminal.show_lines, with_scores=True)
+    return int(bool(sweep.statuses["failed"] or sweep.faults))
 
 
-def run_and_report(command: Command, show: Show, with_scores: bool) -> Finished:
+def run_and_report(command: Command, show: Show, with_scores: bool) -> Sweep:
     """`with_scores` prints a single run's summary, or a sweep's leaderboard."""
     describe = partial(describe_run, plot_format=command.settings.plot_format)
     with open_sweep(command, describe) as sweep:
@@ -42,19 +36,20 @@ def run_and_report(command: Command, show: Show, with_scores: bool) -> Finished:
                 progress.advance()
 
             sweep.run(watch)
-        statuses = Counter(row["status"] for row in sweep.rows())
-        if sweep.compares or not (sweep.alone and statuses["ok"]):
+        if sweep.compares or not (sweep.alone and sweep.statuses["ok"]):
             describe_sweep(sweep.table, sweep.settings, with_scores and sweep.compares)
         written = (sweep.table.name, "report.html", "model.npz", "models")
         files = listing(name for name in written if (sweep.folder / name).exists())
         show([("Files", f"{sweep.folder}: {files}"), *mlflow_line(sweep.tracker)])
-        sweep.end(statuses)
+        sweep.end()
         finish_logging(sweep.tracker)
     if sweep.tracker.fault:
         sweep.faults.append(f"MLflow logging failed: {sweep.tracker.fault}\n{sweep.how_to_resume}")
     for fault in sweep.faults:
         terminal.warn(fault)
-    return Finished(sweep, statuses)
+    if sweep.raised and not wants_tracebacks():
+        terminal.warn(f"To see the traceback, run it afresh with the variable {FULL_ERROR}=1.")
+    return sweep
 
 
 def _opening(sweep: Sweep) -> list[tuple[str, str]]:

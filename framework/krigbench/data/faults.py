@@ -3,8 +3,12 @@
 import os
 import sysconfig
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType, FunctionType, ModuleType
+
+from krigbench.data.errors import InputError
 
 FULL_ERROR = "HYDRA_FULL_ERROR"
 
@@ -37,6 +41,19 @@ def explain(error: BaseException) -> str:
         return text
     *_, name, line = max(places)
     return f"{text} ({name}, line {line})"
+
+
+@contextmanager
+def contained(culprit: str) -> Iterator[None]:
+    """A bug in a plugin that runs before any trial, as a refusal."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{culprit} failed: {explain(error)}. {FULL_ERROR}=1 shows the traceback."
+        ) from error
 
 
 def _blame(frame: FrameType) -> int:

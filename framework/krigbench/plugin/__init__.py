@@ -1,7 +1,8 @@
 """All that a plugin may import, beside the names of `krigbench`. See docs/plugins.md."""
 
 from krigbench.data.arrays import Array, Indices
-from krigbench.data.errors import listing, unknown
+from krigbench.data.errors import Interrupted, listing, unknown
+from krigbench.data.faults import explain
 from krigbench.data.limits import MAX_INPUTS, MAX_RUNS, check_count, check_size
 from krigbench.data.observations import Observations
 from krigbench.data.seeds import stream
@@ -74,6 +75,7 @@ __all__ = [
     "Heading",
     "Indices",
     "Input",
+    "Interrupted",
     "Limit",
     "Names",
     "Noise",
@@ -115,6 +117,7 @@ __all__ = [
     "create",
     "describe",
     "effect",
+    "explain",
     "finish",
     "has_levels",
     "independent_terms",

@@ -1,28 +1,40 @@
-"""Helper processes that leave Ctrl-C to their parent and never outlive it."""
+"""Helper processes that leave Ctrl-C and SIGTERM to their parent, and never outlive it."""
 
 import multiprocessing
 import os
 import signal
 import threading
 import time
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 
+import psutil
 from joblib.externals.loky import ProcessPoolExecutor
 from joblib.externals.loky.backend import resource_tracker
 
+_STOP_SIGNALS = {signal.SIGINT, signal.SIGTERM}
+_WATCH_SECONDS = 0.25
 
-def start_process(environment: Mapping[str, str]) -> ProcessPoolExecutor:
-    """An executor with one process of its own, so that a crash has exactly one culprit."""
+
+def start_process(
+    environment: Mapping[str, str], prepare: Callable[[], object] | None = None
+) -> ProcessPoolExecutor:
+    """An executor with one process of its own, so that a crash has exactly one culprit.
+
+    loky replaces a process that has grown by 300 MB, so `prepare` runs in each that it starts.
+    """
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     # Dask's workers are daemons, which may not have children. The watchdog makes that safe.
     multiprocessing.current_process().daemon = False
     executor = ProcessPoolExecutor(
-        1, initializer=_serve, initargs=(os.getpid(),), env=dict(environment)
+        1, initializer=_serve, initargs=(os.getpid(), prepare), env=dict(environment)
     )
     if not hasattr(signal, "pthread_sigmask"):
         return executor
-    # The child inherits the mask, so Ctrl-C during its imports prints no traceback.
+    # The child inherits the mask, so a signal during its imports does it no harm.
     resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
     try:
         executor.submit(os.getpid)
     finally:
@@ -30,12 +42,25 @@ def start_process(environment: Mapping[str, str]) -> ProcessPoolExecutor:
     return executor
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, prepare: Callable[[], object] | None) -> None:
+    # A terminal or a scheduler signals the whole group, and the parent still needs its helpers.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # A handler, unlike SIG_IGN, does not pass to the programs that a user's function starts.
+    signal.signal(signal.SIGTERM, lambda *_: None)
+    if hasattr(signal, "pthread_sigmask"):
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOP_SIGNALS)
     threading.Thread(target=_exit_without, args=(parent,), daemon=True).start()
+    if prepare:
+        prepare()
 
 
 def _exit_without(parent: int) -> None:
-    while os.getppid() == parent:
-        time.sleep(0.1)
+    """On Windows `getppid` never changes, so it cannot tell."""
+    with suppress(psutil.NoSuchProcess):
+        watched = psutil.Process(parent)
+        while watched.is_running() and watched.status() != psutil.STATUS_ZOMBIE:
+            time.sleep(_WATCH_SECONDS)
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
     os._exit(1)

@@ -11,6 +11,7 @@ import math
 import os
 import pkgutil
 import sys
+import traceback
 import types
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -20,6 +21,7 @@ from typing import Any, Literal, TypeVar
 import cloudpickle
 
 from krigbench.data.errors import InputError, unknown
+from krigbench.data.faults import explain, wants_tracebacks
 from krigbench.data.seeds import stream
 from krigbench.plugin.options import Option, check_options, options_of, plain
 from krigbench.plugin.regressors import as_predictor, is_regressor
@@ -220,6 +222,7 @@ def load_sources(sources: Mapping[str, bytes]) -> None:
             with _contained(origin):
                 run_source(origin, source)
                 user_sources[origin] = source
+                broken.pop(origin, None)
 
 
 def run_source(origin: str, source: bytes) -> types.ModuleType:
@@ -237,7 +240,9 @@ def _contained(origin: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:
-        broken[origin] = f"{type(error).__name__}: {error}"
+        broken[origin] = explain(error)
+        if wants_tracebacks():
+            traceback.print_exception(error)
 
 
 def _scan_builtin(kind: str) -> None:

@@ -1,6 +1,6 @@
 """What a metric plugin is given, and the scores of one trial."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from krigbench.data.arrays import Array
 from krigbench.gp.posterior import LEVEL, Forecast, Posterior, from_sides
 from krigbench.plugin import registry
+from krigbench.plugin.luggage import is_foreign
 
 QUANTILES = 41
 
@@ -54,12 +55,27 @@ class Outcome:
         return float(np.mean(inside))
 
 
-def score(outcome: Outcome) -> dict[str, Any]:
-    """Every registered metric, and the errors' quantiles from which densities are drawn."""
-    metrics = registry.plugins("metric").values()
-    scores: dict[str, Any] = {
-        m.name: float(m.create({})(outcome)) for m in metrics if not m.missing
-    }
+def score(outcome: Outcome, broken: dict[str, BaseException] | None = None) -> dict[str, Any]:
+    """Every registered metric, and the errors' quantiles from which densities are drawn.
+
+    Given `broken`, a metric that raises is left out, and its error is put there.
+    """
+    scores: dict[str, Any] = {}
+    for metric in registry.plugins("metric").values():
+        try:
+            if not metric.missing:
+                own = _copy(outcome) if is_foreign(metric) else outcome
+                scores[metric.name] = float(metric.create({})(own))
+        except (Exception, SystemExit) as error:
+            if broken is None:
+                raise
+            broken[metric.name] = error
     ranks = ((np.arange(QUANTILES) + 0.5) / QUANTILES * len(outcome.errors)).astype(int)
     scores["error_quantiles"] = [float(f"{e:.4g}") for e in np.sort(outcome.errors)[ranks]]
     return scores
+
+
+def _copy(outcome: Outcome) -> Outcome:
+    """A metric that sorts or scales the arrays in place must not change the other scores."""
+    forecast = Forecast(*map(np.copy, outcome.forecast))
+    return replace(outcome, observed=outcome.observed.copy(), forecast=forecast)

@@ -2,8 +2,10 @@
 
 import re
 import threading
+from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, Executor
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import cloudpickle
@@ -13,7 +15,10 @@ from threadpoolctl import threadpool_limits
 from krigbench.plugin.luggage import Luggage
 from krigbench.plugin.processes import start_process
 
-_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "RAYON")
+_THREAD_VARIABLES = (
+    *(f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "BLIS", "RAYON")),
+    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate, which threadpoolctl cannot limit
+)
 
 
 class Pool(NamedTuple):
@@ -21,6 +26,8 @@ class Pool(NamedTuple):
 
     executor: Executor
     slots: int  # how many calls to keep submitted
+    # Called while no call finishes. It raises if none ever will.
+    check: Callable[[], None] | None = None
 
 
 @dataclass(frozen=True)
@@ -48,14 +55,13 @@ def isolated(setup: Setup, call: bytes) -> bytes | WorkerLost:
     with _lock:
         if setup.sweep in _stopped:
             return WorkerLost("the sweep was stopped")
-        fresh = slot not in _processes
-        if fresh:
-            limited = _THREAD_VARIABLES * setup.one_thread
-            _processes[slot] = start_process({f"{name}_NUM_THREADS": "1" for name in limited})
+        if slot not in _processes:
+            environment = dict.fromkeys(_THREAD_VARIABLES * setup.one_thread, "1")
+            _processes[slot] = start_process(environment, partial(_prepare, setup))
         process = _processes[slot]
     try:
-        if fresh:  # imports do not count against the time limit
-            process.submit(_prepare, setup).result()
+        if setup.time_limit:  # the imports of a new process do not count against it
+            process.submit(int).result()
         return process.submit(_execute, call).result(setup.time_limit)
     except TimeoutError:
         reason = f"it outlived the time limit of {setup.time_limit:g} s; raise timeout"

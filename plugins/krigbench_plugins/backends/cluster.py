@@ -1,19 +1,24 @@
 """Workers on other machines."""
 
 import logging
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from importlib.metadata import version
+from typing import Any
 
 from krigbench import InputError, register
-from krigbench.plugin import Pool, stop_workers
+from krigbench.plugin import Interrupted, Pool, stop_workers
 
 _LEAST_SLOTS = 64  # so that workers that join later find work
+_POLL_SECONDS = 0.25
 
 
 @register("backend", "dask", requires=("distributed",), extra="dask")
 def dask(sweep: str, n_jobs: int, *, address: str, wait: float = 30.0) -> Iterator[Pool]:
-    """The workers of a Dask scheduler, waiting up to `wait` seconds for the first."""
+    """The workers of a Dask scheduler, waiting up to `wait` seconds whenever there is none."""
     from distributed import Client
 
     logging.getLogger("distributed").setLevel(logging.ERROR)
@@ -37,7 +42,27 @@ def dask(sweep: str, n_jobs: int, *, address: str, wait: float = 30.0) -> Iterat
             )
         slots = max(2 * sum(client.nthreads().values()), _LEAST_SLOTS)
         try:
-            yield Pool(client.get_executor(pure=False), n_jobs if n_jobs > 0 else slots)
+            check = partial(_check_workers, client, address, wait)
+            yield Pool(client.get_executor(pure=False), n_jobs if n_jobs > 0 else slots, check)
         finally:
             with suppress(Exception):  # the scheduler may be gone
                 client.run(stop_workers, sweep, on_error="ignore")
+
+
+def _check_workers(client: Any, address: str, wait: float) -> None:
+    if _has_workers(client):
+        return
+    advice = f"Start one with `dask worker {address}`."
+    print(f"No Dask worker is left. Waiting {wait:g} s for one. {advice}", file=sys.stderr)
+    deadline = time.monotonic() + wait
+    while not _has_workers(client):
+        if time.monotonic() > deadline:
+            raise Interrupted(f"No Dask worker came back within backend.wait={wait:g} s. {advice}")
+        time.sleep(_POLL_SECONDS)
+
+
+def _has_workers(client: Any) -> bool:
+    try:
+        return bool(client.nthreads())
+    except Exception:  # Dask has many ways to say so
+        raise Interrupted("The connection to the Dask scheduler was lost.") from None

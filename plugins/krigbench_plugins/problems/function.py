@@ -1,15 +1,15 @@
 """A user's Python function as a problem."""
 
-import functools
 import importlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from krigbench import InputError, Problem, register
-from krigbench.plugin import Array, read_ranges, run_source, unknown
+from krigbench.plugin import Array, explain, read_ranges, run_source, unknown
 
 
 @register("problem", "function")
@@ -20,12 +20,17 @@ def function(*, function: Any, bounds: Any, vectorised: bool = False) -> Problem
     points and returns m values.
     """
     found = function if callable(function) else _find(str(function))
-    evaluate = found if vectorised else functools.partial(_point_by_point, found)
+    evaluate = found if vectorised else _PointByPoint(found)
     return Problem.from_function(evaluate, read_ranges(bounds))
 
 
-def _point_by_point(function: Callable[[Array], float], X: Array) -> Any:
-    return np.array([function(x) for x in X])
+@dataclass(frozen=True)
+class _PointByPoint:
+    function: Callable[[Array], float]
+    point_by_point: ClassVar[bool] = True  # so that a sweep stores each value as it comes
+
+    def __call__(self, X: Array) -> Array:
+        return np.array([self.function(x) for x in X])
 
 
 def _find(reference: str) -> Callable[..., Any]:
@@ -39,8 +44,8 @@ def _find(reference: str) -> Callable[..., Any]:
             module = importlib.import_module(place)
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"Cannot import {place}: {type(error).__name__}: {error}. Check problem.function."
-        ) from None
+            f"Cannot import {place}: {explain(error)}. Check problem.function."
+        ) from error
     functions = {key: value for key, value in vars(module).items() if callable(value)}
     if name not in functions:
         raise unknown(f"function in {place}:", name, functions)
