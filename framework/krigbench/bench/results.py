@@ -1,6 +1,5 @@
 """results.csv: a row for each trial."""
 
-import csv
 import json
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -58,14 +57,17 @@ def read_frame(path: Path) -> "pd.DataFrame":
     """The file's columns, with blanks as NaN and lists as their JSON text."""
     import pandas as pd
 
+    # From 3.1 on, pandas reads every digit without being asked, and warns if it is.
+    is_older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exact = {"float_precision": "round_trip"} if is_older else {}
     frame = pd.read_csv(
         path,
         encoding="utf-8-sig",
         dtype=dict.fromkeys((*TEXT, *LISTS), str),
         keep_default_na=False,  # a method or a response may be called "NA"
         na_values=[""],
-        float_precision="round_trip",
         low_memory=False,
+        **exact,
     )
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map(lambda c: unescape_cell(c) if isinstance(c, str) else c)
@@ -73,23 +75,20 @@ def read_frame(path: Path) -> "pd.DataFrame":
 
 
 def read_results(path: Path) -> list[Row]:
+    """Each row as it was written: with its lists, and without its blanks."""
     try:
-        with path.open(encoding="utf-8-sig", newline="") as file:
-            reader = csv.DictReader(file)
-            if missing := {*FIRST_COLUMNS, "method", "setting"} - {*(reader.fieldnames or ())}:
-                raise ValueError(f"it has no column {min(missing)!r}")
-            rows = [
-                parse_row({key: unescape_cell(cell) for key, cell in cells.items() if key and cell})
-                for cells in reader
-            ]
-        if not rows:
+        frame = read_frame(path)
+        if missing := {*FIRST_COLUMNS, "method", "setting"} - {*frame}:
+            raise ValueError(f"it has no column {min(missing)!r}")
+        if frame.empty:
             raise ValueError("it has no rows")
-    except (OSError, ValueError, KeyError, csv.Error) as error:
+        rows = frame.astype(object).where(frame.notna(), None).to_dict("records")
+        return [_completed(row) for row in rows]
+    except (OSError, ValueError, KeyError) as error:
         raise InputError(
             f"Cannot read results from {path} ({error}). Name the folder of a run or a sweep; "
             "the command that made it, with resume=true, writes the file again."
         ) from None
-    return rows
 
 
 def parse_row(cells: dict[str, str]) -> Row:
@@ -98,8 +97,13 @@ def parse_row(cells: dict[str, str]) -> Row:
     for key in cells.keys() - TEXT:
         with suppress(ValueError):
             row[key] = float(cells[key])
-    row |= {key: json.loads(cells[key]) for key in LISTS if key in cells}
+    return _completed(row)
+
+
+def _completed(cells: Row) -> Row:
+    row = {key: value for key, value in cells.items() if value is not None}
+    row |= {key: json.loads(row[key]) for key in LISTS if key in row}
     for key in ("status", "method", "setting"):
         if key not in row:
             raise ValueError(f"a row has no {key}")
-    return row | {key: int(cells[key]) for key in ("n", "seed")}
+    return row | {key: int(row[key]) for key in ("n", "seed")}

@@ -19,11 +19,11 @@ from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.observations import Observations
 from krigbench.data.problem import Problem
-from krigbench.gp.surrogate import Forecast
+from krigbench.gp.posterior import Joined
 from krigbench.models.model import Model, fit_sample
-from krigbench.models.resampling import bootstrap
+from krigbench.models.resampling import Bootstrap, bootstrap
 from krigbench.plugin import designs, registry
-from krigbench.plugin.scoring import LEVEL, Outcome, score
+from krigbench.plugin.scoring import Outcome, score
 
 Spec = Mapping[str, Any]  # a plugin's "name" and its options, as plain values
 Row = dict[str, Any]
@@ -150,12 +150,12 @@ def run_trial(
     return result if keep_model else replace(result, model=None, outcome=None)
 
 
-def forecaster(model: Model, variance: Spec, seed: int, n_jobs: int = 1) -> Callable[..., Forecast]:
-    """`model.forecast`, or its twin with the bootstrap variance."""
+def forecaster(model: Model, variance: Spec, seed: int, n_jobs: int = 1) -> Model | Bootstrap:
+    """The model, or its twin with the bootstrap variance."""
     options = {key: value for key, value in variance.items() if key != "name"}
     if variance["name"] == "classic":
-        return model.forecast
-    return bootstrap(model, seed=seed, n_jobs=n_jobs, **options).forecast
+        return model
+    return bootstrap(model, seed=seed, n_jobs=n_jobs, **options)
 
 
 def _run(trial: Trial, train: Observations, test: Observations | None) -> Result:
@@ -228,21 +228,22 @@ def _predict(trial: Trial, model: Model, test: Observations) -> tuple[Outcome, f
     began = time.perf_counter()
     # The test responses are runs too, so their intervals include any noise, unless we added it.
     noisy = not (trial.flaws and trial.flaws.add_noise)
-    forecast = forecaster(model, trial.variance, trial.seed)(test.X, LEVEL, noisy)
+    posterior = forecaster(model, trial.variance, trial.seed).posterior(test.X, noisy)
+    outcome = Outcome.of(test.y, posterior)
     seconds = time.perf_counter() - began
-    if not np.isfinite(forecast.mean).all():
+    if not np.isfinite(outcome.forecast.mean).all():
         raise ArithmeticError("the predictor gave NaN or infinity at a test point")
-    return Outcome(test.y, forecast), seconds
+    return outcome, seconds
 
 
 def _cross_validate(
     trial: Trial, runs: Observations, masks: list[np.ndarray]
 ) -> tuple[Outcome, float]:
     """Each fold repeats the whole fit, the selection included."""
-    pooled, total = np.empty((4, len(runs.y))), 0.0
+    posteriors, total = [], 0.0
     for held in masks:
         model = fit_sample(trial.source.problem, runs.take(~held), trial.predictor)
         outcome, seconds = _predict(trial, model, runs.take(held))
-        pooled[:, held] = outcome.forecast
+        posteriors.append(outcome.posterior)
         total += seconds
-    return Outcome(runs.y, Forecast(*pooled)), total
+    return Outcome.of(runs.y, Joined(posteriors, list(map(np.flatnonzero, masks)))), total

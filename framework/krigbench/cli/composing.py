@@ -25,7 +25,7 @@ from krigbench.bench.settings import GROUPS, KEYS, PLUGIN_GROUPS, SWEEPABLE
 from krigbench.cli import hydra_private
 from krigbench.cli.overrides import key_of, root_of, to_override
 from krigbench.data.errors import InputError, unknown
-from krigbench.data.limits import MAX_TRIALS
+from krigbench.data.limits import MAX_TRIALS, check_trials
 from krigbench.plugin import registry
 
 Tree = dict[str, Any]  # a config, or a part of one, as plain values
@@ -66,8 +66,7 @@ class Composer:
         self.words = {key: word for key, word in latest.items() if word not in self.for_hydra}
         self._register_plugins(list(self.words.values()), studies=False)
         self.axes = {key: self._values(word) for key, word in self.words.items()}
-        if math.prod(map(len, self.axes.values())) > MAX_TRIALS:
-            raise InputError(f"A sweep may have {MAX_TRIALS:,} trials. Split it into several.")
+        self._check_size()
 
     def cells(self) -> Iterator[Tree]:
         """With `${…}` left as it is."""
@@ -98,6 +97,12 @@ class Composer:
 
     def file(self, group: str, name: object) -> Path | None:
         return self._files[group].get(name) if isinstance(name, str) else None
+
+    def _check_size(self) -> None:
+        """Before any cell is made. The plan counts again, when interpolations are resolved."""
+        others = (len(values) for key, values in self.axes.items() if key != "replicates")
+        stated = self.axes.get("replicates") or [self._tree(()).get("replicates")]
+        check_trials(math.prod(others) * sum(n if isinstance(n, int) else 1 for n in stated))
 
     def _is_group(self, key: str) -> bool:
         """A group of the user's own, which Hydra alone understands."""

@@ -65,8 +65,8 @@ def run_predict(command: Command) -> int:
     path = command.require("points", "new.csv")
     points = read_points(path, model.names, model.runs.levels, **_reading(command))
     with output_folder(command, ["predictions.csv"]) as folder:
-        predict = forecaster(model, cell["variance"], cell["seed"], command.settings.n_jobs)
-        forecast = predict(points.X, interval.level, interval.noise)
+        chosen = forecaster(model, cell["variance"], cell["seed"], command.settings.n_jobs)
+        forecast = chosen.forecast(points.X, interval.level, interval.noise)
         low, high = model.bounds.T
         slack = 1e-9 * (high - low)
         beyond = (low - slack > points.X) | (high + slack < points.X)
