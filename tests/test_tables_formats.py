@@ -162,3 +162,15 @@ def test_ranges_in_another_encoding_are_never_misread_in_silence(tmp_path):
     assert "Windows-1252" in notes[0]
     with pytest.warns(UserWarning, match="Windows-1252"):
         read_ranges(path)
+
+
+@pytest.mark.parametrize("vectorised", [False, True])
+def test_a_function_gets_its_labels_as_text(vectorised):
+    def mass(point):
+        alloy, ribs, width = point
+        return {"tin": 7, "brass": 8}[alloy] * len(range(ribs)) * width
+
+    function = (lambda points: list(map(mass, points))) if vectorised else mass
+    bounds = "alloy:tin/brass,ribs:2:8:int,width:0:1"
+    problem = kb.problem("function", function=function, bounds=bounds, vectorised=vectorised)
+    assert problem([["brass", 3, 0.5], ["tin", 2, 1]]).tolist() == [12, 14]

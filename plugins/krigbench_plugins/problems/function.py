@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from krigbench import InputError, Problem, register
-from krigbench.plugin import Array, explain, read_ranges, run_source, unknown
+from krigbench.plugin import Array, Space, explain, read_ranges, run_source, unknown
 
 
 @register("problem", "function")
@@ -17,11 +17,15 @@ def function(*, function: Any, bounds: Any, vectorised: bool = False) -> Problem
     """Your function, as file.py:name or module:name, over bounds such as temp:20:80,load:1:5.
 
     It takes one point, as an array in the order of the bounds. If `vectorised`, it takes (m, d)
-    points and returns m values.
+    points and returns m values. With labels, as in alloy:a/b/c, the array is one of objects: a
+    label is text, and a whole number is an int.
     """
     found = function if callable(function) else _find(str(function))
+    ranges = read_ranges(bounds)
+    if (space := Space.of(ranges)).levels:
+        found = _WithLabels(found, space)
     evaluate = found if vectorised else _PointByPoint(found)
-    return Problem.from_function(evaluate, read_ranges(bounds))
+    return Problem.from_function(evaluate, ranges)
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,16 @@ class _PointByPoint:
 
     def __call__(self, X: Array) -> Array:
         return np.array([self.function(x) for x in X])
+
+
+@dataclass(frozen=True)
+class _WithLabels:
+    function: Callable[..., Any]
+    space: Space
+
+    def __call__(self, coded: Array) -> Any:
+        columns = self.space.decode(np.atleast_2d(coded)).values()
+        return self.function(np.array(list(columns), dtype=object).T.reshape(coded.shape))
 
 
 def _find(reference: str) -> Callable[..., Any]:

@@ -7,6 +7,7 @@ that a file means the same at any length.
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import overload
 
 import numpy as np
@@ -26,6 +27,7 @@ class LongColumn(Sequence[str]):
     def __init__(self, cells: pa.Array, stored: bool = False) -> None:
         self._cells = cells
         self._stored = stored  # as numbers, to which no decimal mark applies
+        self._numbers: dict[str, Array] = {}
 
     def __len__(self) -> int:
         return len(self._cells)
@@ -43,16 +45,25 @@ class LongColumn(Sequence[str]):
 
     def examples(self) -> list[str]:
         """The first cells with each of the signs that decide how numbers are read."""
-        return [
-            cell
-            for sign in ("" if self._stored else ".,%")
-            for cell in self._cells.filter(pc.match_substring(self._cells, sign))[
-                :_EXAMPLES
-            ].to_pylist()
-        ]
+        return [] if self._stored else self._examples
+
+    @cached_property
+    def _examples(self) -> list[str]:
+        text, found = self._cells.buffers()[2].to_pybytes(), []
+        for sign in ".,%":
+            if sign.encode() in text:
+                marked = self._cells.filter(pc.match_substring(self._cells, sign))
+                found += marked[:_EXAMPLES].to_pylist()
+        return found
 
     def numbers(self, mark: str) -> Array:
-        mark, cells = "." if self._stored else mark, self._cells
+        mark = "." if self._stored else mark
+        if mark not in self._numbers:
+            self._numbers[mark] = self._parse(mark)
+        return self._numbers[mark]
+
+    def _parse(self, mark: str) -> Array:
+        cells = self._cells
         if mark == ",":  # a point now sets off thousands, and must not pass for plain
             cells = pc.replace_substring(pc.replace_substring(cells, ".", "'"), ",", ".")
         try:

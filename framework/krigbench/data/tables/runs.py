@@ -154,7 +154,7 @@ def _observations(
     return Observations(
         X,
         table.numbers(response)[rows],
-        lines=tuple(table.lines[row] for row in rows.tolist()),
+        lines=tuple(map(table.lines.__getitem__, rows)),
         noise=_noise(table, roles, rows, notes),
         failed=crashed if len(crashed) else None,
     )

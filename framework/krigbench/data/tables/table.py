@@ -48,6 +48,8 @@ class TableFile:
     decimal: str | None = None  # None unless the user chose it
     notes: list[str] = field(default_factory=list)  # reading a column as numbers may add one
     _parsed: dict[int, Array] = field(default_factory=dict, repr=False)
+    _rough: dict[int, Array] = field(default_factory=dict, repr=False)
+    _texts: dict[int, Counter[str]] = field(default_factory=dict, repr=False)
 
     @cached_property
     def rows(self) -> list[tuple[str, ...]]:
@@ -92,17 +94,20 @@ class TableFile:
 
     def rough_numbers(self, at: int) -> Array:
         """For judging a column that may not be used: no note, and no refusal of a doubtful mark."""
-        if at in self._parsed:
-            return self._parsed[at]
-        values = _as_numbers(self.columns[at], ".")
-        if "," in self._typed(at):
-            values = np.where(np.isnan(values), _as_numbers(self.columns[at], ","), values)
-        return values
+        if at not in self._rough:
+            values = _as_numbers(self.columns[at], ".")
+            if "," in self._typed(at):
+                values = np.where(np.isnan(values), _as_numbers(self.columns[at], ","), values)
+            self._rough[at] = values
+        return self._rough[at]
 
     def texts(self, at: int) -> Counter[str]:
         """How often each cell occurs that is not a finite number."""
-        others = ~np.isfinite(self.rough_numbers(at))
-        return Counter(compress(self.columns[at], others.tolist()) if others.any() else ())
+        if at not in self._texts:
+            others = ~np.isfinite(self.rough_numbers(at))
+            cells = compress(self.columns[at], others.tolist()) if others.any() else ()
+            self._texts[at] = Counter(cells)
+        return self._texts[at]
 
     def matrix(
         self, columns: Sequence[int], labels: Sequence[Labels], rows: Indices, advice: str = ""
