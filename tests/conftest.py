@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import pytest
 
 from krigbench.cli import main
+from krigbench.plugin import registry
 
 ROOT = Path(__file__).parents[1]
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
@@ -29,6 +30,15 @@ def cli(tmp_path, monkeypatch, capfd):
         return " ".join((printed.out + printed.err).split())
 
     return run
+
+
+@pytest.fixture
+def own_plugins(monkeypatch):
+    """What the test registers is forgotten afterwards."""
+    copies = {kind: registry.plugins(kind) for kind in registry.PACKAGES.keys() - {"study"}}
+    monkeypatch.setattr(registry, "_plugins", registry._plugins | copies)
+    monkeypatch.setattr(registry, "user_sources", {})
+    monkeypatch.setattr(registry, "broken", {})
 
 
 @pytest.fixture(scope="session")

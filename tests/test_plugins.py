@@ -1,16 +1,15 @@
-"""The contract of each kind, over every registered plugin, and the ways to add one."""
+"""What the built-in plugins do beyond their contracts, and the ways to add one."""
 
 import os
-import pickle
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 import krigbench as kb
 from conftest import read_csv
-from krigbench.plugin import designs, registry
+from krigbench.plugin import registry
 from krigbench.plugin.options import REQUIRED
 from krigbench.plugin.scoring import score
 
@@ -32,13 +31,13 @@ def every(kind):
     )
 
 
-def assert_is_a_fair_fit(model, accuracy=0.25, misfit=2e-3):
+def assert_is_a_fair_fit(model):
     forecast = model.forecast(POINTS)
-    assert np.std(forecast.mean - TRUTH) < accuracy * TRUTH.std()
+    assert np.std(forecast.mean - TRUTH) < 0.25 * TRUTH.std()
     assert (forecast.variance >= 0).all()
     assert (forecast.lower <= forecast.mean).all() and (forecast.mean <= forecast.upper).all()
     assert_allclose(model.predict(POINTS), forecast.mean, atol=1e-8)
-    assert_allclose(model.predict(X), Y, atol=misfit)
+    assert_allclose(model.predict(X), Y, atol=2e-3)
 
 
 def test_every_built_in_plugin_imports_and_describes_itself():
@@ -47,29 +46,13 @@ def test_every_built_in_plugin_imports_and_describes_itself():
     assert [plugin.name for plugin in found if len(plugin.summary) < 5] == []
 
 
-@every("predictor")
-def test_predictor(name, tmp_path):
-    model = kb.fit(X, Y, name)
-    # On its defaults, a peer's search may collapse to the mean, and its jitter may be large.
-    if np.isnan(model.variance(POINTS)).all():  # a regression, which need not meet the runs
-        assert np.std(model.predict(POINTS) - TRUTH) < 0.6 * TRUTH.std()
-    else:
-        is_peer = registry.find("predictor", name).requires
-        assert_is_a_fair_fit(model, *(1.1, 0.05) if is_peer else ())
-    model.save(tmp_path / "model.npz")
-    for twin in (kb.fit(X, Y, name, seed=0), kb.load(tmp_path), pickle.loads(pickle.dumps(model))):
-        assert_allclose(twin.predict(POINTS), model.predict(POINTS), atol=1e-6)
-    assert model.gradient(POINTS).shape == POINTS.shape
+@pytest.mark.parametrize("name", ["ok", "sk", "uk", "lk", "ulk", "blind", "intrinsic", "auto"])
+def test_kriging_predictors_interpolate(name):
+    assert_is_a_fair_fit(kb.fit(X, Y, name))
 
 
 @every("kernel")
-def test_kernel(name):
-    kernel, s = registry.create("kernel", name), np.linspace(0.01, 0.9, 30)
-    assert kernel.log_correlation(np.zeros(1)) == 0
-    slope = (kernel.log_correlation(s + 1e-6) - kernel.log_correlation(s - 1e-6)) / 2e-6
-    assert_allclose(kernel.log_slope(s), slope, rtol=1e-5)
-    R = np.exp(kernel.log_correlation(3 * kernel.distance(X[:, :1] - X[:, 0])))
-    assert np.linalg.eigvalsh(R).min() > -1e-12
+def test_blind_kriging_takes_any_kernel(name):
     assert_is_a_fair_fit(kb.fit(X, Y, "blind", kernel=name))
 
 
@@ -99,34 +82,6 @@ def test_optimizers_match_a_fine_grid(name, seed):
     y = np.sin(9 * points[:, 0]) + np.abs(points[:, 0] - 0.4)
     grid = min(kb.fit(points, y, theta=theta).objective for theta in np.geomspace(1, 200, 60))
     assert kb.fit(points, y, optimizer=name, theta_bounds=(1, 200)).objective <= grid + 1e-3
-
-
-@every("design")
-def test_design(name):
-    sizes = {"equidistant": (9, 1), "two_level": (4, 2), "table27": (27, 2)}
-    n, d = (sizes | {"box_behnken": (13, 3), "one_at_a_time": (5, 2)}).get(name, (9, 2))
-    adapts = designs.is_sequential(registry.create("design", name))
-    arguments = (name, n, d, 3, kb.problem("branin") if adapts else None)
-    points = kb.design(*arguments)
-    assert points.shape == (n, d) and points.min() >= 0 and points.max() <= 1
-    assert_array_equal(points, kb.design(*arguments))
-
-
-@every("problem")
-def test_problem(name):
-    problem = kb.problem(name)
-    assert problem.bounds.shape == (len(problem.names), 2) and (np.diff(problem.bounds) > 0).all()
-    points = problem.from_unit(kb.design("lhs", 9, len(problem.names)))
-    y = problem(points) if problem.function else problem.train.y
-    assert np.isfinite(y).all() and np.ptp(y) > 0
-
-
-@every("metric")
-def test_metric(name):
-    metric, flat = registry.create("metric", name), np.ones(len(TRUTH))
-    good, bad = (kb.Forecast.normal(TRUTH + miss, 0.01 * flat, 0.95) for miss in (0.01, 1))
-    values = [metric(kb.Outcome(TRUTH, forecast)) for forecast in (good, bad)]
-    assert np.isfinite(values).all() and values[0] != values[1]
 
 
 def test_the_metrics_against_their_definitions():

@@ -18,7 +18,7 @@ from krigbench.plugin.problems import problems
 
 Cell = Mapping[str, Any]  # one composed and checked config
 
-NESTED_KINDS = ("kernel", "selection", "optimizer")
+NESTED_KINDS = ("kernel", "selection", "optimizer", "solver")
 # Options of predictors that are keys of their own on the command line.
 FIT_KEYS = (
     *NESTED_KINDS,

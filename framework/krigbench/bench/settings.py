@@ -16,7 +16,9 @@ from krigbench.plugin import registry
 from krigbench.plugin.options import Option, check_options, options_of
 
 # A kind of plugin is a key by being in the registry, and any other by being in conf/config.yaml.
-PLUGIN_GROUPS = tuple(kind for kind in registry.PACKAGES if kind not in ("metric", "study"))
+# A warp and a transform are plain values, as in warp=true.
+_NO_GROUPS = ("metric", "study", "warp", "transform")
+PLUGIN_GROUPS = tuple(kind for kind in registry.PACKAGES if kind not in _NO_GROUPS)
 GROUPS = tuple(dict.fromkeys([*PLUGIN_GROUPS, "study", "test", "variance"]))
 SWEEPABLE = (
     *(g for g in GROUPS if g != "backend"),
