@@ -48,6 +48,24 @@ def test_the_improvement_rule_beats_a_fine_grid(model, goal, sign):
     assert found.score[0] >= improvement(model, GRID, sign).max() * (1 - 1e-4)
 
 
+def test_the_gain_of_a_transformed_response_is_that_of_its_draws():
+    X = kb.design("lhd", 9, 2)
+    y = np.exp(5 * np.sin(5 * X[:, 0]) + 3 * X[:, 1])
+    model = kb.fit(X, y, transform="log")
+    found = kb.suggest(model, rule="improvement")
+    gains = np.maximum(y.min() - model.sample(found.X, 200_000), 0)
+    assert found.score[0] == pytest.approx(gains.mean(), rel=0.02)
+    assert found.score[0] < y.min()
+
+
+def test_the_run_to_beat_lies_inside_the_bounds(model):
+    found = kb.suggest(model, rule="improvement", bounds={"gap (mm)": (9, 15), "Load": (0, 10)})
+    inside = (model.X >= [0, 9]).all(axis=1)
+    assert model.y[inside].min() > model.y.min()
+    gain, sd = model.y[inside].min() - found.mean, found.sd
+    assert found.score == pytest.approx(gain * norm.cdf(gain / sd) + sd * norm.pdf(gain / sd))
+
+
 def test_polishing_beats_many_random_points_in_six_inputs():
     problem, X = kb.problem("hartmann"), kb.design("lhs", 40, 6)
     model = kb.fit(X, problem(X))

@@ -6,7 +6,6 @@ from typing import Literal, get_args
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import erfcx, ndtr
 
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, unknown
@@ -14,7 +13,8 @@ from krigbench.data.limits import check_count
 from krigbench.data.runs import Runs
 from krigbench.data.seeds import stream
 from krigbench.data.space import check_ranges
-from krigbench.gp.surrogate import Forecast, Surrogate
+from krigbench.gp.posterior import Posterior
+from krigbench.gp.surrogate import Surrogate
 from krigbench.gp.threads import threads_for
 from krigbench.models.model import Model
 from krigbench.models.resampling import bootstrap
@@ -68,13 +68,15 @@ def suggest(
     check_choices(rule, goal, variance)
     region, rng = _Region.of(model.runs, {} if bounds is None else bounds), stream(seed, "suggest")
     forecaster = bootstrap(model, replicates, seed) if variance == "bootstrap" else model
-    picker = _Picker(model, forecaster.forecast, region, rule, 1 if goal == "min" else -1, k)
+    picker = _Picker(model, forecaster.posterior, region, rule, 1 if goal == "min" else -1, k)
     with threads_for(len(model.y)):
         candidates = picker.candidates(rng)
         forecast = picker.forecast(candidates)
         scores = [picker.pick(candidates, forecast) for _ in range(k)]
     forecast = picker.forecast(picker.picks)
-    return Suggestions(region.to_user(picker.picks), forecast.mean, forecast.sd, np.array(scores))
+    return Suggestions(
+        region.to_user(picker.picks), forecast.mean, np.sqrt(forecast.variance), np.array(scores)
+    )
 
 
 def check_choices(rule: str, goal: str, variance: str) -> None:
@@ -82,16 +84,6 @@ def check_choices(rule: str, goal: str, variance: str) -> None:
     for what, (given, kind) in kinds.items():
         if given not in get_args(kind):
             raise unknown(what, given, get_args(kind))
-
-
-def log_expected_improvement(gain: Array, sd: Array) -> Array:
-    """log E max(N(gain, sd²), 0). The logarithm still ranks points where the value underflows."""
-    sd = np.maximum(sd, np.maximum(1e-6 * np.abs(gain), _TINY))
-    up, down = np.maximum(gain / sd, 0), np.maximum(-gain / sd, 0)
-    peak = (2 * np.pi) ** -0.5
-    ahead = np.log(up * ndtr(up) + peak * np.exp(-(up**2) / 2))
-    behind = np.log(peak - down * erfcx(down / np.sqrt(2)) / 2) - down**2 / 2
-    return np.log(sd) + np.where(gain > 0, ahead, behind)
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +153,7 @@ class _Picker:
     def __init__(
         self,
         model: Model,
-        forecast: Callable[[Array], Forecast],
+        forecast: Callable[[Array], Posterior],
         region: _Region,
         rule: Rule,
         sign: int,
@@ -173,7 +165,9 @@ class _Picker:
         pinned = [j for j in runs.active if not region.free[j]]
         X = runs.X[(runs.X[:, pinned] == region.low[pinned]).all(axis=1)]
         # The lowest prediction, not the lowest y, which noise would flatter.
-        self.best = float(np.min(sign * model.predict(runs.X)))
+        inside = X[((region.low <= X) & (region.high >= X)).all(axis=1)]
+        rivals = inside if len(inside) else runs.X.clip(region.low, region.high)
+        self.best = float(np.min(sign * model.predict(rivals)))
         self.runs = region.from_user(X[np.argsort(sign * model.predict(X))])
         self.picks = np.empty((0, self.d))
         self.spacing = (len(runs.y) + k) ** (-1 / max(self.d, 1))
@@ -181,7 +175,7 @@ class _Picker:
         closing_in = rule == "improvement" and not model.noise
         self.gap_to_runs = min(_FINEST_GAP, self.gap) if closing_in else self.gap
 
-    def forecast(self, V: Array) -> Forecast:
+    def forecast(self, V: Array) -> Posterior:
         return self._forecast(self.region.to_user(V))
 
     def candidates(self, rng: np.random.Generator) -> Array:
@@ -194,7 +188,7 @@ class _Picker:
             V = np.vstack([V, centres + radii * rng.standard_normal(centres.shape)])
         return np.unique(self.region.snap(V), axis=0)
 
-    def pick(self, candidates: Array, forecast: Forecast) -> float:
+    def pick(self, candidates: Array, forecast: Posterior) -> float:
         """Add the best point to `picks`, and return its score."""
         merit = self._merit(candidates, forecast)
         if not np.isfinite(merit).any():
@@ -235,7 +229,7 @@ class _Picker:
                 break
         return V[merit.argmax()]
 
-    def _merit(self, V: Array, forecast: Forecast) -> Array:
+    def _merit(self, V: Array, forecast: Posterior) -> Array:
         """What the search maximises; −∞ too near a run or a pick."""
         to_run, to_pick = _nearest(V, self.runs), _nearest(V, self.picks)
         if np.ptp(self.model.runs.y):
@@ -244,11 +238,11 @@ class _Picker:
             merit = np.minimum(to_run, to_pick)
         return np.where((to_run < self.gap_to_runs) | (to_pick < self.gap), -np.inf, merit)
 
-    def _log_score(self, V: Array, forecast: Forecast) -> Array:
-        variance = np.maximum(forecast.variance * self._share_left(V), _TINY)
+    def _log_score(self, V: Array, forecast: Posterior) -> Array:
+        left = forecast.narrowed(np.sqrt(self._share_left(V)))
         if self.rule == "variance":
-            return np.log(variance)
-        return log_expected_improvement(self.best - self.sign * forecast.mean, np.sqrt(variance))
+            return np.log(np.maximum(left.variance, _TINY))
+        return left.log_gain(self.sign * self.best, self.sign)
 
     def _share_left(self, V: Array) -> Array | float:
         """How much of the variance would remain if the function were known at the picks.

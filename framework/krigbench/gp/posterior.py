@@ -95,6 +95,10 @@ class Posterior(ABC):
         logs = np.log(gains) - scores**2 / 2 + np.log(_WEIGHTS)[:, None]
         return logsumexp(logs, axis=0) + np.log(_PEAK * half)
 
+    def narrowed(self, factor: Array) -> "Posterior":
+        """With each point's spread in the score multiplied by a positive factor."""
+        return Narrowed(self, factor)
+
     def crps(self, y: Array) -> Array:
         """Twice the pinball loss, averaged over all quantiles."""
         excess = self.at(_CRPS_SCORES) - y
@@ -124,6 +128,9 @@ class Normal(Posterior):
         behind = np.log(_PEAK - down * erfcx(down / np.sqrt(2)) / 2) - down**2 / 2
         return np.log(self._resolved_sd(y)) + np.where(edge > 0, ahead, behind)
 
+    def narrowed(self, factor: Array) -> Posterior:
+        return Normal(self.mean, self.variance * factor**2)
+
     def crps(self, y: Array) -> Array:
         u = self.score(y)
         spread = 2 * _PEAK * np.exp(-u * u / 2) - 1 / np.sqrt(np.pi)
@@ -151,6 +158,25 @@ class Transformed(Posterior):
 
     def at(self, scores: Array) -> Array:
         return self.response.inverse(self.latent.at(scores))
+
+
+@dataclass(frozen=True, eq=False)
+class Narrowed(Posterior):
+    """What is left of a belief once other runs are known. Its variance is right to first order."""
+
+    whole: Posterior
+    factor: Array
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        return self.whole.mean
+
+    @cached_property
+    def variance(self) -> Array:  # type: ignore[override]
+        return self.whole.variance * self.factor**2
+
+    def at(self, scores: Array) -> Array:
+        return self.whole.at(scores * self.factor)
 
 
 @dataclass(frozen=True, eq=False)
