@@ -21,6 +21,7 @@ from krigbench.bench.comparison.estimates import (
 from krigbench.bench.comparison.frames import problems_of
 from krigbench.bench.comparison.sentences import WIDEST_RATIO, foreign_times
 from krigbench.bench.comparison.standings import Comparison
+from krigbench.data.errors import listing
 from krigbench.plugin.blocks import Plot, Table
 from krigbench.plugin.drawing import (
     COLOURS,
@@ -180,10 +181,12 @@ def pareto_front(comparison: Comparison, styles: Styles) -> Plot | None:
     )
     caption = "The lower left is best."
     if len(front):
-        best = ", ".join(front.index)
+        best = listing(front.index)
         caption += (
             f" The dashed line joins those that no method beats in both time and error: {best}."
         )
+    if mixed := [m for m in front.index if comparison.standings.loc[m, "verdict"] == "mixed"]:
+        caption += f" The mean hides mixed results for {listing(mixed)}."
     if len(eligible) < len(points):
         caption += " A hollow marker lacks some trials, which may be the slow or hard ones."
     caption += " Grey dots are the other methods." * (len(drawn) < len(points))
@@ -213,7 +216,8 @@ def _units(comparison: Comparison, methods: pd.Index) -> tuple[int, str]:
     seeds = int(by_cell(entered).sum().where(lambda tried: tried > 0).min(axis=None))
     repeats = not comparison.varied(comparison.baseline).any(axis=None)
     if count >= min(seeds, FEWEST_PROBLEMS) or repeats:
-        return count, f"judging by {counted(count, 'problem')}"
+        few = ", which are too few to speak for others" * (count < FEWEST_PROBLEMS)
+        return count, f"judging by {counted(count, 'problem')}{few}"
     return seeds, f"judging by {seeds} replicates of these settings"
 
 

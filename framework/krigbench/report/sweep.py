@@ -17,7 +17,7 @@ READING = (
     "and losses count settings against the baseline, {baseline}. The ratio is the geometric mean "
     "of a method's error ÷ the baseline's, so 0.5 is half the error. The intervals allow for "
     "comparing several methods, and hold for these settings. The verdict is mixed when ranks, "
-    "wins and the ratio disagree."
+    "wins and the ratio disagree by more than noise explains."
 )
 
 

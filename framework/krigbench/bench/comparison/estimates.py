@@ -42,7 +42,15 @@ def margin_over_seeds(values: pd.DataFrame, alpha: float) -> pd.Series:
     # The settings with the fewest replicates bring most of the noise, and set the freedom.
     weights = 1 / counts.where(counts > 1)
     freedom = weights.sum() / (weights / (counts - 1)).sum(min_count=1)
-    return t_quantile(freedom, alpha) * np.sqrt(variance) / (counts > 0).sum()
+    # Few seeds can agree by luck. Sharing them adds to the noise of independent settings, so
+    # Welch's interval for those is the least that is credible.
+    own = cells.var() / counts
+    own_freedom = (own.sum() ** 2 / (own**2 / (counts - 1)).sum()).fillna(freedom)
+    margin = np.maximum(
+        t_quantile(freedom, alpha) * np.sqrt(variance),
+        t_quantile(own_freedom, alpha) * np.sqrt(own.sum()),
+    )
+    return margin / (counts > 0).sum()
 
 
 def margin_over_problems(values: pd.DataFrame, alpha: float) -> pd.Series:

@@ -60,8 +60,8 @@ def cell_name(cell: Cell) -> str:
 
 
 def problems_of(settings: pd.Index) -> pd.Index:
-    """Settings that differ only in design, test set or noise are one problem."""
-    return settings.str.replace(r", .*| noise=\S+", "", regex=True)
+    """Settings that differ only in design, test set, noise or component are one problem."""
+    return settings.str.replace(r", .*| noise=\S+|:pc\d+", "", regex=True)
 
 
 def _as_frame(results: Results) -> pd.DataFrame:

@@ -37,6 +37,8 @@ def conclusion(comparison: Comparison) -> list[str]:
     first, second = ranked[:2]
     tied = np.isclose(*table.loc[[first, second], "mean_rank"])
     lead = f"{first} {'shares the' if tied else 'has the'} best mean rank by {comparison.title}"
+    if (scored := comparison.values[first].count()) < comparison.values.count().max():
+        lead += f" (on {scored:,} of {comparison.entered.any(axis=1).sum():,} trials)"
     if first == baseline:
         return [f"{lead}; the next, {second}, {_judged(comparison, table.loc[second], first)}."]
     sentences = [f"{lead}, and {_judged(comparison, table.loc[first], baseline)}."]
@@ -44,7 +46,7 @@ def conclusion(comparison: Comparison) -> list[str]:
         # The data chose this pair, so it is corrected as one of all pairs.
         pairs = len(ranked) * (len(ranked) - 1) / 2
         line = comparison.against(second, ALPHA / pairs).loc[first]
-        sentences.append(f"It {_judged(comparison, line, f'the next, {second}')}.")
+        sentences.append(f"Against the next in rank, {first} {_judged(comparison, line, second)}.")
     return sentences
 
 
@@ -81,8 +83,10 @@ def _judged(comparison: Comparison, line: pd.Series, other: str) -> str:
     if (settings := len(comparison.scored)) > 1:
         facts.append(f"it wins {line['wins']} and loses {line['losses']} of {settings:,} settings")
     if comparison.has_ratios:
-        facts.append(f"the ratio is {ratio_text(line['ratio'])}")
-    return f"{verdict}: {', and '.join(facts)}" if facts else verdict
+        ratio, plain = ratio_text(line["ratio"]), comparison.better == "lower"
+        size = f"{ratio} times the {comparison.title}" if plain else f"a ratio of {ratio}"
+        facts.append(f"with {size}" if facts else f"it has {size}")
+    return f"{verdict}: {', '.join(facts)}" if facts else verdict
 
 
 def _deciders(comparison: Comparison) -> list[str]:
@@ -174,8 +178,8 @@ def _provenance(comparison: Comparison) -> list[str]:
     notes = []
     if foreign := foreign_times(comparison):
         notes.append(
-            f"Times marked † are from another machine, and cannot be compared with the rest: "
-            f"{listing(foreign)}."
+            "Times marked † are from another machine, or one that is not recorded, and cannot be "
+            f"compared with the rest: {listing(foreign)}."
         )
     data = comparison.given.get("data")
     if (

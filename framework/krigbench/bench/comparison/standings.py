@@ -47,19 +47,15 @@ class Comparison(Scores):
 
         A method that was not run on this data counts as it does where both were run.
         """
-        entered = self.entered.to_numpy()
-        logs = np.where(entered, self.logs.fillna(np.finfo(float).max / 4), np.nan)
-        ranks, compared = np.ones(logs.shape), entered.any(axis=0)
-        for other in np.flatnonzero(compared):
-            gaps = logs - logs[:, [other]]
-            behind = 0.5 + 0.5 * np.sign(gaps) * (np.abs(gaps) > ROUNDING)
-            if (entered & ~entered[:, [other]]).any():
-                usual = overall(pd.DataFrame(behind, self.logs.index)).fillna(0.5).to_numpy()
-                behind = np.where(np.isnan(behind), usual, behind)
-            behind[:, other] = 0
-            ranks += behind
+        logs = self.excess.round(9).fillna(np.finfo(float).max).where(self.entered)
+        ranks, entered = logs.rank(axis=1), self.entered.to_numpy()
+        compared = entered.any(axis=0)
+        absent = ~entered & compared & entered.any(axis=1, keepdims=True)
+        for at in np.flatnonzero(absent.any(axis=0)):
+            behind = overall(0.5 + 0.5 * np.sign(logs.sub(logs.iloc[:, at], axis=0)))
+            ranks += np.outer(absent[:, at], behind.fillna(0.5))
         met = entered[entered.sum(axis=1) >= min(2, compared.sum())].any(axis=0)
-        return pd.DataFrame(ranks, self.logs.index, self.logs.columns).where(entered & met)
+        return ranks * np.where(met, 1, np.nan)
 
     @cached_property
     def excess(self) -> pd.DataFrame:
