@@ -3,7 +3,7 @@ defaults:
   - _self_
   - predictor: ok
   - problem: borehole
-  - design: lhd
+  - design: lhd    # with any design, design.edges=0.5 moves the runs towards the edges
   - kernel: null
   - selection: null
   - optimizer: null

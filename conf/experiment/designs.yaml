@@ -2,7 +2,6 @@
 # Which plan serves auto best: lhd or maxpro, with or without a move towards the edges.
 replicates: 5
 predictor: {name: auto}
-baseline: lhd
 cases:
   - {problem: borehole}
   - {problem: cantilever}

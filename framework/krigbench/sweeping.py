@@ -20,18 +20,23 @@ def sweep(**keys: object) -> "pd.DataFrame":
         sweep(predictor=["ok", {"name": "uk", "trend": "quadratic"}, Ridge()],
               problem="branin", n=[12, 20], replicates=5, test={"size": 1000}, out="branin")
 
+    `experiment="functions"` starts from a named experiment, whose keys yours replace.
+
     The trials run on worker processes, are journalled in `out` beside the report, and are logged
     to MLflow. One that fails is a row with its `status` and `reason`. The frame's
     `attrs["out"]` is the folder.
     """
     # Imported here, so that `import krigbench` and the workers do not pay for them.
     from krigbench.bench.keywords import command_of
+    from krigbench.bench.named import with_experiment
     from krigbench.bench.objects import Loans
     from krigbench.bench.results import read_frame
     from krigbench.cli.fitting import run_and_report
 
     with Loans() as loans, _tidy_on_sigterm():
-        finished = run_and_report(command_of(keys, loans), _tell, with_scores=False)
+        finished = run_and_report(
+            command_of(with_experiment(keys), loans), _tell, with_scores=False
+        )
         frame = read_frame(finished.table)
     for status in ("failed", "skipped"):
         if finished.statuses[status]:

@@ -75,11 +75,13 @@ def run_predict(command: Command) -> int:
         computed = zip(*(column.tolist() for column in columns), strict=True)
         rows = (given + more for given, more in zip(points.rows, computed, strict=True))
         write_csv(folder / "predictions.csv", [*_apart(points.names, added), *added], rows)
+        intervals = f"{100 * interval.level:g}%, {_noise_words(model, interval.noise)}"
+        blank = np.isnan(forecast.variance).all()
         terminal.show_lines(
             [
                 *(("Data", note) for note in points.notes),
                 ("Predicted", f"{model.runs.target} at {counted(len(points.X), 'point')}"),
-                ("Intervals", f"{100 * interval.level:g}%, {_noise_words(model, interval.noise)}"),
+                ("Intervals", "blank: this predictor gives no variance" if blank else intervals),
                 *_outside_line(model, beyond),
                 ("File", str(folder / "predictions.csv")),
             ]

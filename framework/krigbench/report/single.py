@@ -154,7 +154,9 @@ def _test_plot(model: Model, observed: Array, forecast: Forecast) -> Plot:
     errors, target = observed - forecast.mean, short(model.runs.target, 24)
     missed = (observed < forecast.lower) | (observed > forecast.upper)
     shown = np.arange(len(errors))
-    caption = f"{counted(len(errors), 'test point')}; {missed.sum():,} outside their interval"
+    caption = counted(len(errors), "test point")
+    if not np.isnan(forecast.variance).all():
+        caption += f"; {missed.sum():,} outside their interval"
     caption += " (orange)." if missed.any() else "."
     if len(errors) > MOST_POINTS:
         # Evenly through the sorted errors, so that the extremes are among those drawn.
