@@ -170,10 +170,15 @@ def test_a_users_config_folder(cli, tmp_path):
 
 
 def test_a_study_writes_its_verdicts_and_is_logged(shell, tmp_path, empty_store):
+    from mlflow import MlflowClient
+
     shutil.copy(empty_store, tmp_path)
     shell.run("study=sealing", "out=o")
     checks = read_csv(tmp_path / "o/checks.csv")
-    _, (run,), _ = logged_runs(tmp_path)
+    client = MlflowClient(f"sqlite:///{tmp_path}/mlflow.db")
+    (run,) = client.search_runs([client.get_experiment_by_name("krigbench-studies").experiment_id])
+    assert run.data.metrics.keys() <= {"holds", "differs", "not comparable", "seconds"}
+    assert "CVPE" in run.data.tags["mlflow.note.content"]
     assert run.info.run_name == "study sealing" and run.info.status == "FINISHED"
     assert run.data.metrics["holds"] == sum(check["verdict"] == "holds" for check in checks) > 5
     assert "<img" in (tmp_path / "o/report.html").read_text()

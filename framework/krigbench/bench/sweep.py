@@ -19,9 +19,11 @@ from krigbench.bench.plan import checked_spec, plan_trials
 from krigbench.bench.resuming import Fingerprints
 from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
 from krigbench.bench.settings import Command
-from krigbench.bench.tracking.tracker import Place, Tracker
+from krigbench.bench.tracking.place import Place
+from krigbench.bench.tracking.sweep_log import SweepLog
+from krigbench.bench.tracking.tracker import Tracker
 from krigbench.bench.trials import Result, Row, Trial
-from krigbench.data.errors import InputError, Interrupted, listing, unknown
+from krigbench.data.errors import InputError, Interrupted, unknown
 from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.luggage import Luggage, foreign_plugins
@@ -103,6 +105,7 @@ class Sweep:
         self.keeps_models = not self.compares or self.settings.tracking.artifacts
         self.methods = list(dict.fromkeys(map(labels.method_label, self.trials.values())))
         self.journal = Journal(folder, fresh=not self.settings.resume)
+        self.log = SweepLog(tracker, command, [*self.trials.values()], self.journal.row)
         self.table = folder / results.NAME
         self.statuses = Counter[str]()
         self.raised = False  # whether a trial of this command has a traceback to show
@@ -183,11 +186,6 @@ class Sweep:
             if key in self.journal.done:
                 yield labels.parameters(trial) | self.journal.row(key)
 
-    def end(self) -> None:
-        """Close the parent run, with the report that has been written meanwhile."""
-        counts = {"trials": len(self.trials), **self.statuses}
-        self.tracker.send("end", "FINISHED", counts, self.folder)
-
     def abandon(self, status: str) -> None:
         if self._started:
             with suppress(InputError, OSError):  # which may be why the sweep stops
@@ -249,15 +247,7 @@ class Sweep:
         self._fingerprints.write()
         self.journal.begin()
         self._started = True
-        problems = dict.fromkeys(trial.source.spec["name"] for trial in self.trials.values())
-        name = f"sweep: {listing(self.methods, 5)} on {listing(problems, 5)}"
-        self.tracker.send(
-            "begin",
-            self.journal.sweep,
-            self.settings.resume,
-            self.command.text,
-            None if self.alone else name,
-        )
+        self.log.begin(self.journal.sweep, self.methods)
         for key in self.journal.done:
             self._log(self.trials[key])
 
@@ -271,13 +261,10 @@ class Sweep:
                 results.write_results(self.folder, self.rows)
             # Rewriting the table may take a fiftieth of the sweep's time, however long it grows.
             self._next_table = began + max(1.0, 50 * (time.monotonic() - began))
-        self._log(trial)
+        self._log(trial, result.model)
 
-    def _log(self, trial: Trial) -> None:
-        if self.tracker.place and (self.alone or self.settings.tracking.trials):
-            folder = self.folder if self.alone else self.model_folder(trial)
-            result = self.journal.row(trial.key)
-            self.tracker.send("log_trial", labels.parameters(trial), result, folder)
+    def _log(self, trial: Trial, model: Model | None = None) -> None:
+        self.log.add(trial, self.model_folder(trial), model)
 
     def _count(self) -> None:
         spoilt = Counter[str]()

@@ -5,10 +5,12 @@ import io
 import os
 import signal
 import sys
+import traceback
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from krigbench.data.errors import InputError, Interrupted
+from krigbench.data.faults import wants_tracebacks
 
 
 class Task(NamedTuple):
@@ -42,6 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         return _run(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
+        if wants_tracebacks():
+            error.__suppress_context__ = False
+            traceback.print_exception(error)
         print(f"Error: {error}", file=sys.stderr)
         return 2
     except (KeyboardInterrupt, Interrupted) as stop:

@@ -8,7 +8,7 @@ from krigbench.bench.settings import Command
 from krigbench.bench.sweep import Sweep, open_sweep
 from krigbench.bench.trials import Result, Trial
 from krigbench.cli import terminal
-from krigbench.cli.logbook import finish_logging, mlflow_line
+from krigbench.cli.logbook import finish_logging
 from krigbench.cli.reporting import describe_run, describe_sweep, score_lines
 from krigbench.data.errors import listing
 from krigbench.data.faults import FULL_ERROR, wants_tracebacks
@@ -36,13 +36,15 @@ def run_and_report(command: Command, show: Show, with_scores: bool) -> Sweep:
                 progress.advance()
 
             sweep.run(watch)
+        comparison = None
         if sweep.compares or not (sweep.alone and sweep.statuses["ok"]):
-            describe_sweep(sweep.table, sweep.settings, with_scores and sweep.compares)
+            comparison = describe_sweep(sweep.table, sweep.settings, with_scores and sweep.compares)
         written = (sweep.table.name, "report.html", "model.npz", "models")
         files = listing(name for name in written if (sweep.folder / name).exists())
-        show([("Files", f"{sweep.folder}: {files}"), *mlflow_line(sweep.tracker)])
-        sweep.end()
+        show([("Files", f"{sweep.folder}: {files}")])
+        sweep.log.end(sweep.statuses, sweep.folder, comparison if sweep.compares else None)
         finish_logging(sweep.tracker)
+        show(sweep.tracker.directions)
     if sweep.tracker.fault:
         sweep.faults.append(f"MLflow logging failed: {sweep.tracker.fault}\n{sweep.how_to_resume}")
     for fault in sweep.faults:

@@ -12,7 +12,7 @@ from krigbench.bench.folder import output_folder, remove
 from krigbench.bench.provenance import provenance_blocks
 from krigbench.bench.settings import Command, Settings
 from krigbench.bench.sweep import COMPARISON_FILES
-from krigbench.bench.tracking.tracker import Place
+from krigbench.bench.tracking.place import Place
 from krigbench.bench.trials import Row
 from krigbench.cli import terminal
 from krigbench.data.errors import InputError
@@ -72,7 +72,7 @@ def describe_run(
     publish(folder, labels.run_name(row), run_blocks(model, row, tested), plot_format, sources)
 
 
-def describe_sweep(table: Path, settings: Settings, show: bool) -> None:
+def describe_sweep(table: Path, settings: Settings, show: bool) -> Comparison:
     """Write the report beside a sweep's table of results."""
     from krigbench.bench.comparison.standings import Comparison
 
@@ -82,6 +82,7 @@ def describe_sweep(table: Path, settings: Settings, show: bool) -> None:
     except InputError:  # the baseline names a design where methods are compared, or the reverse
         comparison = Comparison(frame, settings.rank_by)
     _compare(comparison, table.parent, settings, show)
+    return comparison
 
 
 def run_report(command: Command) -> int:

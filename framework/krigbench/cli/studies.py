@@ -1,23 +1,29 @@
 """study=NAME: run it, set its values beside the published ones, and log it."""
 
-import re
 import time
+import traceback
 import uuid
 from collections import Counter
+from contextlib import closing
 from pathlib import Path
 
+from krigbench.bench.defaults import shipped_defaults
 from krigbench.bench.folder import output_folder, remove
 from krigbench.bench.plan import Cell, checked_spec
-from krigbench.bench.settings import Command
+from krigbench.bench.settings import Command, Tracking
+from krigbench.bench.tracking.place import Place
+from krigbench.bench.tracking.sweep_log import provenance_tags
 from krigbench.bench.tracking.tracker import Tracker
 from krigbench.bench.trials import Spec
 from krigbench.cli import terminal
-from krigbench.cli.logbook import finish_logging, mlflow_line, tracking
+from krigbench.cli.logbook import finish_logging
 from krigbench.cli.reporting import publish
 from krigbench.data.errors import InputError
+from krigbench.data.faults import explain, wants_tracebacks
 from krigbench.data.tables import write_csv
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Table, Text
+from krigbench.plugin.markup import markdown
 from krigbench.plugin.studies import Context, Findings
 
 FILES = (
@@ -33,8 +39,11 @@ def run_studies(command: Command) -> int:
     settings = command.settings
     jobs = [(spec, cell) for cell in command.cells for spec in _specs(cell)]
     data_dir = Path(settings.data_dir) if settings.data_dir else None
-    with output_folder(command, FILES) as folder, tracking(settings.tracking) as tracker:
-        tracker.send("begin", uuid.uuid4().hex, False, command.text, None)
+    with (
+        output_folder(command, FILES) as folder,
+        closing(Tracker(_place(settings.tracking))) as tracker,
+    ):
+        tracker.send("begin", uuid.uuid4().hex, False, provenance_tags(command))
         overview, blocks, checks, failed = [], list[Block](), [], False
         for number, (spec, cell) in enumerate(jobs, start=1):
             name, began = spec["name"], time.perf_counter()
@@ -46,11 +55,13 @@ def run_studies(command: Command) -> int:
             except Exception as error:
                 if len(jobs) == 1 and isinstance(error, InputError):
                     raise
+                if wants_tracebacks():
+                    traceback.print_exc()
                 findings = error
             if number == 1:  # only now, so that bad input leaves an earlier report as it was
                 remove(folder, FILES)
             if isinstance(findings, Exception):
-                failed, cause = True, f"{type(findings).__name__}: {findings}"
+                failed, cause = True, explain(findings)
                 terminal.show_lines([("Failed", cause)])
                 overview.append([name, None, None, None, None])
                 blocks += [Heading(name), Text(f"This study failed: {cause}")]
@@ -71,8 +82,9 @@ def run_studies(command: Command) -> int:
             ("study", "claim", "expected", "ours", "verdict", "remark"),
             checks,
         )
-        terminal.show_lines([("Report", str(folder / "report.html")), *mlflow_line(tracker)])
+        terminal.show_lines([("Report", str(folder / "report.html"))])
         finish_logging(tracker)
+        terminal.show_lines(tracker.directions)
         if tracker.fault:
             terminal.warn(f"MLflow logging failed: {tracker.fault}")
     return int(failed or bool(tracker.fault))
@@ -93,14 +105,14 @@ def _record(
     table = findings.table
     terminal.show_blocks([Table(table.header[:4], [row[:4] for row in table.rows], findings.title)])
     publish(folder, findings.title, [table, *findings.blocks])
-    metrics = Counter(check.verdict for check in findings.checks)
-    measured = {
-        re.sub(r"\W+", " ", f"{place} {check.claim}", flags=re.ASCII).strip(): check.ours
-        for place, check in enumerate(findings.checks, start=1)
-        if isinstance(check.ours, int | float)
-    }
+    counts = {**Counter(check.verdict for check in findings.checks), "seconds": seconds}
     options = {f"study.{key}": value for key, value in spec.items() if key != "name"}
     parameters = {"study": spec["name"], "seed": seed, **options}
-    tracker.send(
-        "log_study", parameters, {**metrics, **measured, "seconds": seconds}, folder.resolve()
-    )
+    description = markdown([Heading(findings.title), table])
+    tracker.send("log_study", parameters, counts, description, folder.resolve())
+
+
+def _place(settings: Tracking) -> Place | None:
+    """Studies keep out of the trials' experiment, unless the user has named one."""
+    usual = settings.experiment == shipped_defaults()["tracking"]["experiment"]
+    return Place.of(settings.experiment + "-studies" * usual) if settings.enabled else None

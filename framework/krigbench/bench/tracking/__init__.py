@@ -1,1 +1,1 @@
-"""MLflow. Only `store` imports it, and it runs in a process of its own beside the trials."""
+"""MLflow. Only `client` and its users import it, in a process of their own beside the trials."""

@@ -1,13 +1,15 @@
 """Result rows back from an MLflow experiment."""
 
+import json
 import tempfile
 from pathlib import Path
 from typing import Any
 
 from krigbench.bench import results
-from krigbench.bench.tracking.client import connect, search
-from krigbench.bench.tracking.store import SWEEP_TAG, TRIAL_TAG
-from krigbench.bench.tracking.tracker import Place
+from krigbench.bench.tracking import database
+from krigbench.bench.tracking.client import connect, find_experiment, mlflow, search
+from krigbench.bench.tracking.entries import NAMES_TAG, STANDING, SWEEP_TAG, TRIAL_TAG
+from krigbench.bench.tracking.place import Place
 from krigbench.bench.trials import Row
 from krigbench.data.errors import InputError
 
@@ -15,8 +17,9 @@ from krigbench.data.errors import InputError
 def read_experiment(place: Place) -> list[Row]:
     """Every trial of the experiment. Of one that was run twice, the later run counts."""
     try:
-        client, experiment = connect(place, create=False)
-        found = _rows(client, list(search(client, experiment)))
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            client, experiment = _open(place, Path(scratch))
+            found = _rows(client, list(search(client, experiment)))
     except InputError:
         raise
     except Exception as error:
@@ -28,6 +31,18 @@ def read_experiment(place: Place) -> list[Row]:
     return list({row["trial"]: row for row in found}.values())
 
 
+def _open(place: Place, scratch: Path) -> tuple[Any, str]:
+    """Reading must not migrate an older store, so it migrates a copy."""
+    file = place.database
+    if not (file and file.exists() and database.is_older(place.uri)):
+        return connect(place, create=False)
+    database.copy(file, scratch / file.name)
+    database.migrate(scratch / file.name)
+    database.follow_move(scratch / file.name, database.artifact_root(file))
+    client = mlflow.MlflowClient(f"sqlite:///{scratch / file.name}")
+    return client, find_experiment(client, place, create=False)
+
+
 def _rows(client: Any, latest_first: list[Any]) -> list[Row]:
     runs = [run for run in reversed(latest_first) if run.info.status != "RUNNING"]
     with_children = {run.data.tags.get("mlflow.parentRunId") for run in runs}
@@ -36,7 +51,10 @@ def _rows(client: Any, latest_first: list[Any]) -> list[Row]:
         tags, run_id = run.data.tags, run.info.run_id
         if TRIAL_TAG in tags:
             cells = {**tags, **run.data.params, "trial": tags[TRIAL_TAG]}
-            rows.append(run.data.metrics | results.parse_row(cells))
+            row = run.data.metrics | results.parse_row(cells)
+            names = json.loads(tags.get(NAMES_TAG, "{}"))
+            # A standing holds within its own sweep only.
+            rows.append({names.get(key, key): row[key] for key in row if key not in STANDING})
         elif SWEEP_TAG in tags and run_id not in with_children and "trials" in run.data.metrics:
             rows += _attached_rows(client, run_id)
     return rows

@@ -1,25 +1,34 @@
-"""Writing runs to MLflow so that a repeat after any crash neither loses nor doubles one."""
+"""Writing runs to MLflow so that a repeat after any fault neither loses nor doubles one."""
 
+import json
 import math
-import platform
 import re
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from krigbench.bench.labels import as_text, run_name
-from krigbench.bench.tracking.client import connect, entities, save_pyfunc, search
-from krigbench.bench.tracking.tracker import Place
-from krigbench.bench.trials import Row
+from krigbench.bench.tracking import pages
+from krigbench.bench.tracking.client import connect, entities, http_status, passing_cause, search
+from krigbench.bench.tracking.entries import (
+    NAMES_TAG,
+    STANDING,
+    SWEEP_TAG,
+    TRIAL_TAG,
+    DataSet,
+    Interface,
+)
+from krigbench.bench.tracking.place import Place
+from krigbench.bench.tracking.tracker import Arguments, Reply
+from krigbench.bench.trials import Row, digest
 
-SWEEP_TAG, TRIAL_TAG = "krigbench.sweep", "krigbench.trial"
-VERSIONED = ("krigbench", "numpy", "scipy", "hydra-core", "joblib", "mlflow")
-_LONGEST_TEXT = 5000
-_ARTIFACTS = ("report.html", "results.csv", "model.npz")
+_LONGEST_TEXT, _LONGEST_NAME = 5000, 240
+_ARTIFACTS = ("report.html", "results.csv", "model.npz", "plots/*", ".hydra/*.yaml")
+
+Value = TypeVar("Value")
 
 
 @cache
@@ -27,15 +36,22 @@ def _store(place: Place) -> "Store":
     return Store(place)
 
 
-def call(place: Place, method: str, arguments: tuple[Any, ...]) -> str | None:
-    """Why the store has failed, if it has."""
+def call(place: Place, method: str, arguments: Arguments) -> Reply:
+    """After a passing fault the same call must come next, and goes on where it stopped."""
     store = _store(place)
-    if store.fault is None:
-        try:
-            getattr(store, method)(*arguments)
-        except Exception as error:
-            store.fault = " ".join(str(error).split())[:300] or type(error).__name__
-    return store.fault
+    steps, fault, passing = len(store.steps), None, None
+    try:
+        getattr(store, method)(*arguments)
+    except Exception as error:
+        passing = passing_cause(error)
+        text = re.sub(r"(?<=://)[^/@\s]*@", "", str(error))  # without a URI's password
+        fault = passing or " ".join(text.split())[:300] or type(error).__name__
+        store.reached |= http_status(error) is not None
+    advanced = len(store.steps) > steps
+    if not passing:
+        store.steps, store.maybe_created = {}, False
+    notices, store.notices = tuple(store.notices), []
+    return Reply(fault, bool(passing), advanced, store.reached, notices, store.page)
 
 
 class Store:
@@ -43,103 +59,205 @@ class Store:
 
     def __init__(self, place: Place) -> None:
         self.place = place
-        self.fault: str | None = None
-        self.parent: str | None = None
-        self.tags: dict[str, str] = {}
-        self.logged: set[str] = set()
-        self.unfinished: dict[str, str] = {}  # run ids by trial key
+        self.reached = place.database is not None
+        self.notices: list[str] = []
+        self.page: str | None = None
+        self.steps: dict[str, Any] = {}  # what the present call has done so far
+        self.maybe_created = False
+        self._parent: str | None = None
+        self._parents_parameters: dict[str, str] = {}
+        self._tags: dict[str, str] = {}
+        self._runs: dict[str, str] = {}  # by trial key
+        self._unfinished: set[str] = set()
+        self._standings: dict[str, Row] = {}  # of earlier sessions
 
     def connect(self) -> None:
-        self.client, self.experiment = connect(self.place, create=True)
+        self._client, self._experiment = connect(self.place, True, self.notices.append)
+        self.reached = True
 
-    def begin(self, sweep: str, resumed: bool, command: str, parent_name: str | None) -> None:
-        self.tags = {SWEEP_TAG: sweep, "mlflow.source.name": "krigbench"}
+    def begin(
+        self,
+        sweep: str,
+        resumed: bool,
+        provenance: Mapping[str, str],
+        parent_name: str | None = None,
+        parameters: Row | None = None,
+        data: Sequence[DataSet] = (),
+    ) -> None:
+        self._tags = {SWEEP_TAG: sweep, "mlflow.source.name": "krigbench"}
         if resumed:
-            self._take_stock(sweep)
-        provenance = {f"version.{name}": version(name) for name in VERSIONED}
-        provenance |= {"version.python": platform.python_version(), "command": _cut(command)}
+            self._once("stock", self._take_stock, sweep)
+        provenance = {key: _cut(value) for key, value in provenance.items()}
         if parent_name is None:
-            self.tags |= provenance
+            self._tags |= provenance
             return
-        if self.parent:
-            self.client.update_run(self.parent, status="RUNNING")
-        else:
-            self.parent = self._create(parent_name, self.tags | provenance, time.time())
-        self.tags["mlflow.parentRunId"] = self.parent
+        if self._parent:
+            self._once("reopen", self._client.update_run, self._parent, "RUNNING")
+        parent = self._parent or self._create(parent_name, {}, self._once("now", time.time))
+        self._log(parent, {}, 0, self._new_parameters(parameters or {}), provenance)
+        self._log_data(parent, data)
+        self._parent = self._tags["mlflow.parentRunId"] = parent
+        self.page = pages.run(self._experiment, parent)
 
-    def log_trial(self, parameters: Row, result: Row, folder: Path | None) -> None:
+    def log_trial(
+        self,
+        parameters: Row,
+        result: Row,
+        standing: Row,
+        data: DataSet,
+        folder: Path | None,
+        interface: Interface | None,
+    ) -> None:
         key, ended = result["trial"], result["finished"]
-        if key in self.logged:
+        if key in self._runs and key not in self._unfinished:
+            self.log_standing(key, standing)
+            self.page = self.page or pages.run(self._experiment, self._runs[key])
             return
         rest = {name: value for name, value in result.items() if name not in ("trial", "finished")}
         numbers = {name: value for name, value in rest.items() if isinstance(value, int | float)}
-        tags = {name: _cut(value) for name, value in rest.items() if isinstance(value, str | list)}
+        tags = {_key(name): _cut(v) for name, v in rest.items() if isinstance(v, str | list)}
+        if renamed := {_key(name): name for name in (*rest, *parameters) if _key(name) != name}:
+            tags[NAMES_TAG] = json.dumps(renamed)
         seconds = numbers.get("fit_seconds", 0) + numbers.get("predict_seconds", 0)
-        run = self.unfinished.pop(key, None) or self._create(
-            run_name(parameters), self.tags | tags | {TRIAL_TAG: key}, ended - seconds
+        run = self._runs.get(key) or self._create(
+            run_name(parameters), tags | {TRIAL_TAG: key}, ended - seconds
         )
         # As a metric too, n can be a chart's axis. The fixed timestamp makes a repeat harmless.
-        metrics = _metrics(numbers | {"n": parameters["n"]}, ended)
-        for step, cvpe in enumerate(result.get("cvpe_path", ())):
-            metrics += _metrics({"cvpe_path": cvpe}, ended, step)
-        params = [entities.Param(_key(name), _cut(value)) for name, value in parameters.items()]
-        self.client.log_batch(run, metrics=metrics, params=params)
-        if folder:
-            self._log_files(run, folder)
+        numbers |= {"n": parameters["n"], "cvpe_path": result.get("cvpe_path", [])}
+        self._log(run, standing | numbers, ended, parameters)
+        self._log_data(run, [data])
+        self._log_files(run, folder, interface)
         status = "FAILED" if result["status"] == "failed" else "FINISHED"
-        self.client.set_terminated(run, status, end_time=int(1000 * ended))
+        self._client.set_terminated(run, status, end_time=int(1000 * ended))
+        self._runs[key] = run
+        self._unfinished.discard(key)
+        self.page = self.page or pages.run(self._experiment, run)
 
-    def end(self, status: str, counts: Mapping[str, float], folder: Path | None) -> None:
-        if self.parent:
-            self.client.log_batch(self.parent, metrics=_metrics(counts, time.time()))
-            if folder:
-                self._log_files(self.parent, folder)
-            self.client.set_terminated(self.parent, status)
+    def log_standing(self, key: str, standing: Row) -> None:
+        if standing and key in self._runs and standing != self._standings.get(key):
+            self._log(self._runs[key], standing, self._once("now", time.time))
+
+    def end(self, status: str, counts: Row, folder: Path | None, description: str = "") -> None:
+        if not self._parent:
+            return
+        self._log(self._parent, counts, self._once("now", time.time), tags=_note(description))
+        self._log_files(self._parent, folder)
+        self._once("close", self._client.set_terminated, self._parent, status)
+        if self._runs:
+            self.page = pages.sweep(self._experiment, self._tags[SWEEP_TAG])
+
+    def log_study(self, parameters: Row, counts: Row, description: str, folder: Path) -> None:
+        now = self._once("now", time.time)
+        run = self._create(f"study {parameters['study']}", {}, now - counts["seconds"])
+        self._log(run, counts, now, parameters, _note(description))
+        self._log_files(run, folder)
+        self._client.set_terminated(run)
+        several = self.page and pages.sweep(self._experiment, self._tags[SWEEP_TAG])
+        self.page = several or pages.run(self._experiment, run)
+
+    def _once(self, step: str, action: Callable[..., Value], *arguments: object) -> Value:
+        if step not in self.steps:
+            self.steps[step] = action(*arguments)
+        return self.steps[step]
 
     def _take_stock(self, sweep: str) -> None:
-        for run in search(self.client, self.experiment, f"tags.`{SWEEP_TAG}` = '{sweep}'"):
-            key = run.data.tags.get(TRIAL_TAG)
+        for run in search(self._client, self._experiment, f"tags.`{SWEEP_TAG}` = '{sweep}'"):
+            key, metrics = run.data.tags.get(TRIAL_TAG), run.data.metrics
             if key is None:
-                self.parent = run.info.run_id
-            elif run.info.status == "RUNNING":
-                self.unfinished[key] = run.info.run_id
-            else:
-                self.logged.add(key)
+                self._parent, self._parents_parameters = run.info.run_id, run.data.params
+                continue
+            self._runs[key] = run.info.run_id
+            self._standings[key] = {name: metrics[name] for name in STANDING if name in metrics}
+            if run.info.status == "RUNNING":
+                self._unfinished.add(key)
+
+    def _new_parameters(self, parameters: Row) -> Row:
+        """MLflow never changes a parameter, but a resumed sweep may have grown."""
+        named = {}
+        for name, value in parameters.items():
+            while self._parents_parameters.get(_key(name), _cut(value)) != _cut(value):
+                name += ".resumed"
+            named[name] = value
+        return named
 
     def _create(self, name: str, tags: Mapping[str, str], began: float) -> str:
-        run = self.client.create_run(self.experiment, int(1000 * began), tags, _cut(name, 240))
-        return run.info.run_id
+        name, start, tags = _cut(name, _LONGEST_NAME), int(1000 * began), {**self._tags, **tags}
 
-    def _log_files(self, run: str, folder: Path) -> None:
-        for name in _ARTIFACTS:
-            if (folder / name).is_file():
-                self.client.log_artifact(run, str(folder / name))
-        if (folder / "plots").is_dir():
-            self.client.log_artifacts(run, str(folder / "plots"), "plots")
+        def find_or_create() -> str:
+            same = f"tags.`{SWEEP_TAG}` = '{tags[SWEEP_TAG]}' and attributes.start_time = {start}"
+            for run in search(self._client, self._experiment, same) if self.maybe_created else ():
+                if run.data.tags.get(TRIAL_TAG) == tags.get(TRIAL_TAG):
+                    return run.info.run_id
+            try:
+                return self._client.create_run(self._experiment, start, tags, name).info.run_id
+            except Exception as error:
+                # Only a 429 proves that the request was not carried out.
+                self.maybe_created = http_status(error) != 429
+                raise
+
+        return self._once("create", find_or_create)
+
+    def _log(
+        self,
+        run: str,
+        metrics: Row,
+        when: float,
+        parameters: Row | None = None,
+        tags: Mapping[str, str] | None = None,
+    ) -> None:
+        """A list of numbers is a metric with steps."""
+        points = [
+            entities.Metric(_key(name), number, int(1000 * when), step)
+            for name, value in metrics.items()
+            for step, number in enumerate(value if isinstance(value, list) else [value])
+            if math.isfinite(number)  # MLflow would store NaN as 0
+        ]
+        params = [entities.Param(_key(name), _cut(v)) for name, v in (parameters or {}).items()]
+        labels = [entities.RunTag(name, value) for name, value in (tags or {}).items()]
+        self._once("batch", self._client.log_batch, run, points, params, labels)
+
+    def _log_data(self, run: str, data: Sequence[DataSet]) -> None:
+        use = [entities.InputTag("mlflow.data.context", "training")]
+        inputs = [entities.DatasetInput(entities.Dataset(*each), use) for each in data]
+        if inputs:
+            self._once("data", self._client.log_inputs, run, inputs)
+
+    def _log_files(self, run: str, folder: Path | None, interface: Interface | None = None) -> None:
+        if folder is None:
+            return
+        self._upload(run, folder, _ARTIFACTS)
         if (folder / "model.npz").is_file():
+            from krigbench.bench.tracking.packaging import write_models
+
             with tempfile.TemporaryDirectory() as scratch:
-                save_pyfunc(folder / "model.npz", Path(scratch) / "model")
-                self.client.log_artifacts(run, f"{scratch}/model", "model")
+                write_models(folder / "model.npz", interface, Path(scratch))
+                self._upload(run, Path(scratch), ["*/*"])
 
-    def log_study(self, parameters: Row, metrics: Row, folder: Path) -> None:
-        run = self._create(f"study {parameters['study']}", self.tags, time.time())
-        params = [entities.Param(_key(key), _cut(value)) for key, value in parameters.items()]
-        self.client.log_batch(run, metrics=_metrics(metrics, time.time()), params=params)
-        self._log_files(run, folder)
-        self.client.set_terminated(run)
-
-
-def _metrics(values: Mapping[str, float], when: float, step: int = 0) -> list[Any]:
-    """MLflow would store NaN as 0."""
-    finite = {_key(name): value for name, value in values.items() if math.isfinite(value)}
-    return [entities.Metric(key, value, int(1000 * when), step) for key, value in finite.items()]
+    def _upload(self, run: str, folder: Path, patterns: Sequence[str]) -> None:
+        for path in (path for pattern in patterns for path in folder.glob(pattern)):
+            inside = None if path.parent == folder else path.parent.name.lstrip(".")
+            if path.is_file():
+                self._once(
+                    f"{inside}/{path.name}", self._client.log_artifact, run, str(path), inside
+                )
 
 
+def _note(markdown: str) -> dict[str, str]:
+    """The description, which loses whole lines if it is too long."""
+    more = "\n\nThe rest is in report.html, under Artifacts."
+    if len(markdown) > _LONGEST_TEXT:
+        markdown = markdown[: _LONGEST_TEXT - len(more)].rpartition("\n")[0] + more
+    return {"mlflow.note.content": _cut(markdown)} if markdown else {}
+
+
+@cache
 def _key(name: str) -> str:
-    return re.sub(r"[^\w\-. ]+|\.\.+|^\.", "_", name, flags=re.ASCII)[:240]
+    """A name that MLflow takes. A digest keeps apart those that had to change."""
+    allowed = re.sub(r"[^\w\-. ]+|\.\.+|^\.", "_", name)[:_LONGEST_NAME]
+    return name if allowed == name else f"{allowed}-{digest(name)[:6]}"
 
 
-def _cut(value: Any, most: int = _LONGEST_TEXT) -> str:
+def _cut(value: object, most: int = _LONGEST_TEXT) -> str:
     """A list loses items instead of characters, so that it stays JSON."""
     text = as_text(value).encode(errors="replace").decode()
     if len(text) > most and isinstance(value, list):

@@ -1,81 +1,164 @@
-"""The one writer to MLflow, as the parent sees it: calls return at once, and are made in order."""
+"""The one writer to MLflow, as the parent sees it: calls return at once, and are made in order.
 
-import os
+A slow or absent store never holds up the trials. Calls wait here, and a thread hands them one by
+one to the logging process, for as long as it takes while there is other work to do.
+"""
+
+import sys
+import threading
+import time
 from collections import deque
-from concurrent.futures import BrokenExecutor, Future
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor, CancelledError
+from typing import NamedTuple
 
+from krigbench.bench.tracking.place import Place
 from krigbench.plugin.processes import start_process
 
-_LONGEST_BACKLOG = 500  # past this many calls the sweep waits, so that its memory stays flat
+# Seconds without progress for which a finished command still waits for the store.
+PATIENCE = 120.0
+_PATIENCE_IF_NEVER_REACHED = 3.0
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_SECONDS_BETWEEN_NOTICES = 60.0
+_TICK = 0.1  # Windows ignores Ctrl-C during a wait that has no limit
+
+Arguments = tuple[object, ...]
 
 
-@dataclass(frozen=True)
-class Place:
-    experiment: str
-    uri: str
-
-    @classmethod
-    def of(cls, experiment: str) -> "Place":
-        return cls(experiment, os.environ.get("MLFLOW_TRACKING_URI") or "sqlite:///mlflow.db")
-
-    @property
-    def database(self) -> Path | None:
-        path = self.uri.removeprefix("sqlite:///")
-        return None if path == self.uri or "?" in path else Path(path).resolve()
-
-    @property
-    def how_to_open(self) -> str:
-        if self.uri == "sqlite:///mlflow.db":
-            return "run `mlflow ui` in this folder, and choose Model training"
-        return "at MLFLOW_TRACKING_URI"  # which may hold a password
+class Reply(NamedTuple):
+    fault: str | None = None
+    passing: bool = False  # the fault may go away by itself
+    advanced: bool = False  # a part of the call got through
+    reached: bool = True  # the store has answered at some time
+    notices: tuple[str, ...] = ()
+    page: str | None = None  # of this command's runs in the UI
 
 
 class Tracker:
-    """After the first fault nothing more is logged; the results on disk can be resumed."""
+    """`fault` says why something is not logged; the results on disk can then be resumed."""
 
     def __init__(self, place: Place | None) -> None:
         """Without a place, it logs nothing."""
         self.place = place
         self.fault: str | None = None
-        self._process = start_process({}) if place else None
-        self._pending: deque[Future[Any]] = deque()
+        self._page: str | None = None
+        self._calls: deque[tuple[str, Callable[[], Arguments | None]]] = deque()
+        self._changed = threading.Condition()
+        self._open, self._hurried = place is not None, False
+        self._awaited_since: float | None = None
+        self._next_notice = 0.0
+        if place:
+            self._process = start_process({})
+            threading.Thread(target=self._deliver_all, daemon=True).start()
         self.send("connect")
 
-    def send(self, method: str, *arguments: Any) -> None:
+    def send(self, method: str, *arguments: object) -> None:
         """Call that method of `store.Store`."""
-        while self._pending and (self._pending[0].done() or self.backlog > _LONGEST_BACKLOG):
-            self.wait()
-        if self._process and self.fault is None:
-            try:
-                self._pending.append(self._process.submit(_call, self.place, method, arguments))
-            except BrokenExecutor:
-                self.fault = "the logging process died"
+        self.send_later(method, lambda: arguments)
+
+    def send_later(self, method: str, arguments: Callable[[], Arguments | None]) -> None:
+        """The arguments are made when their turn comes, so that a long queue stays small.
+
+        None in their place cancels the call.
+        """
+        with self._changed:
+            if self._open:
+                self._calls.append((method, arguments))
+                self._changed.notify_all()
 
     @property
     def backlog(self) -> int:
-        return len(self._pending)
+        return len(self._calls)
+
+    @property
+    def directions(self) -> list[tuple[str, str]]:
+        """How to see the runs, once some are logged."""
+        return self.place.directions(self._page) if self.place and self._page else []
 
     def drop_backlog(self) -> None:
-        self._pending = deque(future for future in self._pending if not future.cancel())
-
-    def close(self) -> None:
-        if self._process:
-            self._process.shutdown(kill_workers=True)
+        """All but the call under way. What is sent after this gets one try."""
+        with self._changed:
+            self._hurried = True
+            self._changed.notify_all()
+            while len(self._calls) > 1:
+                self._calls.pop()
 
     def wait(self) -> None:
         """For the oldest call that is still open."""
+        with self._changed:
+            self._awaited_since = self._awaited_since or time.monotonic()
+            before = self.backlog
+            while 0 < before <= self.backlog:
+                self._changed.wait(_TICK)
+
+    def close(self) -> None:
+        self._stop()
+        if self.place:
+            self._process.shutdown(kill_workers=True)
+
+    def _stop(self) -> None:
+        with self._changed:
+            self._open = False
+            self._calls.clear()
+            self._changed.notify_all()
+
+    def _deliver_all(self) -> None:
         try:
-            fault = self._pending[0].result()
-        except BrokenExecutor:
-            fault = "the logging process died"
-        self._pending.popleft()
-        self.fault = self.fault or fault
+            while call := self._next_call():
+                method, arguments = call[0], call[1]()
+                reply = Reply() if arguments is None else self._deliver(method, arguments)
+                self.fault = self.fault or reply.fault
+                # A run that the store refuses spoils only itself.
+                if reply.passing or (reply.fault and method in ("connect", "begin")):
+                    break
+                with self._changed:
+                    if self._calls:
+                        self._calls.popleft()
+                    self._changed.notify_all()
+        except (Exception, CancelledError) as error:
+            if self._open:
+                died = isinstance(error, BrokenExecutor)
+                self.fault = "the logging process died" if died else repr(error)
+        finally:
+            self._stop()
+
+    def _next_call(self) -> tuple[str, Callable[[], Arguments | None]] | None:
+        with self._changed:
+            self._changed.wait_for(lambda: self._calls or not self._open)
+            return self._calls[0] if self._open else None
+
+    def _deliver(self, method: str, arguments: Arguments) -> Reply:
+        pause, stuck_since, told = _FIRST_PAUSE, time.monotonic(), False
+        while True:
+            reply: Reply = self._process.submit(_call, self.place, method, arguments).result()
+            self._page = reply.page
+            for notice in reply.notices:
+                _tell(notice)
+            if not reply.passing:
+                if told and not reply.fault:
+                    _tell("MLflow answers again, and logging goes on where it stopped.")
+                return reply
+            now = time.monotonic()
+            if reply.advanced:
+                pause, stuck_since = _FIRST_PAUSE, now
+            waited = now - max(stuck_since, self._awaited_since or now)
+            if self._hurried or waited > (
+                PATIENCE if reply.reached else _PATIENCE_IF_NEVER_REACHED
+            ):
+                return reply
+            if now >= self._next_notice:
+                _tell(f"MLflow is not taking runs ({reply.fault}). Trying again; nothing is lost.")
+                self._next_notice, told = now + _SECONDS_BETWEEN_NOTICES, True
+            with self._changed:
+                self._changed.wait_for(lambda: self._hurried or not self._open, pause)
+            pause = min(2 * pause, _LONGEST_PAUSE)
 
 
-def _call(place: Any, method: str, arguments: tuple[Any, ...]) -> str | None:
+def _tell(notice: str) -> None:
+    print(f"Note: {notice}", file=sys.stderr, flush=True)
+
+
+def _call(place: Place, method: str, arguments: Arguments) -> Reply:
     from krigbench.bench.tracking.store import call
 
     return call(place, method, arguments)
