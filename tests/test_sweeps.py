@@ -121,7 +121,7 @@ def test_faults_are_recorded_and_the_rest_finish(shell, workspace):
     assert sorted(statuses) == ["FAILED"] * 3 + ["FINISHED"] * 7
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_resume_does_only_what_is_missing(shell, workspace, stop):
     words = ("predictor=gated", *QUICK, "replicates=6", "n_jobs=1", "plugin_dir=plugins", "out=o")
     process = shell.start(*words)
@@ -132,7 +132,7 @@ def test_resume_does_only_what_is_missing(shell, workspace, stop):
 
     wait_for(three_are_logged)
     assert "Another run" in shell.run(*words, "resume=true", status=2)
-    if stop == signal.SIGINT:
+    if stop != signal.SIGKILL:
         os.killpg(process.pid, stop)
         assert "resume=true" in shell.finish(process, status=130)
         assert [run.info.status for run in logged_runs(workspace)[1]] == ["KILLED"]
@@ -228,6 +228,17 @@ def test_dask_survives_a_killed_worker_and_gives_the_same_numbers(shell, cli, wo
         wait_for(lambda: len({entry for entry in started(workspace) if entry[0] >= 3}) > 1)
         (workspace / "open").touch()
         shell.finish(process)
+        (workspace / "open").unlink()
+        (workspace / "started").unlink()
+        (workspace / "plugins").mkdir()
+        (workspace / "plugins/mine.py").write_text(PLUGINS)
+        rest = ("backend.wait=2", "seed=3", "plugin_dir=plugins", "tracking.enabled=false")
+        process = shell.start(*words, *backend, *rest)
+        wait_for(lambda: started(workspace))
+        for worker in workers:
+            worker.kill()
+        printed = shell.finish(process, status=1)
+        assert "No Dask worker is left" in printed and "resume=true" in printed
     cli("predictor=ok", *QUICK, "replicates=6", "out=local")
     assert [row[1:] for row in numbers(workspace / "o")] == [
         row[1:] for row in numbers(workspace / "local")

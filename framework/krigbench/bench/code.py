@@ -24,7 +24,8 @@ from krigbench.plugin import registry
 from krigbench.plugin.luggage import foreign_plugins
 
 _SCALARS = (str, bytes, int, float, complex, type(None), np.generic, range)
-_WRAPPED = ("__wrapped__", "__func__", "fget", "func", "pyfunc", "py_func")
+# What a compiled function is called, and where wrappers keep what they wrap.
+_TELLING = ("__name__", "__wrapped__", "__func__", "fget", "func", "pyfunc", "py_func")
 
 
 def code_digest(*values: object) -> str:
@@ -97,7 +98,7 @@ class _Reader:
             return [value.__func__, value.__self__]
         if isinstance(value, ModuleType):
             self._take_in(vars(value))
-            return []
+            return [value.__name__]
         if isinstance(value, FunctionType):
             return self._parts_of_function(value)
         if isinstance(value, type):
@@ -175,7 +176,7 @@ def _state(value: Any) -> list[Any]:
             if key[0] != "_" and isinstance(item, plain)
         },
         value.get_params(deep=False) if hasattr(kind, "get_params") else None,
-        *(getattr(value, name, None) for name in _WRAPPED),
+        *(getattr(value, name, None) for name in _TELLING),
     ]
 
 

@@ -50,6 +50,8 @@ class Loans:
 
     def plain(self, key: str, value: Any) -> Any:
         """The value of that key or option, with names in the place of objects."""
+        if type(value) in (int, float, str):
+            return value
         if isinstance(value, Mapping):
             options = {name: self.plain(name, item) for name, item in value.items()}
             if key in registry.PACKAGES and "name" in value:
