@@ -123,6 +123,8 @@ BOOKKEEPING = {
         "Design Source": ["SHERPA", "Baseline"],
         "Status": ["Feasible", "Infeasible"],
     },
+    "ANSYS": {"Update Order": SHUFFLED, "Retain": ["True", "False"], "Note": [""]},
+    "Isight": {"Run Path": [f"1.{k}" for k in COUNT], "Design Feasibility": [9, 3]},
     "Optuna": {"number": COUNT, "state": ["COMPLETE"], "duration": ["0 days 00:01:02.5"]},
     "folders": {"where": [f"out/r{k}" for k in [*range(11), 3]]},
     "dates": {"when": ["2026-03-01", "2026-03-02", "2026-03-04"]},
@@ -164,6 +166,7 @@ def test_a_real_factor_is_not_taken_for_bookkeeping(load, name, cells):
     "top",
     [
         ",,Factor 1,Factor 2,Factor 3,Response 1\nStd,Run,{}\n,,m,m,N,mm\n",
+        "Std,Run,Factor 1,Factor 2,Factor 3,Response 1\n,,{}\n,,m,m,N,mm\n",
         "C1,C2,C3,C4,C5,C6\nStdOrder,RunOrder,{}\n",
     ],
 )
@@ -272,8 +275,31 @@ def test_a_plan_without_results_is_refused(load, seed):
             load(frame.assign(stress=np.nan))
 
 
+@pytest.mark.parametrize("placeholder", ["•", "*", "TBD"])
+def test_a_plan_with_placeholders_is_refused(load, placeholder):
+    with pytest.raises(kb.InputError, match="'deflection' has no values"):
+        load(CLEAN.assign(deflection=placeholder))
+
+
+@pytest.mark.parametrize("form", ["{} mm", "{} ± 0.1", "({}+2j)", "[{}, 1.5]"])
+def test_a_response_with_more_than_a_number_is_not_passed_over(load, form):
+    with pytest.raises(kb.InputError, match="row 2, column 'deflection'"):
+        load(CLEAN.assign(deflection=CLEAN["deflection"].map(form.format)))
+
+
 def test_statistics_under_named_runs_are_a_footer_only_if_they_add_up(load):
     named = beside({"part": [f"p{k}" for k in COUNT]}).to_csv(index=False)
     statistics = CLEAN.agg(["min", "mean", "max"]).round(2).to_csv(header=False)
     assert_clean(load(named + statistics))
     assert len(load(named + "mean,2,0.13,1240,3.1\n").train.y) == 13
+
+
+def test_a_label_that_may_be_mistyped_is_pointed_out(load):
+    problem = load(beside({"m": ["STEEL", "steel."] + ["steel", "tin"] * 5}))
+    assert problem.levels == {"m": ("steel", "steel.", "tin")}
+    assert "Only one run has 'm' = 'steel.'" in told(problem)
+
+
+def test_labels_alone_with_a_failed_first_run(load):
+    problem = load("m,fan,y\na,on,failed\nb,on,2\na,off,3\nb,off,5\n")
+    assert (problem.train.y.tolist(), problem.train.failed.tolist()) == ([2, 3, 5], [[0, 1]])

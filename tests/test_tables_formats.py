@@ -174,3 +174,18 @@ def test_a_function_gets_its_labels_as_text(vectorised):
     bounds = "alloy:tin/brass,ribs:2:8:int,width:0:1"
     problem = kb.problem("function", function=function, bounds=bounds, vectorised=vectorised)
     assert problem([["brass", 3, 0.5], ["tin", 2, 1]]).tolist() == [12, 14]
+
+
+@pytest.mark.parametrize(
+    ("content", "rest"),
+    [
+        ("name,low,high\nalloy,a/b/c\nw,1,2\n", {"w": (1, 2)}),
+        ("alloy,a/b/c,\nw,1,2\nv,3,4\n", {"w": (1, 2), "v": (3, 4)}),
+        ("name;labels\nalloy;a/b/c\nfan;on/off\n", {"fan": ("on", "off")}),
+        ("alloy,a/b/c\n", {}),
+        ("name,min,max,log,unit\nalloy,a/b/c,,,\nw,1,2,yes,m/s\n", {"w": (1, 2, "log")}),
+    ],
+)
+def test_a_first_row_of_labels_is_no_heading(tmp_path, content, rest):
+    (path := tmp_path / "ranges.csv").write_text(content)
+    assert read_ranges(path) == {"alloy": ("a", "b", "c"), **rest}

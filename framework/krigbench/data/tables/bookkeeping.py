@@ -1,6 +1,7 @@
 """Columns that programs add to keep track of their runs, and that are no inputs."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,7 +20,8 @@ _RUN = (
 _NUMBER = r"id|no|nr|num|number|n°|#|idx|index|order|name|label"
 _RUN_NAME = re.compile(
     rf"(({_RUN})[-_. ]*)?({_NUMBER})\.?|{_RUN}|unnamed: \d+|__index_level_\d+__"
-    r"|%?(eval(uation)?|cycle)[-_. ]*(id|#|no\.?|number)|run\.no\.in\.std\.order|standard ?order"
+    r"|%?(eval(uation)?|cycle)[-_. ]*(id|#|no\.?|number)|run\.no\.in\.std\.order"
+    r"|(standard|update) ?order|run path"
 )
 _DESIGN_ORDER = re.compile(r"(std|standard|run)[-_. ]?order|std|run\.no\..+|pattern")
 _POINT_TYPE = re.compile(r"(pt|point|space|build)[-_. ]?type|cent(er|re)[-_. ]?(pt|point)")
@@ -56,18 +58,19 @@ def bookkeeping(table: TableFile, at: int) -> str | None:
     if _describes_design(table, at, name):
         return "it describes the design's patterns, blocks or types of point"
     words = words_of(table, at)
-    if _VERDICT.fullmatch(name) and (words or set(cells) <= {"0", "1"}):
+    if _VERDICT.fullmatch(name) and (words or "design" in name or set(cells) <= {"0", "1"}):
         return "it is a program's verdict on the run"
     if re.fullmatch(r"<.+>", name) or (name == "rid" and "id" in map(fold_name, table.names)):
         return "it is the program's own record"
-    return _text_bookkeeping(name, words, len(cells)) if holds_text(table, at) else None
+    is_text = holds_text(table, at) and name != "y"
+    return _text_bookkeeping(name, words, len(cells)) if is_text else None
 
 
 def _text_bookkeeping(name: str, words: Mapping[str, int], rows: int) -> str | None:
-    counts: dict[str, int] = {}
+    counts: Counter[str] = Counter()
     for word, count in words.items():
-        counts[fold_name(word)] = counts.get(fold_name(word), 0) + count
-    filled = sum(counts.values())
+        counts[fold_name(word)] += count
+    filled = counts.total()
     if _ORIGIN.fullmatch(name) or (name == "category" and any(map(_GENERATOR.fullmatch, counts))):
         return "it tells where the run came from"
     if _MESSAGES.fullmatch(name) or (2 * filled < rows and any(" " in word for word in counts)):
@@ -91,9 +94,9 @@ def _numbers_runs(table: TableFile, at: int, name: str) -> bool:
     # Two values make a factor, and a fraction makes a quantity such as a refractive index.
     if not cells or len(cells) <= 2 < len(table.lines):
         return False
-    # optiSLang numbers its runs 0.1 to 0.9, 0.10 and so on.
-    whole = r"\d+([.,]\d*)?" if name == "#" else r"\d+([.,]0*)?"
-    return bool(words_of(table, at)) or all(re.fullmatch(whole, cell) for cell in cells)
+    if name in ("#", "run path") or words_of(table, at):  # optiSLang counts 0.9, 0.10, 0.11
+        return True
+    return all(re.fullmatch(r"\d+([.,]0*)?", cell) for cell in cells)
 
 
 def _describes_design(table: TableFile, at: int, name: str) -> bool:

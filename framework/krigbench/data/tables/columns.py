@@ -9,7 +9,7 @@ from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import MAX_INPUTS
 from krigbench.data.space import Kind
 from krigbench.data.tables.bookkeeping import NUMBERS_RUNS, bookkeeping, is_counter, is_ranking
-from krigbench.data.tables.labels import holds_text, words_of
+from krigbench.data.tables.labels import holds_text, holds_verdicts
 from krigbench.data.tables.naming import Names, resolve
 from krigbench.data.tables.response import default_response, is_empty, response_stem
 from krigbench.data.tables.status import is_status, may_be_status, read_status
@@ -22,7 +22,7 @@ _QUANTITY_NAME = re.compile(
     r"|width|height|depth|thick|angle|pressure|mass|force|radius|diameter|layers|plies|count).*"
 )
 _OUTCOME_NAME = re.compile(r".*(fail|result|outcome|verdict|check|critical|governing).*")
-_VERDICTS = {"pass", "passed", "fail", "failed", "ok", "nok", "safe", "unsafe", "good", "bad"}
+_DESIGN_NUMBER = re.compile(r"design ?(#|id)")
 _PUT_BACK = "List it in problem.inputs to use it"
 
 
@@ -129,6 +129,10 @@ def _further_responses(
 ) -> list[int]:
     stems = {response_stem(table, at) for at in targets} - {None}
     further = [at for at in free if response_stem(table, at) in stems]
+    # An optimizer such as HEEDS scores each design, and writes the score before the inputs.
+    names = [fold_name(name) for name in table.names]
+    if any(map(_DESIGN_NUMBER.fullmatch, names)):
+        further += [at for at in free if names[at] in ("performance", "rank")]
     if all(at > min(targets) or at in further for at in free):
         remarks.append(
             "The response comes first, so the columns after it were taken as inputs. "
@@ -142,9 +146,8 @@ def _further_responses(
 
 
 def _is_outcome(table: TableFile, at: int) -> bool:
-    is_verdict = set(map(fold_name, words_of(table, at))) <= _VERDICTS
     is_named_so = _OUTCOME_NAME.fullmatch(fold_name(table.names[at]))
-    return is_verdict or bool(is_named_so) or not holds_text(table, at)
+    return holds_verdicts(table, at) or bool(is_named_so) or not holds_text(table, at)
 
 
 def _left_out_notes(table: TableFile, left_out: Mapping[int, str]) -> list[str]:

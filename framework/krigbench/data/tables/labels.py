@@ -1,6 +1,8 @@
 """Whether a column holds labels or numbers, and which labels."""
 
 import re
+import unicodedata
+from collections import Counter
 
 import numpy as np
 
@@ -10,10 +12,13 @@ from krigbench.data.tables.numerals import is_failed_result, is_missing, is_numb
 from krigbench.data.tables.table import TableFile, label_key
 
 _DECIMAL = r"[-+−]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?"
-# 12 mm, 1.5[m], $40, <0.1 and float64(2.5) are quantities that need mending, and no labels.
+# 12 mm, 1.5[m], $40, 3 ± 1 and float64(2.5) are quantities that need mending, and no labels.
 _DRESSED_NUMBER = re.compile(
-    rf"[$€£¥<>≤≥~≈=]\s*{_DECIMAL}|[\w.]*[(\[]+{_DECIMAL}[)\]]+|{_DECIMAL}\s*(?P<unit>\D.*)"
+    rf"[$€£¥<>≤≥~≈=]\s*{_DECIMAL}|[\w.]*[(\[]+{_DECIMAL}[)\]]+"
+    rf"|[(\[]?{_DECIMAL}(?:\s*(?:±|\+/-)\s*{_DECIMAL}|{_DECIMAL}[ij])[)\]]?"
+    rf"|\[(?=.*\.)[-+\d.eE,; ]+\]|{_DECIMAL}\s*(?P<unit>\D.*)"
 )
+_VERDICTS = {"pass", "passed", "fail", "failed", "ok", "nok", "safe", "unsafe", "good", "bad"}
 _LOWEST = ("-", "low", "min")
 
 
@@ -34,6 +39,10 @@ def holds_text(table: TableFile, at: int) -> bool:
     return len(words) < 2 or 2 * sum(map(_is_dressed_number, words)) <= len(words)
 
 
+def holds_verdicts(table: TableFile, at: int) -> bool:
+    return set(map(fold_name, words_of(table, at))) <= _VERDICTS
+
+
 def _is_dressed_number(cell: str) -> bool:
     match = _DRESSED_NUMBER.fullmatch(cell)
     if not match or not (unit := match["unit"]):
@@ -42,10 +51,11 @@ def _is_dressed_number(cell: str) -> bool:
 
 
 def labels_of(table: TableFile, at: int, declared: bool = False) -> tuple[str, ...]:
-    """One spelling of each label, in an order that does not depend on that of the rows."""
-    words = words_of(table, at)
-    cells = {c for c in set(table.columns[at]) if c and (declared or c in words or is_number(c))}
-    spellings = {label_key(cell): str(cell) for cell in sorted(cells, reverse=True)}
+    """The commonest spelling of each label, in an order that the rows' order does not change."""
+    words, counts = words_of(table, at), Counter(table.columns[at])
+    cells = [cell for cell in counts if cell and (declared or cell in words or is_number(cell))]
+    cells.sort(key=lambda cell: (-counts[cell], cell), reverse=True)
+    spellings = {label_key(cell): unicodedata.normalize("NFC", str(cell)) for cell in cells}
     return tuple(spellings[key] for key in sorted(spellings, key=_order))
 
 

@@ -1,9 +1,9 @@
 """Which rows are the title, the names, the units and the data."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import takewhile
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from statistics import median_high
 
@@ -21,6 +21,9 @@ UNIT = re.compile(rf"[(\[].*[)\]]|{_SYMBOL}(?:[/*·. ]{_SYMBOL})*")
 _POSITION = re.compile(r"|C\d+(-[TD])?|(Factor|Response|Component|Column) ?\d+")
 _SAMPLED_ROWS = 40
 
+# Says of a row's cells that they are data, however few numbers they hold.
+DataTest = Callable[[Sequence[str]], bool]
+
 
 @dataclass(frozen=True)
 class Profile:
@@ -29,9 +32,10 @@ class Profile:
     numeric: tuple[int, ...]  # the columns of numbers
     filled: int  # cells that are not blank
     width: int
+    is_surely_data: DataTest
 
     @classmethod
-    def of(cls, rows: Sequence[Row]) -> "Profile":
+    def of(cls, rows: Sequence[Row], is_surely_data: DataTest | None) -> "Profile":
         sample = [row.cells for row in rows[-_SAMPLED_ROWS:]]
         counts = [sum(map(is_number, cells)) for cells in sample]
         half = max(counts) / 2
@@ -43,7 +47,8 @@ class Profile:
             for at, cells in enumerate(columns)
             if any(map(is_number, cells)) and sum(map(is_number, cells)) >= sum(map(is_word, cells))
         )
-        return cls(numeric, median_high(map(_filled, sample)), width)
+        filled = median_high(map(_filled, sample))
+        return cls(numeric, filled, width, is_surely_data or (lambda cells: False))
 
     def count(self, cells: Sequence[str]) -> tuple[int, int]:
         """How many numbers and how many words stand where numbers belong."""
@@ -53,7 +58,7 @@ class Profile:
     def is_data(self, cells: Sequence[str]) -> bool:
         numbers, words = self.count(cells)
         is_numeric = numbers > words or self.has_failed(cells)
-        return is_numeric and 2 * _filled(cells) > self.filled
+        return (is_numeric and 2 * _filled(cells) > self.filled) or self.is_surely_data(cells)
 
     def has_failed(self, cells: Sequence[str]) -> bool:
         """Whether the words among the numbers all say so. Error and - may be a name and a unit."""
@@ -66,14 +71,18 @@ class Profile:
 
 
 def find_layout(
-    path: Path, rows: list[Row], header: bool | int | None, notes: list[str]
+    path: Path,
+    rows: list[Row],
+    header: bool | int | None,
+    notes: list[str],
+    is_data: DataTest | None,
 ) -> tuple[Row | None, list[Row], Profile]:
     """The row of names, if there is one, and the rows of data."""
     rows = _unmark_numbered_runs(rows)
     content = [row for row in rows if not row.is_comment]
     if not content:
         raise InputError(f"{path} is empty. It needs a row for each run.")
-    profile = Profile.of(content)
+    profile = Profile.of(content, is_data)
     first = next((row for row in content if profile.is_data(row.cells)), None)
     if header is None:
         names = _guess_names(path, rows, first, profile)
@@ -119,7 +128,8 @@ def _uncommented(row: Row, rows: list[Row]) -> Row:
     if not marker or re.match(r"#$|# ?of ", first):
         return row
     # Under other lines that open with %, as COMSOL and MATLAB write them, it is a comment too.
-    if first.startswith("%"):
+    # So it is before a name that has another unit.
+    if first.startswith("%") and not re.search(r" \((?:" + _SYMBOL + r")(?<![%1-])\)$", first):
         above = takewhile(lambda other: other.line < row.line, rows)
         if not any(other.cells[0].startswith("%") for other in above):
             return row
@@ -143,8 +153,9 @@ def _given_names(
 
 def _candidates(rows: list[Row], first: Row | None, profile: Profile) -> list[Row]:
     """The rows above the data that could hold the names."""
-    if first is None:  # no numbers to go by
-        return [next(row for row in rows if not row.is_comment)]
+    if first is None or not profile.numeric:  # no numbers to go by
+        top = next(row for row in rows if not row.is_comment)
+        return [] if top == first else [top]
     above = [_uncommented(row, rows) for row in rows[: rows.index(first)]]
     wordy = [row for row in above if profile.could_be_names(row.cells)]
     fitting = [
@@ -168,8 +179,9 @@ def _guess_names(path: Path, rows: list[Row], first: Row | None, profile: Profil
     while candidates and _filled(candidates[-1].cells) >= _filled(last.cells):
         above = candidates.pop()
         if not _looks_like_units(last.cells):
-            if all(map(_POSITION.fullmatch, above.cells)):
-                break
+            pairs = list(zip_longest(above.cells, last.cells, fillvalue=""))
+            if all(_POSITION.fullmatch(upper) for upper, lower in pairs if lower):
+                return last._replace(cells=[lower or upper for upper, lower in pairs])
             if above.line < last.line - 1 or above.is_comment or _repeats(above.cells):
                 break
             raise InputError(
@@ -219,7 +231,7 @@ def _reason_to_skip(row: Row, names: Row | None, in_data: bool, profile: Profile
         return "a title"
     if names and row.cells == names.cells:
         return "a repeat of the header"
-    if in_data or profile.has_failed(row.cells):
+    if in_data or profile.has_failed(row.cells) or profile.is_surely_data(row.cells):
         return None
     if not names:
         is_narrow = _filled(row.cells) < profile.filled or len(row.cells) > profile.width

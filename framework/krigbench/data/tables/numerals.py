@@ -43,7 +43,9 @@ _MISSING = re.compile(
     re.IGNORECASE,
 )
 # These may also be the levels of a text column, such as - and +.
-_NO_RESULT = re.compile(r"[-–—.?*]+|null|none|missing|fail(ed)?|error|crashed|diverged", re.I)
+_NO_RESULT = re.compile(
+    r"[-–—.?*•·]+|null|none|missing|fail(ed)?|error|crashed|diverged|tbd|to ?do|pending", re.I
+)
 
 
 def parse_number(cell: str, mark: str) -> float:

@@ -3,22 +3,17 @@
 import math
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Unpack
 
 import numpy as np
 
-from krigbench.data.arrays import fold_name
 from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import check_size
 from krigbench.data.space import Input, Ranges, Space
-from krigbench.data.tables.decoding import GUESSED_ENCODING, is_garbled
-from krigbench.data.tables.numerals import is_number, is_word, parse_number
-from krigbench.data.tables.reading import ReadingOptions, read_table
-from krigbench.data.tables.table import TableFile
-
-Range = tuple[float | str, ...]
+from krigbench.data.tables.numerals import is_number, parse_number
+from krigbench.data.tables.ranges_file import Range, read_ranges_file, with_kind
+from krigbench.data.tables.reading import ReadingOptions
 
 _CELL = r"\s*([^\s,:;\[\]()]+)\s*"
 _LABELS = r"[^,:;=\[\]/]*(?:/[^,:;=\[\]/]*)+"
@@ -27,19 +22,6 @@ _RANGE = re.compile(
     rf"|(?P<joined>{_CELL}(?::{_CELL}){{1,2}})|(?P<labels>{_LABELS}))\s*(?:[,;]|$)"
 )
 _NO_PATH = re.compile(r"^\{|[:=][^\\/]")  # C:\ranges.csv has a colon too
-_KINDS = {
-    "real": re.compile(r"|real|float|double|continuous|numeric|lin(ear)?|uniform|-"),
-    "log": re.compile(r"log(10|arithmic|[- ]?(scale|uniform))?"),
-    "int": re.compile(r"int(eger)?|whole( number)?"),
-    "label": re.compile(r"labels?|categor(y|ical|ic)|nominal|text|string|choice"),
-}
-_BOUND_HEADINGS = (
-    re.compile(r"(low(er)?|min(imum)?|from|lb|lo)\b"),
-    re.compile(r"(high(er)?|upper|max(imum)?|to|ub|hi)\b"),
-)
-_NAME_HEADING = re.compile(r"((input|variable|parameter|factor) ?)?(name)?")
-_KIND_HEADING = re.compile(r"kind|type|scale|scaling")
-_LABELS_HEADING = re.compile(r"labels|levels|values|choices|categories|options")
 _FORMS = (
     "Write ranges as temp:20:80,t:1e-4:1:log,ribs:2:8:int,alloy:a/b/c, or name a file with the "
     "columns name, low, high."
@@ -62,29 +44,13 @@ def read_ranges(
     elif isinstance(value, str) and not os.path.exists(value) and _NO_PATH.search(value):
         pairs = _from_text(value)
     else:
-        table = read_table(value, **options)
-        pairs = _from_table(table)
-        _report(table, notes)
+        pairs = read_ranges_file(value, notes, options)
     names = [name for name, _ in pairs]
     check_size(0, len(names))
     for name in names:
         if not name or names.count(name) > 1:
             raise InputError(f"Each input needs a name of its own; got {listing(names, 40)}.")
     return {each.name: _as_range(each) for each in Space.of(dict(pairs)).inputs}
-
-
-def _report(table: TableFile, notes: list[str] | None) -> None:
-    guesses = [note for note in table.notes if GUESSED_ENCODING in note]
-    garbled = [cell for cells in table.rows for cell in cells if is_garbled(cell)]
-    if guesses and garbled:  # these names would head every later file
-        raise InputError(
-            f"{table.path} is not UTF-8, and as Windows-1252 it holds {garbled[0]!r}. Name its "
-            "code page, as in problem.encoding=cp1251, or save it as CSV UTF-8."
-        )
-    if notes is not None:
-        notes.extend(table.notes)
-    elif guesses:
-        warnings.warn(guesses[0], stacklevel=3)
 
 
 def _as_range(each: Input) -> Range:
@@ -146,73 +112,4 @@ def _bounds(name: str, cells: Sequence[str]) -> Range:
     low, high = (parse_number(cell, ".") for cell in cells[:2])
     if math.isnan(low) or math.isnan(high):
         raise InputError(f"The range of {name!r} is {listing(cells)}. Give two numbers. {_FORMS}")
-    return _with_kind(name, low, high, cells[2:])
-
-
-def _kind(word: str) -> str | None:
-    return next((kind for kind, words in _KINDS.items() if words.fullmatch(fold_name(word))), None)
-
-
-def _with_kind(name: str, low: float, high: float, words: Sequence[str]) -> Range:
-    kinds = {_kind(word) for word in words} - {"real"}
-    if kinds not in (set(), {"log"}, {"int"}):
-        raise InputError(
-            f"The kind of {name!r} is {listing(repr(word) for word in words if word)}. After two "
-            f"bounds, give one of real, log and int; write labels as {name}:a/b/c."
-        )
-    return (low, high, *map(str, kinds))
-
-
-def _from_table(table: TableFile) -> list[tuple[str, Sequence[float | str]]]:
-    check_size(0, len(table.lines))
-    named, bounds, kinds, listed = _range_columns(table)
-    pairs: list[tuple[str, Sequence[float | str]]] = []
-    for row, cells in enumerate(table.rows):
-        name, ends = cells[named], [cells[at] for at in bounds]
-        words = [cells[at] for at in kinds]
-        is_declared = "label" in map(_kind, words)
-        if not any(ends):
-            ends = [cells[at] for at in listed]
-        elif not is_declared and (any(map(is_number, ends)) or not any(map(is_word, ends))):
-            low, high = table.matrix(bounds, [None, None], np.array([row]))[0].tolist()
-            pairs.append((name, _with_kind(name, low, high, words)))
-            continue
-        labels = [label.strip() for end in ends if end for label in re.split("[/,;|]", end)]
-        if len(labels) < 2:
-            raise InputError(
-                f"{table.path}, row {table.lines[row]}: give {name!r} two bounds, or its labels "
-                "as a/b/c."
-            )
-        pairs.append((name, labels))
-    return pairs
-
-
-def _range_columns(table: TableFile) -> tuple[int, list[int], list[int], list[int]]:
-    """The positions of the names, the two bounds, the kinds and the lists of labels."""
-    headings = [fold_name(name).replace("_", " ") for name in table.names]
-    filled = [at for at, cells in enumerate(table.columns) if any(cells)]
-    worded = [at for at in filled if all(map(is_word, table.columns[at]))]
-    named = next((at for at in worded if _NAME_HEADING.fullmatch(headings[at])), [*worded, 0][0])
-    others = [at for at in range(len(headings)) if at != named]
-    bounds = [at for heading in _BOUND_HEADINGS for at in others if heading.match(headings[at])]
-    kinds = [
-        at
-        for at in others
-        if at in filled
-        # A column named "type" may as well say "geometry" or "load".
-        and (
-            all(map(_kind, table.columns[at]))
-            or (
-                _KIND_HEADING.fullmatch(headings[at])
-                and any(_kind(cell) for cell in table.columns[at] if cell)
-            )
-        )
-    ]
-    listed = [at for at in others if _LABELS_HEADING.fullmatch(headings[at])]
-    if len(bounds) != 2:
-        bounds = [at for at in others if any(map(is_number, table.columns[at]))]
-    if len(bounds) != 2 and (bounds or not listed):
-        raise InputError(
-            f"{table.path} must have a row for each input, with the columns name, low, high."
-        )
-    return named, bounds, kinds, listed
+    return with_kind(name, low, high, cells[2:])

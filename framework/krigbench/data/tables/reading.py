@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, TypedDict
 
 from krigbench.data.errors import InputError, listing
 from krigbench.data.tables.decoding import decode, read_bytes
-from krigbench.data.tables.layout import Profile, find_layout
+from krigbench.data.tables.layout import DataTest, Profile, find_layout
 from krigbench.data.tables.numerals import counts_up, parse_numbers
 from krigbench.data.tables.sizes import RowCheck, any_rows, count_rows
 from krigbench.data.tables.splitting import SPACE, Row, split_text
@@ -39,6 +39,7 @@ class ReadingOptions(TypedDict, total=False):
 def read_table(
     path: str | os.PathLike[str],
     check_rows: RowCheck = any_rows,
+    is_data: DataTest | None = None,
     *,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -69,19 +70,22 @@ def read_table(
         del data  # each form of a long file is as large as the file
         rows, delimiter, bulk = split_text(file, text, delimiter, mark, header)
         del text
-    table = _from_rows(file, rows, bulk, header, delimiter, notes)
+    heading, body, profile = find_layout(file, rows, header, notes, is_data)
+    table = _from_rows(file, heading, body, bulk, profile, delimiter)
+    if heading:
+        above = [row for row in rows if row.line < body[0].line]
+        table = _with_other_names(table, above, heading.line)
     return replace(table, delimiter=delimiter, decimal=mark, notes=notes)
 
 
 def _from_rows(
     path: Path,
-    rows: list[Row],
+    heading: Row | None,
+    body: list[Row],
     bulk: "Bulk | None",
-    header: bool | int | None,
+    profile: Profile,
     delimiter: str | None,
-    notes: list[str],
 ) -> TableFile:
-    heading, body, profile = find_layout(path, rows, header, notes)
     given = _header_cells(heading, body, profile) if heading else [""] * profile.width
     if bulk and (too_wide := bulk.first_beyond(len(given))):
         body.append(Row(*too_wide))  # to be refused like any other
@@ -90,9 +94,7 @@ def _from_rows(
     columns: Sequence[Sequence[str]] = list(map(_unescaped, zip(*cells, strict=True)))
     if bulk:
         lines, columns = bulk.merge(lines, columns, heading.line if heading else 0)
-    table = _named(path, given, columns, lines, heading)
-    above = [row for row in rows if row.line < body[0].line]
-    return _with_other_names(table, above, heading.line) if heading else table
+    return _named(path, given, columns, lines, heading)
 
 
 def _named(
@@ -156,7 +158,7 @@ def _rectangular(
     rows = []
     for line, cells, _ in body:
         if len(cells) != width:
-            if len(cells) < needed or any(cells[width:]):
+            if (len(cells) < needed and not profile.is_surely_data(cells)) or any(cells[width:]):
                 raise InputError(
                     f"{path}, row {line} has {len(cells)} cells ({listing(cells, 8)}) where the "
                     f"table has {width} columns. Write NaN for a missing value and quote text "

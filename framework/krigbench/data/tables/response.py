@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError
-from krigbench.data.tables.labels import holds_text, labels_of
+from krigbench.data.tables.labels import holds_text, holds_verdicts, labels_of
 from krigbench.data.tables.numerals import is_failed_result
 from krigbench.data.tables.table import TableFile
 
@@ -34,7 +34,11 @@ def is_empty(table: TableFile, at: int) -> bool:
 
 def default_response(table: TableFile, free: Sequence[int]) -> int:
     """The last column of numbers. A blank one is passed over only for a column of results."""
-    numeric = [at for at in free if not holds_text(table, at) or _is_named_so(table, at)]
+    numeric = [
+        at
+        for at in free
+        if not holds_text(table, at) or (_is_named_so(table, at) and not holds_verdicts(table, at))
+    ]
     if not numeric:
         raise InputError(f"No column of {table.path} is left as the response. Set problem.target.")
     filled = [at for at in numeric if not is_empty(table, at)]

@@ -60,7 +60,7 @@ def read_runs(
         notes = _kind_notes(levels, kinds)
         fitted = _observations(runs, roles, labels, response, notes)
         check_size(0 if subsample else len(fitted.y), len(names))
-        notes += _untried_labels(names, labels, fitted.X)
+        notes += _rare_labels(names, labels, fitted.X)
         tested = held_out and _observations(held_out, test_roles, labels, test_response, notes)
         problems.append(
             Problem(
@@ -98,12 +98,21 @@ def _kind_notes(levels: Mapping[str, tuple[str, ...]], kinds: Mapping[str, str])
     return notes
 
 
-def _untried_labels(names: tuple[str, ...], labels: list[Labels], X: Array) -> list[str]:
-    return [
-        f"No run with {name!r} = {listing(untried)} gave a result: predictions there are guesses."
-        for name, known, codes in zip(names, labels, X.T, strict=True)
-        if (untried := [repr(label) for k, label in enumerate(known or ()) if k not in codes])
-    ]
+def _rare_labels(names: tuple[str, ...], labels: list[Labels], X: Array) -> list[str]:
+    notes = []
+    for name, known, codes in zip(names, labels, X.T, strict=True):
+        if not known:
+            continue
+        counts = np.bincount(codes.astype(int), minlength=len(known)).tolist()
+        untried, once = ([repr(known[k]) for k, n in enumerate(counts) if n == m] for m in (0, 1))
+        if untried:
+            notes.append(
+                f"No run with {name!r} = {listing(untried)} gave a result, so predictions there "
+                "are guesses."
+            )
+        if once and max(counts) > 1:
+            notes.append(f"Only one run has {name!r} = {listing(once)}. Check the spelling.")
+    return notes
 
 
 def _test_roles(held_out: TableFile, runs: TableFile, roles: Roles) -> Roles:
