@@ -9,6 +9,8 @@ import krigbench as kb
 from krigbench.plugin import NormalPrior, Parameter, Warp, contracts, plugins, registry
 from krigbench.plugin.options import REQUIRED
 
+# From some starts, scikit-learn's own search collapses to the mean.
+OPTIONS = {("predictor", "sklearn"): {"seed": 1}}
 # Studies take minutes, and have tests of their own.
 READY = [
     pytest.param(kind, name, marks=pytest.mark.skipif(bool(p.missing), reason="not installed"))
@@ -20,7 +22,7 @@ READY = [
 
 @pytest.mark.parametrize(("kind", "name"), sorted(READY, key=lambda case: case.values))
 def test_contract(kind, name):
-    contracts.check(kind, name)
+    contracts.check(kind, name, **OPTIONS.get((kind, name), {}))
 
 
 class Fixed(kb.Surrogate):

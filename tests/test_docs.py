@@ -18,20 +18,19 @@ def blocks(page, language):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "(?:sh|python)")], ids=lambda p: p.name
 )
-def test_commands_and_code_run(page, cli, shell, tmp_path):
+def test_commands_and_code_run(page, cli, shell, tmp_path, own_plugins):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    if page.name == "plugins.md":  # its code is a file to save, which must not register here
+    if page.name == "plugins.md":  # its first code is also a file to save
         (tmp_path / "mine").mkdir()
         (tmp_path / "mine/nearest.py").write_text(blocks(page, "python")[0])
         (command,) = blocks(page, "sh")
         assert "nearest k=4" in shell.run(*shlex.split(command)[2:], "tracking.enabled=false")
-        return
-    for line in "".join(blocks(page, "sh")).splitlines():
+    for line in "".join(blocks(page, "sh") * (page.name != "plugins.md")).splitlines():
         words = shlex.split(line, comments=True)
         if words[:2] == ["python", "run.py"]:
             # A study takes minutes, so it is only composed.
             cli(*words[2:], *["--cfg", "job"] * ("study=" in line))
-    exec("\n".join(blocks(page, "python")), {})
+    exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
 
 
 def test_the_example_configs_compose(cli, tmp_path):

@@ -29,7 +29,9 @@ from krigbench.plugin.studies import Context, Findings
 
 Spec = Mapping[str, object]
 
-_X, _POINTS = (stream(0, "contracts", size).random((size, 2)) for size in (16, 200))
+_X = stream(0, "contracts", 16).random((16, 2))
+_X = (_X - _X.min(axis=0)) / np.ptp(_X, axis=0)  # so that the runs span the unit cube
+_POINTS = stream(0, "contracts").random((200, 2))
 _STEP = 1e-6
 _DESIGN_SIZES = ((9, 2), (9, 1), (4, 2), (5, 2), (13, 3), (27, 2), (8, 3), (16, 4))
 
