@@ -19,7 +19,7 @@ _BANDWIDTH = 0.23  # of the interquartile range: Silverman's rule for 200 points
 @dataclass(frozen=True)
 class Panel:
     x: Array | Sequence[float] | Sequence[str]  # numbers, or a label for each position
-    lines: Mapping[str, ArrayLike]
+    lines: Mapping[str, Array | Sequence[float]]
     xlabel: str = ""
     ylabel: str = ""
     title: str = ""

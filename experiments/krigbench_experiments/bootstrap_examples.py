@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, NamedTuple, get_args
+from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
@@ -19,6 +19,15 @@ from krigbench.plugin import (
     finish,
     panels,
 )
+from krigbench_experiments._den_hertog import (
+    EXAMPLES,
+    NARROW_BOUNDS,
+    WIDE_BOUNDS,
+    Algorithm,
+    Variances,
+    across,
+    example_model,
+)
 from krigbench_experiments._papers import BOOTSTRAP_VARIANCE
 from krigbench_experiments._verdicts import same_optimum
 
@@ -27,76 +36,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Example(NamedTuple):
-    """As printed in Section 5.2."""
-
-    theta: float
-    mean: float
-    sigma2: float
-    replicates: int
-
-
-EXAMPLES = {
-    "f1": Example(1.08, 1.2114, 48.7939, 24_000),
-    "f2": Example(21.1043, 3.0692, 13.2505, 5_000),
-    "f3": Example(27.0005, 0.2244, 0.0155, 25_000),
-}
 F4_ESTIMATES = {"β̂": 1.5316, "σ̂²": 2.1994, "θ̂₁": 0.8058, "θ̂₂": 3.2232}
 F4_REPLICATES, FEW_REPLICATES = 8_000, 50
-# Of θ·range². The paper gives none: these reach from a cubic through the runs to white noise.
-WIDE_BOUNDS, NARROW_BOUNDS = (0.01, 1000.0), (0.04, 16.0)
 STEPS_PER_GAP = 20
 PRINTED_PRECISION = 0.005  # of β̂ and σ̂², whose θ is itself rounded
-Algorithm = Literal["pointwise", "fixed", "analytic"]
-
-
-class Variances(NamedTuple):
-    """At the test points."""
-
-    classic: Array
-    bootstrap: Array
-    lower: Array
-    upper: Array
-
-    @classmethod
-    def of(
-        cls,
-        model: kb.Model,
-        T: Array,
-        replicates: int,
-        seed: int,
-        algorithm: Algorithm = "fixed",
-        reestimate: bool = True,
-    ) -> Variances:
-        result = kb.bootstrap(model, replicates, seed, algorithm=algorithm, reestimate=reestimate)
-        return cls(model.variance(T), result.variance(T), *result.band(T))
-
-    @property
-    def between(self) -> np.ndarray:
-        """The points that are not runs."""
-        return self.classic > 1e-8 * self.classic.max()
-
-    @property
-    def significant(self) -> float:
-        """The share of those points where the whole band lies above the classic variance."""
-        return float(np.mean((self.lower > self.classic)[self.between]))
-
-    @property
-    def ratio(self) -> float:
-        return float(self.bootstrap.mean() / self.classic.mean())
-
-
-def across(bounds: Array, count: int) -> Array:
-    """Equidistant points of a single input."""
-    return np.linspace(bounds[0, 0], bounds[0, 1], count)
-
-
-def example_model(name: str, bounds: tuple[float, float] = WIDE_BOUNDS) -> kb.Model:
-    """At the paper's θ, as the likelihood of f1 and of f3 is too flat to single one out."""
-    problem = kb.problem(name)
-    X = across(problem.bounds, 4)
-    theta, theta_bounds = EXAMPLES[name].theta, np.divide(bounds, np.ptp(X) ** 2)
-    return kb.fit(X, problem(X), scaling="none", theta=theta, theta_bounds=theta_bounds)
 
 
 @kb.register("study", "bootstrap")

@@ -115,7 +115,7 @@ def _sine() -> tuple[list[Check], Plot]:
         for t in SINE_THETAS
     ]
     limit, ordinary = (
-        np.array([panel.lines[name] - panel.lines["true"] for panel in panels])
+        np.array([np.subtract(panel.lines[name], panel.lines["true"]) for panel in panels])
         for name in ("limit", "ordinary")
     )
     better = (limit**2).mean(axis=1) < (ordinary**2).mean(axis=1)

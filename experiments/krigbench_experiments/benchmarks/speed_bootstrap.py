@@ -2,13 +2,14 @@
 
 import time
 import tracemalloc
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 import krigbench as kb
 from krigbench.plugin import Check, Context, Findings, Table, one_thread
-from krigbench_experiments.bootstrap_examples import WIDE_BOUNDS, across, example_model
+from krigbench_experiments._den_hertog import WIDE_BOUNDS, across, example_model
 from krigbench_experiments.circuit import stand_in_model
 
 TEST_POINTS = 200
@@ -55,7 +56,7 @@ def speed_bootstrap(context: Context, *, full: bool = False) -> Findings:
 
 
 def _race(
-    model: kb.Model, replicates: int, looped: int, seed: int, options: dict[str, object]
+    model: kb.Model, replicates: int, looped: int, seed: int, options: Mapping[str, object]
 ) -> Race:
     X, (low, high) = model.X, model.bounds.T
     T = low + (high - low) * kb.design("lhs", TEST_POINTS, len(low), seed)

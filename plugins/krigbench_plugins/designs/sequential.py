@@ -37,7 +37,8 @@ def sequential(
     elif not 2 <= initial <= n:
         raise InputError(f"design.initial must lie between 2 and n={n}; got {initial}.")
     seed = int(rng.integers(2**31))
-    points = design(start, initial, d, seed, **({"edges": edges} if edges else {}))
+    moved = {"edges": edges} if edges else {}  # or else `start` may bring its own
+    points = design(start, initial, d, seed, None, **moved)
     y = problem(problem.from_unit(points))
     while len(points) < n:
         model = fit(points, y, predictor)
