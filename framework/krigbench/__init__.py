@@ -3,6 +3,7 @@
 The public interface is the names here, `krigbench.plugin` and `krigbench.sklearn`.
 """
 
+from krigbench.acquire.campaign import Campaign
 from krigbench.acquire.suggest import suggest
 from krigbench.bench.comparison import compare
 from krigbench.data.errors import Infeasible, InputError
@@ -27,6 +28,7 @@ from krigbench.sweeping import sweep
 keep_old_paths()
 
 __all__ = [
+    "Campaign",
     "Forecast",
     "Infeasible",
     "InputError",

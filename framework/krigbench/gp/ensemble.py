@@ -1,5 +1,6 @@
 """A weighted average of fitted processes, whose disagreement counts as uncertainty."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
+from krigbench.data.runs import Runs
 from krigbench.gp.posterior import Forecast, Posterior
 from krigbench.gp.process import Process
 from krigbench.gp.response import spread
@@ -96,6 +98,9 @@ class Ensemble(Surrogate):
         variance = (self.doubts * self.inflation) @ (np.array(sds) / unit) ** 2
         variance += DISAGREEMENT * self.doubts @ ((errors - pooled) / unit) ** 2
         return pooled, pooled / unit / np.sqrt(variance)
+
+    def updated(self, runs: Runs, estimate: Callable[[Process], Process]) -> "Ensemble":
+        return replace(self, members=tuple(each.updated(runs, estimate) for each in self.members))
 
     def facts(self) -> Facts:
         runs = self.members[0].runs

@@ -180,6 +180,26 @@ class Narrowed(Posterior):
 
 
 @dataclass(frozen=True, eq=False)
+class Widened(Posterior):
+    """A belief with a further error, whose standard deviation adds to each side in quadrature."""
+
+    plain: Posterior
+    sd: Array
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        return self.plain.mean
+
+    @cached_property
+    def variance(self) -> Array:  # type: ignore[override]
+        return self.plain.variance + self.sd**2
+
+    def at(self, scores: Array) -> Array:
+        distance = np.hypot(self.plain.at(scores) - self.mean, scores * self.sd)
+        return self.mean + np.sign(scores) * distance
+
+
+@dataclass(frozen=True, eq=False)
 class Tabulated(Posterior):
     """Known quantiles, joined by straight lines in the score, which go on past the ends."""
 

@@ -1,5 +1,6 @@
 """A Gaussian process with a trend, conditioned on the runs: the kriging predictor itself."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -69,6 +70,10 @@ class Process(Surrogate):
         guesses = {k: v for part in self.components for k, v in part.start(simpler.values).items()}
         guesses |= simpler.values
         return replace(self, values={k: guesses.get(k, own) for k, own in self.values.items()})
+
+    def updated(self, runs: Runs, estimate: Callable[["Process"], "Process"]) -> "Process":
+        transform = self.transform.suited_to(runs.y, runs.target, self.known_mean)
+        return estimate(replace(self, runs=runs, transform=transform))
 
     def system(self, values: Values, response: Response) -> System:
         z = self.z if response is self.response else self._latent(response)

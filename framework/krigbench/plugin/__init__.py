@@ -1,5 +1,6 @@
 """All that a plugin may import, beside the names of `krigbench`. See docs/plugins.md."""
 
+from krigbench.data.aims import Aims, open_boxes
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import Interrupted, listing, unknown
 from krigbench.data.faults import explain
@@ -39,6 +40,7 @@ from krigbench.gp.threads import one_thread
 from krigbench.gp.trend_fit import TrendFit
 from krigbench.gp.variogram import Variogram
 from krigbench.gp.warp import Warp, Warped
+from krigbench.plugin.acquisition import Merit, Situation
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
 from krigbench.plugin.designs import nearest_rows
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, log_axis, panels
@@ -57,6 +59,7 @@ __all__ = [
     "MAX_INPUTS",
     "MAX_RUNS",
     "Additive",
+    "Aims",
     "Array",
     "Block",
     "Candidates",
@@ -77,6 +80,7 @@ __all__ = [
     "Input",
     "Interrupted",
     "Limit",
+    "Merit",
     "Names",
     "Noise",
     "NoiseModel",
@@ -93,6 +97,7 @@ __all__ = [
     "Response",
     "Score",
     "Search",
+    "Situation",
     "Slopes",
     "Solution",
     "Solver",
@@ -126,6 +131,7 @@ __all__ = [
     "model_matrix",
     "nearest_rows",
     "one_thread",
+    "open_boxes",
     "panels",
     "parse_term",
     "plugins",

@@ -35,6 +35,7 @@ PACKAGES = {
     "selection": "krigbench_plugins.selection",
     "optimizer": "krigbench_plugins.optimizers",
     "design": "krigbench_plugins.designs",
+    "acquisition": "krigbench_plugins.acquisitions",
     "problem": "krigbench_plugins.problems",
     "metric": "krigbench_plugins.metrics",
     "backend": "krigbench_plugins.backends",

@@ -1,0 +1,114 @@
+"""Where runs fail: a Gaussian process whose sign says whether a run works.
+
+The probit likelihood is approximated by expectation propagation (Minka 2001), since Laplace's
+method cannot follow the sharp edge of a region where a simulator always crashes.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import cholesky, solve_triangular
+from scipy.spatial.distance import cdist
+from scipy.special import log_ndtr, ndtr, softmax
+
+from krigbench.data.arrays import Array
+
+_MOST_RUNS = 150  # of more, those nearest to the other outcome are kept, with a spread of the rest
+_LENGTHS = (0.15, 0.3, 0.6, 1.2, 2.4)  # on the unit square; more inputs stretch them
+# The latent variance over the probit's own: for an edge, for a vague one, and for plain bad luck.
+_SHARP, _VAGUE, _CHANCE = 1e7, 10.0, 1.0
+_MUTED = 0.1  # the weight of an input that has little to do with failures
+_MOST_MUTED = 20  # inputs that are tried for that
+_SWEEPS, _DAMPING, _SETTLED = 40, 0.6, 0.02
+_LEAST_WEIGHT = 0.05
+
+
+class Crashes:
+    """Points are in `Region.coordinates`."""
+
+    def __init__(self, points: Array, worked: NDArray[np.bool_]) -> None:
+        self._good, self._bad = points[worked], points[~worked]
+        if len(points) > _MOST_RUNS:
+            to_other = np.where(worked, _nearest(points, self._bad), _nearest(points, self._good))
+            order, half = np.argsort(to_other, kind="stable"), _MOST_RUNS // 2
+            kept = order[np.r_[:half, np.linspace(half, len(order) - 1, half).astype(int)]]
+            points, worked = points[kept], worked[kept]
+        signs, d = np.where(worked, 1.0, -1.0), points.shape[1]
+        alike = np.full(d, np.sqrt(2 / max(d, 2)))
+
+        def edges(weights: Array) -> list[_Classifier]:
+            return [_Classifier.fit(points, signs, weights / each, _SHARP) for each in _LENGTHS]
+
+        tried = edges(alike)
+        best = max(tried, key=lambda each: each.evidence)
+        for j in range(min(d, _MOST_MUTED) if d > 1 else 0):
+            muted = best.weights * np.where(np.arange(d) == j, _MUTED, 1)
+            tried.append(_Classifier.fit(points, signs, muted, _SHARP))
+            best = max(best, tried[-1], key=lambda each: each.evidence)
+        tried.append(_Classifier.fit(points, signs, best.weights, _VAGUE))
+        tried.append(_Classifier.fit(points, signs, alike / _LENGTHS[-1], _CHANCE))
+        shares = softmax([each.evidence for each in tried])
+        kept = np.flatnonzero(shares >= _LEAST_WEIGHT * shares.max())
+        self._members, self._shares = [tried[at] for at in kept], shares[kept] / shares[kept].sum()
+
+    def chance(self, points: Array) -> Array:
+        """That a run at each point works."""
+        learnt = self._shares @ [member.chance(points) for member in self._members]
+        # Even a failure that looks like bad luck would recur at its own point.
+        to_good, to_bad = _nearest(points, self._good), _nearest(points, self._bad)
+        return np.minimum(learnt, 2 * to_bad / (to_bad + to_good + 1e-300))
+
+
+@dataclass(frozen=True, eq=False)
+class _Classifier:
+    points: Array
+    weights: Array  # one over each input's length
+    variance: float
+    alpha: Array  # the latent mean is kᵀα
+    whitener: Array  # and its variance is the prior's less |whitener·k|²
+    evidence: float  # log marginal likelihood
+
+    @classmethod
+    def fit(cls, points: Array, signs: Array, weights: Array, variance: float) -> "_Classifier":
+        K = variance * _kernel(points * weights, points * weights)
+        # Each run's likelihood is stood in for by exp(−τf²/2 + νf).
+        tau, nu, last = np.zeros(len(K)), np.zeros(len(K)), np.full(len(K), np.inf)
+        for sweep in range(_SWEEPS):
+            root = np.sqrt(tau)
+            factor = cholesky(np.eye(len(K)) + root[:, None] * K * root, True, check_finite=False)
+            whitener = solve_triangular(factor, np.diag(root), lower=True, check_finite=False)
+            explained = whitener @ K
+            alpha = nu - whitener.T @ (explained @ nu)
+            mean, spread = K @ alpha, np.maximum(K.diagonal() - (explained**2).sum(axis=0), 1e-9)
+            # The belief at each run without that run, then with its true likelihood.
+            without = 1 / np.maximum(1 / spread - tau, 0.5 / K[0, 0])
+            centre = without * (mean / spread - nu)
+            z = signs * centre / np.sqrt(1 + without)
+            if np.abs(z - last).max() < _SETTLED or sweep == _SWEEPS - 1:
+                break
+            hazard = np.exp(-z * z / 2 - log_ndtr(z)) / np.sqrt(2 * np.pi)
+            bend = (hazard * (z + hazard)).clip(0, 1) / (1 + without)
+            new_tau = bend / (1 - without * bend)
+            slope = signs * hazard / np.sqrt(1 + without)
+            new_nu = slope * (1 + without * new_tau) + centre * new_tau
+            tau, nu, last = tau + _DAMPING * (new_tau - tau), nu + _DAMPING * (new_nu - nu), z
+        overlap = (centre * (centre * tau - 2 * nu) - without * nu**2) / (1 + tau * without)
+        each_run = log_ndtr(z) + (np.log1p(tau * without) + overlap + nu * mean) / 2
+        evidence = float((each_run - np.log(factor.diagonal())).sum())
+        return cls(points, weights, variance, alpha, whitener, evidence)
+
+    def chance(self, points: Array) -> Array:
+        k = self.variance * _kernel(self.points * self.weights, points * self.weights)
+        spread = np.maximum(2 * self.variance - ((self.whitener @ k) ** 2).sum(axis=0), 0)
+        return np.asarray(ndtr(self.alpha @ k / np.sqrt(1 + spread)))
+
+
+def _kernel(A: Array, B: Array) -> Array:
+    """An unknown constant plus a Matérn 5/2 process."""
+    r = np.sqrt(5) * cdist(A, B)
+    return np.asarray(1 + (1 + r + r * r / 3) * np.exp(-r))
+
+
+def _nearest(points: Array, others: Array) -> Array:
+    return np.asarray(cdist(points, others).min(axis=1, initial=1e6))

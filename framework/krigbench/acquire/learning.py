@@ -1,0 +1,92 @@
+"""The models of a campaign, each started from the last as the runs come in."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from krigbench.data.arrays import Array
+from krigbench.data.errors import Infeasible
+from krigbench.data.runs import RepeatsDisagree, Runs, prepare_runs
+from krigbench.data.space import Space
+from krigbench.gp.surrogate import Surrogate
+from krigbench.gp.threads import threads_for
+from krigbench.models.model import Model, assemble, fit_runs
+from krigbench.plugin import registry
+from krigbench.plugin.kriging import Estimation, Noise
+
+# A fit chooses its form afresh when the runs have grown by this factor, or one of them was this
+# many standard deviations from its prediction.
+_GROWTH, _SURPRISE = 1.15, 4.0
+
+
+def coded(space: Space, X: Array) -> Array:
+    """Points as a campaign's models take them: on a log scale, by their logarithm."""
+    on_log_scale = [each.kind == "log" for each in space.inputs]
+    return np.asarray(np.log(X, out=X.copy(), where=on_log_scale))
+
+
+class Learner:
+    """For one response."""
+
+    def __init__(
+        self, space: Space, name: str, predictor: registry.Choice, noise: Noise | None
+    ) -> None:
+        self.space, self.name, self._predictor = space, name, predictor
+        self.noisy = noise is not None and noise != 0
+        self._plugin = self._create(noise)
+        self._model: Model | None = None
+        self._seen = self._fitted_afresh = 0  # counts of runs
+
+    def model(self, X: Array, y: Array) -> Model:
+        """Of runs that begin with those of the last call."""
+        X, y = coded(self.space, X[np.isfinite(y)]), y[np.isfinite(y)]
+        if self._model is None or len(y) > self._seen:
+            runs = self._runs(X, y)
+            with threads_for(len(y)):
+                self._model = self._updated(runs, X, y) or self._afresh(runs, len(y))
+            self._seen = len(y)
+        return self._model
+
+    def _create(self, noise: Noise | None) -> Callable[[Runs], Surrogate]:
+        options = {} if noise is None else {"noise": noise}
+        plugin: Callable[[Runs], Surrogate] = registry.create(
+            "predictor", self._predictor, **options
+        )
+        own = getattr(plugin, "noise", None)
+        self.noisy |= isinstance(own, str) or bool(np.any(own))
+        return plugin
+
+    def _runs(self, X: Array, y: Array) -> Runs:
+        space = self.space
+        if not self.noisy:
+            try:
+                prepare_runs(X, y)
+            except RepeatsDisagree:  # the simulator has shown itself to be noisy
+                if getattr(self._plugin, "noise", None) is not None:
+                    self._plugin = self._create("estimate")
+                self.noisy, self._model = True, None
+        runs = prepare_runs(X, y, getattr(self._plugin, "noise", 0), names=space.names)
+        # Over the whole region, so that the parameters keep their meaning from fit to fit.
+        ends = np.vstack([X, coded(space, space.bounds.T)])
+        bounds = np.column_stack([ends.min(axis=0), ends.max(axis=0)])
+        return replace(runs, bounds=bounds, target=self.name, levels=space.levels, notes=())
+
+    def _afresh(self, runs: Runs, count: int) -> Model:
+        self._fitted_afresh = count
+        return fit_runs(self._plugin, runs)
+
+    def _updated(self, runs: Runs, X: Array, y: Array) -> Model | None:
+        last = self._model
+        if last is None or len(y) >= _GROWTH * self._fitted_afresh:
+            return None
+        if not np.array_equal(runs.bounds, last.runs.bounds):
+            return None
+        misses = np.abs(last.posterior(X[self._seen :], noise=True).score(y[self._seen :]))
+        if not (misses < _SURPRISE).all():
+            return None
+        try:
+            surrogate = last.surrogate.updated(runs, Estimation(optimizer="local").estimate)
+        except Infeasible:  # such as a logarithm, for a new run below zero
+            return None
+        return surrogate and assemble(runs, surrogate, last.predictor)

@@ -1,0 +1,251 @@
+"""Choosing runs one after another, each as if the earlier ones had come out as predicted."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from krigbench.acquire.climb import climb
+from krigbench.acquire.crashes import Crashes
+from krigbench.acquire.region import Region
+from krigbench.data.aims import Aims, undominated
+from krigbench.data.arrays import Array
+from krigbench.data.errors import Infeasible, InputError
+from krigbench.data.limits import check_count
+from krigbench.gp.posterior import Posterior
+from krigbench.gp.threads import threads_for
+from krigbench.models.model import Model
+from krigbench.plugin import registry
+from krigbench.plugin.acquisition import Acquisition, Merit, Situation
+
+LARGEST_BATCH = 200
+# Runs stay this share of a grid's spacing away from pending ones, and from noisy ones.
+_LEAST_GAP = 0.1
+_CROWDED = 1e15  # what a point within that gap loses in log merit, so that it is the last resort
+# A model promises much where it never gets an answer, so a lower chance of one counts steeply.
+_LEAST_CHANCE, _STEEPNESS = 0.4, 200.0
+_SAMPLE = 256
+_MOST_CANDIDATES = 2048
+_CENTRES, _AROUND_THEM = 4, 256  # the best runs that get candidates of their own, and how many
+_CHOICES = 12  # of a design's point that is to fill a hole
+
+
+class Pick(NamedTuple):
+    x: Array
+    gain: float = np.nan  # by the acquisition, given the picks before it; NaN in a design
+    explores: bool = False  # the models promised nothing, so it tests them instead
+    pays: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Picker:
+    region: Region
+    aims: Aims
+    X: Array  # every finished run
+    Y: Array  # (n, responses), with NaN where a run failed
+    models: Mapping[str, Model] = field(default_factory=dict)
+    coded: Callable[[Array], Array] = np.asarray  # points as the models take them
+    noisy: bool = False  # whether the same run may give another answer
+    beliefs: Mapping[str, Callable[[Array], Posterior]] = field(default_factory=dict)
+
+    def pick(
+        self, acquisition: Acquisition, k: int, pending: Array, rng: np.random.Generator
+    ) -> list[Pick]:
+        """Fewer than k if the region runs out."""
+        picks: list[Pick] = []
+        spacing = (len(self.X) + len(pending) + k) ** (-1 / self.region.dimension)
+        with threads_for(len(self.X)):
+            while len(picks) < k and (found := self._next(acquisition, pending, spacing, rng)):
+                picks.append(found)
+                pending = np.vstack([pending, found.x])
+        return picks
+
+    def fill(self, k: int, design: Array, pending: Array, rng: np.random.Generator) -> list[Pick]:
+        """Without models: the design's points, and where they will not do, others in the holes."""
+        region, picks = self.region, []
+        for _ in range(k):
+            taken = np.vstack([self.X, pending])
+            choices = design[region.distance(design, taken) >= region.resolution]
+            is_planned = len(choices) > 0
+            if not is_planned:
+                everywhere = region.sample(_SAMPLE, rng) if region.listed is None else region.listed
+                choices = rng.permutation(self._fresh(everywhere, pending))
+                choices = choices[: _CHOICES * region.dimension]
+            if not len(choices):
+                break
+            room = np.log(region.distance(choices, taken) + region.resolution)
+            if not is_planned:
+                room += self._log_chance(choices)
+            near = region.roundings(choices[room.argmax()], rng)
+            picks.append(Pick(near[0]))
+            pending = np.vstack([pending, near[0]])
+        return picks
+
+    def predicted(self, X: Array) -> Array:
+        """Shape (m, responses)."""
+        coded = self.coded(X)
+        return np.column_stack([self.models[name].predict(coded) for name in self.aims.responses])
+
+    def posterior(self, name: str, X: Array) -> Posterior:
+        return self.beliefs.get(name, self.models[name].posterior)(self.coded(X))
+
+    @cached_property
+    def worked(self) -> np.ndarray:
+        return np.asarray(np.isfinite(self.Y).all(axis=1))
+
+    @cached_property
+    def rivals(self) -> tuple[np.ndarray, Array]:
+        """The rows of the feasible runs within the region, and their costs."""
+        rows = np.flatnonzero(self.worked & self.region.holds(self.X))
+        # Predictions, since noise would flatter the best of the readings.
+        smoothed = self.predicted(self.X[rows]) if self.models else self.Y[rows]
+        met = self.aims.met(smoothed if self.noisy else self.Y[rows])
+        return rows[met], self.aims.costs(smoothed[met])
+
+    def _next(
+        self, acquisition: Acquisition, pending: Array, spacing: float, rng: np.random.Generator
+    ) -> Pick | None:
+        candidates = self._fresh(self._candidates(spacing, rng), pending)
+        if not len(candidates):
+            return None
+        situation = self._situation(pending, self.region.sample(_SAMPLE, rng))
+        merit = _checked(acquisition(situation, rng))
+        x = self._highest(merit, candidates, pending, spacing, rng)
+        gain = self._gain(merit, x)
+        pays, explores = gain >= merit.worthwhile, gain < merit.negligible
+        if explores:
+            doubtful = _checked(acquisition(replace(situation, doubting=True), rng))
+            x = self._highest(doubtful, candidates, pending, spacing, rng)
+            gain = self._gain(merit, x)
+        return Pick(x, gain if gain >= merit.negligible else 0.0, explores, pays)
+
+    def _gain(self, merit: Merit, x: Array) -> float:
+        return float(np.exp(merit.log_gain(x[None])[0]))
+
+    def _highest(
+        self, merit: Merit, X: Array, pending: Array, spacing: float, rng: np.random.Generator
+    ) -> Array:
+        region = self.region
+
+        def height(X: Array) -> Array:
+            found = np.asarray(merit.log_gain(X), float)
+            if found.shape != (len(X),):
+                raise InputError(
+                    f"An acquisition must give one number for each of {len(X)} points; it gave "
+                    f"shape {found.shape}."
+                )
+            found = np.nan_to_num(found, nan=-_CROWDED / 2).clip(-_CROWDED / 2, _CROWDED)
+            crowding = np.vstack([pending, self.X]) if self.noisy or merit.apart else pending
+            found -= _CROWDED * (region.distance(X, crowding) < _LEAST_GAP * spacing)
+            allowed = self._is_fresh(X, pending) & region.obeys(X)
+            return np.where(allowed, found + (self._log_chance(X) if self.models else 0), -np.inf)
+
+        widths = np.minimum(region.distance(X, np.vstack([self.X, pending])), spacing / 2) / 2
+        x = climb(height, region, X, height(X), widths, rng)
+        near = region.roundings(x, rng)
+        heights = height(near)
+        # The plain rounding, unless it falls off a ridge.
+        return near[np.argmax(heights >= heights.max() - 0.01)] if heights.max() > -np.inf else x
+
+    def _situation(self, pending: Array, sample: Array) -> Situation:
+        costs, hoped = self.rivals[1], pending[self.region.holds(pending)]
+        if not self.region.holds(self.X[self.worked]).any():
+            hoped = np.vstack([hoped, sample])  # the run to beat is then the best predicted one
+        if self.models:
+            expected = self.predicted(hoped)
+            costs = np.vstack([costs, self.aims.costs(expected[self.aims.met(expected)])])
+        return Situation(
+            self.aims,
+            self.models,
+            costs[undominated(costs)],
+            pending,
+            sample,
+            self._scales,
+            partial(self.region.distance, others=np.vstack([self.X, pending])),
+            self.coded,
+            beliefs=self.beliefs,
+        )
+
+    @cached_property
+    def _scales(self) -> dict[str, float]:
+        scales = {}
+        for name, model in self.models.items():
+            belief = model.posterior(self.coded(self.region.pool[:_SAMPLE]))
+            if np.isnan(belief.variance).all():
+                raise Infeasible(
+                    f"The predictor {(model.predictor or {}).get('name', 'custom')} gives no "
+                    "variance, so it cannot say where a run would pay. Use one that does, such "
+                    "as auto or ok."
+                )
+            sign = self.aims.goals.get(name, 1)
+            reach = np.median(sign * belief.mean) - np.min(sign * np.r_[belief.mean, model.y])
+            scales[name] = float(max(reach, 1e-6 * np.ptp(model.y)) or 1)
+        return scales
+
+    def _candidates(self, spacing: float, rng: np.random.Generator) -> Array:
+        region, d = self.region, len(self.region.low)
+        if region.listed is not None:
+            return region.listed
+        count = min(192 * (int(region.free.sum()) + 1), _MOST_CANDIDATES)
+        # Points past the faces are moved onto them, where the variance tends to peak.
+        U = rng.uniform(-0.15, 1.15, (count, d))
+        rows, costs = self.rivals
+        if len(rows) and self.aims.goals:
+            order = np.argsort(costs[:, 0], kind="stable")
+            best = rows[undominated(costs)] if costs.shape[1] > 1 else rows[order[:_CENTRES]]
+            centres = region.space.to_unit(self.X[rng.choice(best, _AROUND_THEM)])
+            radii = spacing * np.exp(rng.uniform(-7, 0, (_AROUND_THEM, 1)))
+            U = np.vstack([U, centres + radii * rng.standard_normal(centres.shape)])
+        X = region.place(U)
+        X = X[region.obeys(X)]
+        # Those that rules have moved lie on their edges, and the pool's lie within.
+        return np.vstack([X, rng.permutation(region.pool)[: count // 2]]) if region.rules else X
+
+    def _fresh(self, X: Array, pending: Array) -> Array:
+        X = X[self._is_fresh(X, pending)]
+        if self.region.listed is None or len(X) <= 2 * _MOST_CANDIDATES:
+            return X
+        return X[np.random.default_rng(len(X)).choice(len(X), 2 * _MOST_CANDIDATES, replace=False)]
+
+    def _is_fresh(self, X: Array, pending: Array) -> np.ndarray:
+        spent = self.X[~self.worked] if self.noisy else np.vstack([self.X, pending])
+        return self.region.distance(X, spent) >= self.region.resolution
+
+    @cached_property
+    def _crashes(self) -> Crashes | None:
+        if self.worked.all() or not self.worked.any():
+            return None
+        return Crashes(self.region.coordinates(self.X), self.worked)
+
+    def _log_chance(self, X: Array) -> Array:
+        if self._crashes is None:
+            return np.zeros(len(X))
+        chance = np.log(self._crashes.chance(self.region.coordinates(X)) + 1e-300)
+        return chance + _STEEPNESS * np.minimum(chance - np.log(_LEAST_CHANCE), 0)
+
+
+def check_batch(k: int) -> None:
+    check_count("k", k)
+    if k > LARGEST_BATCH:
+        raise InputError(
+            f"k={k:,} is above the limit of {LARGEST_BATCH}. Make that many runs and refit, "
+            "or plan a larger batch with task=design."
+        )
+
+
+def choose_acquisition(choice: registry.Choice, aims: Aims) -> Acquisition:
+    usual = {0: "contour", 1: "improvement"}.get(len(aims.goals), "hypervolume")
+    acquisition: Acquisition = registry.create("acquisition", choice or usual)
+    if check := getattr(acquisition, "check", None):
+        check(aims)
+    return acquisition
+
+
+def _checked(merit: Merit | Callable[[Array], Array]) -> Merit:
+    if isinstance(merit, Merit):
+        return merit
+    if not callable(merit):
+        raise InputError(f"An acquisition must return a Merit or a function; got {merit!r}.")
+    return Merit(merit)

@@ -1,0 +1,1 @@
+"""What a campaign expects a run to bring, which decides the next one."""
