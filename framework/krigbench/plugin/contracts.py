@@ -171,6 +171,24 @@ def _design(spec: Spec) -> None:
     _require(False, f"have a design of one of the sizes (n, d) in {_DESIGN_SIZES}")
 
 
+def _acquisition(spec: Spec) -> None:
+    for goals in ({"y": "min"}, {"y": "min", "z": "max"}):
+        try:
+            campaign = kb.Campaign(
+                {"a": (0, 1), "b": (0, 1)},
+                goals,
+                {"z": (None, 1)},
+                predictor="ok",
+                acquisition=spec,
+            )
+        except kb.Infeasible:
+            continue
+        campaign.tell({"a": _X[:, 0], "b": _X[:, 1], "y": _truth(_X), "z": _X.sum(axis=1)})
+        _require(len(campaign.ask(2).drop_duplicates()) == 2, "lead to a batch of new runs")
+        return
+    _require(False, "accept one goal, or two, with a limit")
+
+
 def _problem(spec: Spec) -> None:
     problem = pickle.loads(cloudpickle.dumps(kb.problem(spec)))
     d = len(problem.names)
@@ -216,6 +234,7 @@ _CHECKS: dict[str, Callable[[Spec], object]] = {
     "selection": _selection,
     "optimizer": _optimizer,
     "design": _design,
+    "acquisition": _acquisition,
     "problem": _problem,
     "metric": _metric,
     "backend": _backend,
