@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 ARGS ?= predictor=blind problem=borehole design=lhd n=200
+TESTS ?= -n 2
 
-.PHONY: run test lint
+.PHONY: run test lint lowest
 
 run: $(VENV)/.installed
 	$(VENV)/bin/python run.py $(ARGS)
@@ -15,6 +16,13 @@ lint: $(VENV)/.installed-test
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+# The tests, with the lowest version of each dependency that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(VENV)-lowest/bin/python -m pip install -q uv
+	$(VENV)-lowest/bin/uv pip install -q --python $(VENV)-lowest --resolution lowest-direct -e ".[test]"
+	$(VENV)-lowest/bin/python -m pytest -q $(TESTS)
 
 $(VENV)/bin/pip:
 	$(PYTHON) -m venv $(VENV)

@@ -3,7 +3,7 @@
 from krigbench.bench.tracking.tracker import Tracker
 from krigbench.cli.terminal import Progress
 
-_WORTH_A_BAR = 50  # calls
+_WORTH_A_BAR = 300  # calls
 
 
 def finish_logging(tracker: Tracker) -> None:

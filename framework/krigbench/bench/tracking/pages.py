@@ -1,16 +1,53 @@
 """Pages of MLflow's UI, as the part of their address after the #."""
 
+import json
 from urllib.parse import quote
 
-from krigbench.bench.tracking.entries import SWEEP_TAG
+from krigbench.bench.tracking.entries import STANDING, SWEEP_TAG
 
 _MODE = "workflowType=machine_learning"
+_TITLES = {
+    "rank": "Mean rank (1 is best)",
+    "log10_ratio": "log10 of error ÷ the baseline's",
+    "fit_seconds": "Seconds for a fit",
+}
 
 
 def run(experiment: str, run_id: str) -> str:
     return f"/experiments/{experiment}/runs/{run_id}?{_MODE}"
 
 
-def sweep(experiment: str, sweep_id: str) -> str:
-    only = quote(f"tags.`{SWEEP_TAG}`='{sweep_id}'")
-    return f"/experiments/{experiment}/runs?{_MODE}&searchFilter={only}"
+def runs(experiment: str, sweep: str) -> str:
+    return f"/experiments/{experiment}/runs?{_MODE}&searchFilter={quote(_only(sweep))}"
+
+
+def standings(experiment: str, sweep: str, group: str) -> tuple[str, str, str]:
+    """The page that charts the standings by that parameter, and the experiment's tag behind it.
+
+    The tag, a key and a value, is a saved view, such as the UI's Share button makes.
+    """
+    charts = [
+        {"uuid": key, "type": "BAR", "metricKey": key, "displayName": title}
+        | {"metricSectionId": "standings", "runsCountToCompare": 100}
+        for key, title in _TITLES.items()
+    ]
+    columns = [f"metrics.`{key}`" for key in (*STANDING, "rmspe", "fit_seconds")]
+    view = {
+        "searchFilter": _only(sweep),
+        "selectedColumns": ["attributes.`Dataset`", *columns],
+        "groupBy": {
+            "aggregateFunction": "average",
+            "groupByKeys": [{"mode": "param", "groupByData": group}],
+        },
+        "runsHiddenMode": "SHOW_ALL",
+        "compareRunCharts": charts,
+        "compareRunSections": [
+            {"uuid": "standings", "name": "Standings", "display": True, "isReordered": True}
+        ],
+    }
+    page = f"/experiments/{experiment}/runs?{_MODE}&compareRunsMode=CHART&viewStateShareKey={sweep}"
+    return page, f"mlflow.sharedViewState.{sweep}", json.dumps(view)
+
+
+def _only(sweep: str) -> str:
+    return f"tags.`{SWEEP_TAG}` = '{sweep}'"

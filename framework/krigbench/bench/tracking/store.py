@@ -144,7 +144,13 @@ class Store:
         self._log_files(self._parent, folder)
         self._once("close", self._client.set_terminated, self._parent, status)
         if self._runs:
-            self.page = pages.sweep(self._experiment, self._tags[SWEEP_TAG])
+            self.page = pages.runs(self._experiment, self._tags[SWEEP_TAG])
+
+    def chart_standings(self, group: str) -> None:
+        """`group` is the parameter whose values are compared."""
+        page, *view = pages.standings(self._experiment, self._tags[SWEEP_TAG], group)
+        self._client.set_experiment_tag(self._experiment, *view)
+        self.page = page
 
     def log_study(self, parameters: Row, counts: Row, description: str, folder: Path) -> None:
         now = self._once("now", time.time)
@@ -152,7 +158,7 @@ class Store:
         self._log(run, counts, now, parameters, _note(description))
         self._log_files(run, folder)
         self._client.set_terminated(run)
-        several = self.page and pages.sweep(self._experiment, self._tags[SWEEP_TAG])
+        several = self.page and pages.runs(self._experiment, self._tags[SWEEP_TAG])
         self.page = several or pages.run(self._experiment, run)
 
     def _once(self, step: str, action: Callable[..., Value], *arguments: object) -> Value:

@@ -46,6 +46,7 @@ class SweepLog:
         self._logs_trials = bool(tracker.place) and (
             self._alone or command.settings.tracking.trials
         )
+        self._one_method = False  # and then designs are compared
         self._data_set = cache(DataSet.of_source)
         self._standings: dict[str, Row] = {}
         self._sent_with_standing: set[str] = set()
@@ -53,6 +54,7 @@ class SweepLog:
     def begin(self, sweep: str, methods: Sequence[str]) -> None:
         if not self._tracker.place:
             return
+        self._one_method = len(methods) == 1
         command, sources = self._command, dict.fromkeys(trial.source for trial in self._trials)
         problems = dict.fromkeys(source.spec["name"] for source in sources)
         parent = (
@@ -80,9 +82,9 @@ class SweepLog:
             from krigbench.bench.comparison.tables import summary
 
             blocks = [*summary(comparison), *blocks]
-            if self._logs_trials and len(comparison.methods) > 1:
-                self._log_standings(comparison)
         self._tracker.send("end", "FINISHED", counts, folder.resolve(), markdown(blocks))
+        if comparison and self._logs_trials and len(comparison.methods) > 1:
+            self._log_standings(comparison)
 
     def _log_standings(self, comparison: "Comparison") -> None:
         standings = comparison.by_trial()[list(STANDING)].to_dict("records")
@@ -92,6 +94,7 @@ class SweepLog:
         }
         for key in self._standings:
             self._tracker.send_later("log_standing", partial(self._late_standing, key))
+        self._tracker.send("chart_standings", "design" if self._one_method else "method")
 
     def _entry(self, trial: Trial, folder: Path | None, interface: Interface | None) -> Arguments:
         if standing := self._standings.get(trial.key, {}):
