@@ -61,7 +61,9 @@ def read_runs(
         fitted = _observations(runs, roles, labels, response, notes)
         check_size(0 if subsample else len(fitted.y), len(names))
         notes += _rare_labels(names, labels, fitted.X)
-        tested = held_out and _observations(held_out, test_roles, labels, test_response, notes)
+        tested = None
+        if held_out:
+            tested = _observations(held_out, test_roles, labels, test_response, notes)
         problems.append(
             Problem(
                 names=names,
