@@ -205,6 +205,12 @@ def test_built_in_metrics_have_their_directions():
         kb.register("metric", "mine", better="bigger")
 
 
+def test_times_from_two_machines_give_no_verdict():
+    frame = frame_of("fit_seconds", ok=noisy([1], 0), new=noisy([0.1], 1)).assign(machine="one")
+    assert line(frame, by="fit_seconds")["verdict"] == "better"
+    assert line(frame.assign(machine=frame["method"]), by="fit_seconds")["verdict"] == "cannot tell"
+
+
 def test_settings_without_a_test_set_are_ranked_by_cvpe():
     frame = frame_of("cvpe", uk=[np.inf], ok=[0.5], blind=[0.25])
     table = kb.compare(frame)

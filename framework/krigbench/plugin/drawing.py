@@ -97,7 +97,7 @@ def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> Non
     wrapped = [textwrap.wrap(label, 50, max_lines=3, placeholder=" …") or [""] for label in labels]
     longest = max(len(line) for label in wrapped for line in label)
     columns = max(1, min(len(labels), int(figure.get_figwidth() / (0.8 + 0.085 * longest))))
-    lines = -(-len(labels) // columns) * max(map(len, wrapped))
+    lines = max(sum(part) for part in np.array_split([len(label) for label in wrapped], columns))
     figure.set_figheight(figure.get_figheight() + 0.15 + 0.22 * lines)
     shown = ["\n".join(map(literal, label)) for label in wrapped]
     figure.legend(handles, shown, loc="outside upper left", ncols=columns, frameon=False)

@@ -46,8 +46,10 @@ Styles = dict[str, dict[str, Any]]  # Matplotlib's keywords, by method
 
 
 def method_styles(comparison: Comparison) -> Styles:
-    """The baseline and the best of the rest: as many methods as there are safe colours."""
-    order = dict.fromkeys([comparison.baseline, *comparison.standings.index])
+    """As many methods as there are safe colours: the baseline, the newest, then the best."""
+    order = dict.fromkeys(
+        [comparison.baseline, comparison.methods[-1], *comparison.standings.index]
+    )
     shown = [method for method in order if comparison.scored[method].any()][: len(COLOURS)]
     in_order = sorted(shown, key=comparison.methods.index)
     return {m: {"color": COLOURS[at], "marker": MARKERS[at]} for at, m in enumerate(in_order)}
@@ -84,13 +86,15 @@ def critical_differences(comparison: Comparison, styles: Styles) -> Plot | None:
     last = len(everyone) if len(ranks) == len(everyone) else float(np.ceil(ranks.max()))
     bars, half = groups_within(ranks.to_numpy(), gap), -(-len(ranks) // 2)
     labels = [_wrapped(f"{method} ({rank:.2f})") for method, rank in ranks.items()]
-    step = 0.3 + 0.7 * (1 + max(label.count("\n") for label in labels))
+    heights = np.array([1 + 0.7 * label.count("\n") for label in labels])
+    # The best go down the left side, and the worst down the right, so that no lines cross.
+    depths = np.r_[np.cumsum(heights[:half]), np.cumsum(heights[: half - 1 : -1])[::-1]]
     top = 0.6 + 0.45 * len(bars)
     figure, (panel,) = panels()
-    figure.set_size_inches(_NARROW, 0.9 + 0.22 * (top + step * half))
+    figure.set_size_inches(_NARROW, 0.9 + 0.22 * (top + depths.max()))
     for at, (method, rank) in enumerate(ranks.items()):
         left = at < half
-        y, edge = top + step * (0.5 + (at if left else len(ranks) - 1 - at)), 1 if left else last
+        y, edge = top + depths[at] - heights[at] / 2, 1 if left else last
         colour = styles.get(method, GUIDE)["color"]
         panel.plot([rank, rank, edge], [0, y, y], color=colour, linewidth=1.2, clip_on=False)
         place = {"xytext": (-4 if left else 4, 0), "ha": "right" if left else "left"}
@@ -100,7 +104,7 @@ def critical_differences(comparison: Comparison, styles: Styles) -> Plot | None:
         panel.plot(
             ends, [y, y], color="black", linewidth=3.5, solid_capstyle="round", clip_on=False
         )
-    panel.set(xlim=(1, max(last, 2)), ylim=(top + step * half, 0), yticks=[])
+    panel.set(xlim=(1, max(last, 2)), ylim=(top + depths.max(), 0), yticks=[])
     panel.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     panel.xaxis.tick_top()
     panel.spines[:].set_visible(False)
@@ -222,4 +226,4 @@ def _units(comparison: Comparison, methods: pd.Index) -> tuple[int, str]:
 
 
 def _wrapped(label: str) -> str:
-    return "\n".join(map(literal, textwrap.wrap(short(label, 60).replace(r"\$", "$"), 16)))
+    return "\n".join(map(literal, textwrap.wrap(label, 20, max_lines=6, placeholder="…")))

@@ -81,5 +81,5 @@ def _extent(comparison: Comparison) -> str:
         f"on {counted(len(comparison.scored), 'setting')}, with {counted(replicates, 'replicate')}."
     )
     if comparison.scored.any().sum() > len(COLOURS):
-        extent += f" The plots follow {len(COLOURS)}: the baseline and the best of the rest."
+        extent += f" The plots follow {len(COLOURS)}: the baseline, the newest and the best."
     return extent

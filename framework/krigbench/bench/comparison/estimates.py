@@ -32,7 +32,7 @@ def margin_over_seeds(values: pd.DataFrame, alpha: float) -> pd.Series:
     nothing missing, this is the usual interval of the seeds' own means.
     """
     cells = by_cell(values)
-    counts, in_case = cells.count(), cells.transform("count")
+    counts, in_case = cells.count().astype(float), cells.transform("count").astype(float)
     shares = (values - cells.transform("mean")) / np.sqrt(
         in_case * (in_case - 1).where(in_case > 1)
     )
@@ -68,7 +68,7 @@ def settings_differ(values: pd.DataFrame) -> pd.Series:
     It takes Box's least degrees of freedom, so that one noisy setting cannot pass for an effect.
     """
     cells = by_cell(values)
-    counts = cells.count().where(lambda count: count > 0)
+    counts = cells.count().astype(float).where(lambda count: count > 0)
     between = cells.mean().var() / (1 / counts).mean()
     freedom = counts.where(counts > 1).mean() - 1
     return fdtrc(1, freedom, between / cells.var().mean().clip(lower=ROUNDING**2))

@@ -22,10 +22,10 @@ def tidy(results: Results) -> pd.DataFrame:
     """A copy that is indexed by position, and has `TRIAL` and `status` in every row."""
     given = _as_frame(results)
     frame = given.assign(
-        method=_text(given, "method", "predictor"),
-        setting=_text(given, "setting", "problem"),
+        method=text_of(given, "method", "predictor"),
+        setting=text_of(given, "setting", "problem"),
         n=numbers(given, "n").fillna(NO_SIZE),
-        status=_text(given, "status").replace("", "ok"),
+        status=text_of(given, "status").replace("", "ok"),
     )
     if (frame["method"] == "").any():
         raise InputError("Every row of the results needs a method. Fill the column method.")
@@ -81,7 +81,7 @@ def _as_frame(results: Results) -> pd.DataFrame:
     return (frame.reset_index(indexed) if indexed else frame).reset_index(drop=True)
 
 
-def _text(frame: pd.DataFrame, *columns: str) -> pd.Series:
+def text_of(frame: pd.DataFrame, *columns: str) -> pd.Series:
     """In each row, the first of these columns that is filled."""
     text = pd.Series("", frame.index, dtype=object)
     for column in reversed([name for name in columns if name in frame]):
@@ -93,9 +93,9 @@ def _text(frame: pd.DataFrame, *columns: str) -> pd.Series:
 def _check_same_data(frame: pd.DataFrame) -> None:
     checks = [(frame, CASE, "data")]
     if "trial" in frame:  # without a digest of the data, that of the trial tells within a method
-        checks.append((frame[_text(frame, "data") == ""], TRIAL, "trial"))
+        checks.append((frame[text_of(frame, "data") == ""], TRIAL, "trial"))
     for rows, keys, column in checks:
-        known = rows[_text(rows, column) != ""]
+        known = rows[text_of(rows, column) != ""]
         if known.empty:
             continue
         versions = known.groupby(keys, sort=False)[column].nunique()
@@ -110,7 +110,7 @@ def _check_same_data(frame: pd.DataFrame) -> None:
 
 def _designs_as_methods(frame: pd.DataFrame) -> pd.DataFrame:
     """A sweep of one method over several designs is a comparison of the designs."""
-    designs = _text(frame, "design")
+    designs = text_of(frame, "design")
     if frame["method"].nunique() > 1 or (designs == "").any():
         return frame
     parts = [s.rpartition(f", {d}") for s, d in zip(frame["setting"], designs, strict=True)]

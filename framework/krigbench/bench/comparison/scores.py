@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from krigbench.bench.comparison.estimates import by_cell
-from krigbench.bench.comparison.frames import CASE, CELL, TRIAL, Results, numbers, tidy
+from krigbench.bench.comparison.frames import CASE, CELL, TRIAL, Results, numbers, text_of, tidy
 from krigbench.bench.comparison.metrics import known_metrics, title
 from krigbench.data.errors import InputError, unknown
 from krigbench.plugin.registry import Better
@@ -80,6 +80,12 @@ class Scores:
     def scored(self) -> pd.DataFrame:
         """The number of replicates with a score, by setting."""
         return by_cell(self.values).count()
+
+    @cached_property
+    def machines(self) -> pd.Series:
+        """Where each finished trial ran; "" if that is not recorded."""
+        finished = self.trials["status"] == "ok"
+        return text_of(self.trials, "machine")[finished]
 
     @cached_property
     def blank(self) -> list[str]:

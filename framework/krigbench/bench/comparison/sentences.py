@@ -18,6 +18,8 @@ def ratio_text(ratio: float) -> str:
         return ""
     if not 1 / WIDEST_RATIO <= ratio <= WIDEST_RATIO:
         return f">{WIDEST_RATIO}" if ratio > 1 else f"<{1 / WIDEST_RATIO:g}"
+    if 0.0005 <= abs(ratio - 1) < 0.005:  # so that a small win does not read as a tie
+        return f"{ratio:.3f}"
     return f"{ratio:.2f}" if 0.1 <= ratio < 9.995 else f"{float(f'{ratio:.2g}'):g}"
 
 
@@ -60,10 +62,7 @@ def caveats(comparison: Comparison) -> list[str]:
 
 def foreign_times(comparison: Comparison) -> list[str]:
     """The methods with a time from another machine than that of the last trial."""
-    trials = comparison.trials
-    if "machine" not in trials:
-        return []
-    machines = trials.loc[trials["status"] == "ok", "machine"].astype(object).fillna("")
+    trials, machines = comparison.trials, comparison.machines
     if machines.nunique() < 2:
         return []
     return list(trials.loc[machines.index[machines != machines.iloc[-1]], "method"].unique())
@@ -91,7 +90,11 @@ def _judged(comparison: Comparison, line: pd.Series, other: str) -> str:
 
 def _deciders(comparison: Comparison) -> list[str]:
     table = comparison.standings
-    decided = table[table["decider"].notna() & table["verdict"].isin(["better", "worse", "mixed"])]
+    # Any setting would turn a mean that is close to 1, and that is not worth a word.
+    notable = (table["effect"].abs() > table["margin"]) | (
+        (table["verdict"] == "mixed") & (table["stands_out"] == 1)
+    )
+    decided = table[table["decider"].notna() & notable]
     notes = []
     for method, line in decided.iterrows():
         note = f"One setting, “{line['decider']}”, decides the mean of {method}"
@@ -176,10 +179,10 @@ def _scale(comparison: Comparison) -> list[str]:
 
 def _provenance(comparison: Comparison) -> list[str]:
     notes = []
-    if foreign := foreign_times(comparison):
+    if foreign_times(comparison):
         notes.append(
             "Times marked † are from another machine, or one that is not recorded, and cannot be "
-            f"compared with the rest: {listing(foreign)}."
+            "compared with the rest."
         )
     data = comparison.given.get("data")
     if (

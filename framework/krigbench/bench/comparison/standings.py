@@ -112,6 +112,9 @@ class Comparison(Scores):
             }
         ).join(self._deciders(by_cell(gaps).mean()))
         table["verdict"] = _verdicts(table, table.loc[other, "mean_rank"])
+        if self.by.endswith("_seconds"):
+            machines = self.machines.groupby(self.trials["method"]).agg(frozenset)
+            table.loc[machines.index[machines != machines.get(other)], "verdict"] = "cannot tell"
         return table
 
     def by_trial(self) -> pd.DataFrame:
@@ -130,7 +133,12 @@ class Comparison(Scores):
         without = (means.sum() - pulls.max() * np.sign(effect)) / (count - 1).where(count > 1)
         decides = (effect.abs() > ROUNDING) & (without / effect < DECIDING_REMAINDER)
         names = pd.Series([cell_name(means.index[at]) for at in pulls.to_numpy().argmax(axis=0)])
-        deciders = {"decider": names.set_axis(means.columns), "without": without}
+        rest = means.abs().where(pulls < pulls.max()).max()
+        deciders = {
+            "decider": names.set_axis(means.columns),
+            "without": without,
+            "stands_out": (pulls.max() > 2 * rest).astype(float),
+        }
         return pd.DataFrame(deciders).where(decides, axis=0)
 
 
