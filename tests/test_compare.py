@@ -7,10 +7,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import krigbench as kb
-from krigbench.bench.comparison import leaderboard_markdown, trial_standings
 from krigbench.bench.comparison.estimates import critical_difference
 from krigbench.bench.comparison.standings import Comparison
+from krigbench.bench.comparison.tables import summary
 from krigbench.plugin import registry
+from krigbench.plugin.markup import markdown
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -65,7 +66,7 @@ def test_ranks_wins_and_intervals_are_those_of_scipy(settings, methods):
         wins = (stats.gmean(own / errors[0], axis=1) < 1).sum()
         expected = [wins, settings - wins, stats.gmean(own / errors[0], axis=None), *interval]
         assert_allclose(table.loc[name, "wins":"upper"].astype(float), expected)
-    grouped = trial_standings(frame).groupby(frame["method"].to_numpy()).mean().loc[names]
+    grouped = Comparison(frame).by_trial().groupby(frame["method"].to_numpy()).mean().loc[names]
     assert_allclose(grouped["rank"], table["mean_rank"])
     assert_allclose(10 ** grouped["log10_ratio"], table["ratio"])
 
@@ -256,7 +257,7 @@ def test_the_markdown_leaderboard_keeps_names_as_text():
     from markdown_it import MarkdownIt
 
     name = "<b>a|b</b> *c* _d_ [e](f) `g` \\ &amp;"
-    text = leaderboard_markdown(frame_of(ok=[2, 3], **{name: [1, 2]}))
+    text = markdown(summary(Comparison(frame_of(ok=[2, 3], **{name: [1, 2]}))))
     tokens = MarkdownIt().enable("table").parse(text)
     inline = [token.children for token in tokens if token.children]
     assert {child.type for children in inline for child in children} == {"text"}

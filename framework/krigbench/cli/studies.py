@@ -68,6 +68,7 @@ def run_studies(command: Command) -> int:
                 continue
             seconds = time.perf_counter() - began
             own = folder if len(jobs) == 1 else folder / "studies" / f"{number}_{name}"
+            publish(own, findings.title, [findings.table, *findings.blocks], settings.plot_format)
             _record(findings, spec, cell["seed"], seconds, own, tracker)
             verdicts = Counter(check.holds for check in findings.checks)
             overview.append([name, verdicts[True], verdicts[False], verdicts[None], round(seconds)])
@@ -76,7 +77,7 @@ def run_studies(command: Command) -> int:
         if len(jobs) > 1 or failed:
             table = Table(("Study", "Holds", "Differs", "Not comparable", "Seconds"), overview)
             terminal.show_blocks([table])
-            publish(folder, "Studies", [table, *blocks])
+            publish(folder, "Studies", [table, *blocks], settings.plot_format)
         write_csv(
             folder / "checks.csv",
             ("study", "claim", "expected", "ours", "verdict", "remark"),
@@ -104,7 +105,6 @@ def _record(
 ) -> None:
     table = findings.table
     terminal.show_blocks([Table(table.header[:4], [row[:4] for row in table.rows], findings.title)])
-    publish(folder, findings.title, [table, *findings.blocks])
     counts = {**Counter(check.verdict for check in findings.checks), "seconds": seconds}
     options = {f"study.{key}": value for key, value in spec.items() if key != "name"}
     parameters = {"study": spec["name"], "seed": seed, **options}

@@ -37,7 +37,8 @@ def sweep_blocks(comparison: Comparison) -> list[Block]:
 
     said = conclusion(comparison)
     blocks: list[Block] = [Text(said[0], lead=True)] if said else []
-    faults = [Heading("Failures and skips"), *(tables.faults(comparison) or [Text("None.")])]
+    faults: list[Block] = [Heading("Failures and skips")]
+    faults += tables.faults(comparison) or [Text("None.")]
     if not comparison.scored.any(axis=None):
         return [*blocks, Text(_extent(comparison)), *faults]
     if compared := len(comparison.methods) > 1:

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
     from krigbench.bench.comparison.frames import Results
 
-__all__ = ["check_metric", "compare", "leaderboard_markdown", "trial_standings"]
+__all__ = ["check_metric", "compare"]
 
 COLUMNS = ["method", "mean_rank", "wins", "losses", "ratio", "lower", "upper", "verdict"]
 
@@ -39,25 +39,3 @@ def compare(frame: Results, by: str | None = None, baseline: str | None = None) 
     table = comparison.standings.reset_index()[COLUMNS]
     table.attrs["summary"] = " ".join([*conclusion(comparison), *caveats(comparison)])
     return table
-
-
-def trial_standings(
-    frame: Results, by: str | None = None, baseline: str | None = None
-) -> pd.DataFrame:
-    """For each row of the frame, in its order: `rank`, `ratio` and `log10_ratio`, or NaN.
-
-    When all settings have the same replicates, a method's mean `rank` is its `mean_rank`, and
-    its mean `log10_ratio` is the logarithm of its `ratio`.
-    """
-    from krigbench.bench.comparison.standings import Comparison
-
-    return Comparison(frame, by, baseline).by_trial()
-
-
-def leaderboard_markdown(frame: Results, by: str | None = None, baseline: str | None = None) -> str:
-    """The conclusion, the overall table and the caveats."""
-    from krigbench.bench.comparison.standings import Comparison
-    from krigbench.bench.comparison.tables import summary
-    from krigbench.plugin.markup import markdown
-
-    return markdown(summary(Comparison(frame, by, baseline)))

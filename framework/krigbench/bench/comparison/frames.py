@@ -2,14 +2,14 @@
 
 import json
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from krigbench.data.errors import InputError, listing
 
-Results = pd.DataFrame | Iterable[Mapping[str, object]]
+Results: TypeAlias = pd.DataFrame | Iterable[Mapping[str, object]]
 Cell = tuple[str, float]
 
 CELL = ["setting", "n"]  # what the replicates of a comparison share

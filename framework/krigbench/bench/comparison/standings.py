@@ -118,6 +118,9 @@ class Comparison(Scores):
         return table
 
     def by_trial(self) -> pd.DataFrame:
+        """For each row as given. With equal replicates in all settings, a method's mean `rank` is
+        its mean rank, and its mean `log10_ratio` is the logarithm of its ratio.
+        """
         ratio = self.of_trials(self.as_ratio(self.gaps(self.baseline)))
         columns = {"rank": self.of_trials(self.ranks), "ratio": ratio}
         return pd.DataFrame(columns | {"log10_ratio": np.log10(ratio)}).reindex(self.given.index)
