@@ -149,6 +149,7 @@ def test_resume_is_refused_after_the_function_or_what_it_imports_has_changed(sim
         ("f = np.vectorize(lambda x: 1)", "f = np.vectorize(lambda x: 2)"),
         ("g = np.sin\nf = lambda x: g(x)", "g = np.cos\nf = lambda x: g(x)"),
         ("from math import sin as f", "from math import cos as f"),
+        ("f = [1]\nfor _ in range(5000): f = [1, f]", "f = [2, []]"),
         ("import numpy as m\nf = lambda x: m.sin(x)", "import math as m\nf = lambda x: m.sin(x)"),
     ],
 )
@@ -158,7 +159,7 @@ def test_code_in_a_notebook_is_known_by_what_it_does(before, after):
         exec(cell, names)
         return code_digest(names["f"])
 
-    assert digest_of(before) == digest_of(f"unused = 3\n\n{before}  # again") != digest_of(after)
+    assert digest_of(before) == digest_of(f"sin = 3\n\n{before}  # again") != digest_of(after)
 
 
 def test_bugs_name_their_line_and_spoil_only_themselves(monkeypatch, capfd):

@@ -8,6 +8,7 @@ from krigbench.plugin import score, stream
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
+    from mlflow.entities import DatasetInput
     from omegaconf import DictConfig
 
 
@@ -16,6 +17,7 @@ def log_run(
     params: dict[str, str],
     metrics: dict[str, float],
     tags: dict[str, str] | None = None,
+    inputs: "list[DatasetInput] | None" = None,
 ) -> None:
     """The fewest calls that log one run."""
     from mlflow.entities import Metric, Param
@@ -27,6 +29,8 @@ def log_run(
         [Metric(key, value, now, 0) for key, value in metrics.items()],
         [Param(key, value) for key, value in params.items()],
     )
+    if inputs:
+        client.log_inputs(run, inputs)
     client.set_terminated(run)
 
 

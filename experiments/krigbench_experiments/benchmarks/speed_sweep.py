@@ -22,7 +22,7 @@ MAIN = "predictor=blind problem=borehole design=lhd n=200"
 TINY = "-m problem=branin design=lhs n=12 optimizer=pattern"
 GRID = "predictor=ok,uk,lk,blind problem=borehole,branin design=lhd,random n=30,100"
 # Targets: two workers' speed-up, our time over bare logging, and growth over ten times the trials
-SPEED_UP, OVERHEAD, GROWTH = 1.7, 1.2, 1.25
+SPEED_UP, OVERHEAD, GROWTH = 1.8, 1.2, 1.25
 
 _OURS = (
     "import resource, krigbench.cli as cli; status = cli.main();"
@@ -87,7 +87,7 @@ def speed_sweep(context: Context) -> Findings:
     with tempfile.TemporaryDirectory() as scratch:
         bench = _Bench(Path(scratch))
         breakdown = _main_command(bench)
-        checks = [_two_workers(bench), *_many_trials(bench), _stock_launcher(bench)]
+        checks = [*_two_workers(bench), *_many_trials(bench), _stock_launcher(bench)]
     blocks: list[Block] = [breakdown, machine("mlflow", "hydra-core", "joblib")]
     return Findings("Speed of sweeps", checks, blocks, source="Target")
 
@@ -105,13 +105,21 @@ def _main_command(bench: _Bench) -> Table:
     return Table(header, rows, caption)
 
 
-def _two_workers(bench: _Bench) -> Check:
-    one, two = (bench.run(f"-m design=lhs n=500 replicates=500 n_jobs={k}") for k in (1, 2))
+def _two_workers(bench: _Bench) -> list[Check]:
+    words = "-m design=lhs n=500 replicates=500"
+    one, two = (bench.run(f"{words} n_jobs={k}") for k in (1, 2))
     remark = (
         f"500 trials: {one.seconds:.0f} s against {two.seconds:.0f} s. A trial took "
         f"{one.trial_seconds:.2f} s alone and {two.trial_seconds:.2f} s beside another."
     )
-    return Check.at_least("Speed-up of two workers", SPEED_UP, one.seconds / two.seconds, remark)
+    # One worker leaves a core to MLflow, so its time holds for both.
+    unlogged = bench.run(f"{words} n_jobs=2 tracking.trials=false")
+    return [
+        Check.at_least("Speed-up of two workers", SPEED_UP, one.seconds / two.seconds, remark),
+        Check.at_least(
+            "The same with tracking.trials=false", SPEED_UP, one.seconds / unlogged.seconds
+        ),
+    ]
 
 
 def _many_trials(bench: _Bench) -> list[Check]:
@@ -119,13 +127,15 @@ def _many_trials(bench: _Bench) -> list[Check]:
     runs = {k: bench.run(f"{TINY} replicates={k} n_jobs=1", one_core=True) for k in (5, 500, 5000)}
     each = {k: (runs[k].seconds - runs[5].seconds) / (k - 5) for k in (500, 5000)}
     memory = {k: int(run.last_line.split()[1]) / 1024 for k, run in runs.items()}
-    own, bare = each[5000] - runs[5000].trial_seconds, _bare_logging(runs[500])
+    own = each[5000] - runs[5000].trial_seconds
+    bare, without_data = (_bare_logging(runs[500], with_data) for with_data in (True, False))
     return [
         Check.at_most(
             "Own time per replicate ÷ bare MLflow calls",
             OVERHEAD,
             own / bare,
-            f"{1000 * own:.1f} ms against {1000 * bare:.1f} ms.",
+            f"{1000 * own:.1f} ms against {1000 * bare:.1f} ms, or against "
+            f"{1000 * without_data:.1f} ms for a run without its data set.",
         ),
         Check.at_most(
             "Time per trial at 5,000 trials ÷ at 500",
@@ -142,18 +152,20 @@ def _many_trials(bench: _Bench) -> list[Check]:
     ]
 
 
-def _bare_logging(sweep: Run, repeats: int = 300) -> float:
+def _bare_logging(sweep: Run, with_data: bool, repeats: int = 300) -> float:
     """Seconds to log a copy of one of the sweep's runs."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     from mlflow import MlflowClient
 
     client = MlflowClient(f"sqlite:///{sweep.folder / 'mlflow.db'}")
     experiment = client.get_experiment_by_name("krigbench").experiment_id
-    logged = client.search_runs([experiment], "params.seed = '1'", max_results=1)[0].data
+    runs = client.search_runs([experiment], "params.seed = '1' and metrics.n > 0", max_results=1)
+    logged = runs[0].data
+    inputs = client.get_run(runs[0].info.run_id).inputs.dataset_inputs if with_data else []
     tags = {key: value for key, value in logged.tags.items() if key != "mlflow.runName"}
     began = time.perf_counter()
     for _ in range(repeats):
-        log_run(client, logged.params, logged.metrics, tags)
+        log_run(client, logged.params, logged.metrics, tags, inputs)
     return (time.perf_counter() - began) / repeats
 
 

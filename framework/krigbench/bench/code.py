@@ -6,6 +6,7 @@ or a script stands for itself and the globals that it names. Comments and layout
 
 import ast
 import dataclasses
+import dis
 import functools
 import hashlib
 import importlib.util
@@ -23,7 +24,9 @@ from krigbench.data.faults import is_library, is_own
 from krigbench.plugin import registry
 from krigbench.plugin.luggage import foreign_plugins
 
+_DEEPEST = 50  # references to follow, well within Python's limit of recursion
 _SCALARS = (str, bytes, int, float, complex, type(None), np.generic, range)
+_LOADS_A_GLOBAL = ("LOAD_GLOBAL", "LOAD_NAME")
 # What a compiled function is called, and where wrappers keep what they wrap.
 _TELLING = ("__name__", "__wrapped__", "__func__", "fget", "func", "pyfunc", "py_func")
 
@@ -46,15 +49,15 @@ class _Reader:
         self._files: set[Path] = set()
         self._plugins = foreign_plugins()
 
-    def read(self, *values: Any) -> None:
-        for value in values:
+    def read(self, *values: Any, depth: int = 0) -> None:
+        for value in values if depth < _DEEPEST else ():
             if isinstance(value, _SCALARS):
                 self.hash.update(repr(value).encode())
                 if isinstance(value, str):
                     self._read_plugins_named(value)
             elif isinstance(value, tuple) or id(value) not in self._seen:
                 self._seen[id(value)] = value
-                self.read(*self._parts(value))
+                self.read(*self._parts(value), depth=depth + 1)
 
     def read_file(self, name: str | Path | None) -> None:
         if name is None or (path := Path(name).resolve()) in self._files:
@@ -82,7 +85,7 @@ class _Reader:
         self.read(*(plugin.target for plugin in self._plugins if plugin.name == text))
 
     def _parts(self, value: Any) -> list[Any]:
-        if isinstance(value, Mapping):
+        if isinstance(value, dict):
             return [part for item in value.items() for part in item]
         if isinstance(value, list | tuple):
             return [len(value), *value]
@@ -152,7 +155,8 @@ def _is_users(names: Mapping[str, Any]) -> bool:
 
 def _names_in(code: CodeType) -> list[str]:
     inner = (_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return [*code.co_names, *(name for names in inner for name in names)]
+    own = (op.argval for op in dis.get_instructions(code) if op.opname in _LOADS_A_GLOBAL)
+    return [*own, *(name for names in inner for name in names)]
 
 
 def _state(value: Any) -> list[Any]:
@@ -168,6 +172,7 @@ def _state(value: Any) -> list[Any]:
     module = sys.modules.get(kind.__module__)
     if module is None or _is_interactive(vars(module)) or _is_users(vars(module)):
         return [dict(attributes)]
+    telling = (getattr(value, name, None) for name in _TELLING)
     plain = (*_SCALARS, np.ndarray)
     return [
         {
@@ -176,7 +181,7 @@ def _state(value: Any) -> list[Any]:
             if key[0] != "_" and isinstance(item, plain)
         },
         value.get_params(deep=False) if hasattr(kind, "get_params") else None,
-        *(getattr(value, name, None) for name in _TELLING),
+        *(part for part in telling if isinstance(part, str | FunctionType | functools.partial)),
     ]
 
 

@@ -69,7 +69,7 @@ class Plugin:
             options.setdefault("seed", Option("seed", 0, int))
         return options
 
-    @property
+    @functools.cached_property
     def draws(self) -> bool:
         """Whether it asks for a generator that its kind's contract does not pass."""
         call = self.target.__call__ if inspect.isclass(self.target) else self.target
