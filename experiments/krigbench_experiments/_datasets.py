@@ -30,6 +30,15 @@ class Published(NamedTuple):
         return Check(claim, "", "skipped", None, advice)
 
 
+SLAP_VALIDATION = Published(
+    "piston_slap_test.csv",
+    6,
+    "The runs are by Hoffman et al. (2003), published on GitHub in "
+    "runzelipsu/runzelipsu.github.io as DMCE/MatlabCode/Piston/piston100.m.",
+)
+TRUSS_SOURCE = "Couckuyt et al. publish the runs in the ooDACE toolbox 1.4, under datasets/blind."
+
+
 def designed(problem: kb.Problem, design: str, n: int, seed: int = 0) -> Observations:
     return problem.observe(kb.design(design, n, len(problem.names), seed))
 

@@ -24,6 +24,7 @@ EXAMPLES = {
 }
 # Of θ·range². The paper gives none: these reach from a cubic through the runs to white noise.
 WIDE_BOUNDS, NARROW_BOUNDS = (0.01, 1000.0), (0.04, 16.0)
+RUNS, INPUTS, STAND_IN = 32, 6, "otl_circuit"  # of the circuit simulator in Section 6
 Algorithm = Literal["pointwise", "fixed", "analytic"]
 
 
@@ -74,3 +75,9 @@ def example_model(name: str, bounds: tuple[float, float] = WIDE_BOUNDS) -> kb.Mo
     X = across(problem.bounds, 4)
     theta, theta_bounds = EXAMPLES[name].theta, np.divide(bounds, np.ptp(X) ** 2)
     return kb.fit(X, problem(X), scaling="none", theta=theta, theta_bounds=theta_bounds)
+
+
+def stand_in_model(seed: int) -> kb.Model:
+    problem = kb.problem(STAND_IN)
+    X = problem.from_unit(kb.design("lhs", RUNS, INPUTS, seed))
+    return kb.fit(X, problem(X))

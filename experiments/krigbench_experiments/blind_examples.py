@@ -21,7 +21,7 @@ from krigbench.plugin import (
     root_mean_square,
     term_name,
 )
-from krigbench_experiments._datasets import Published, errors, printed_runs
+from krigbench_experiments._datasets import SLAP_VALIDATION, errors, printed_runs
 from krigbench_experiments._figures import Panel, draw, error_densities, selection_path
 from krigbench_experiments._joseph import SEALING_TERMS, SLAP_TERMS, entering, fit
 from krigbench_experiments._papers import BLIND_KRIGING
@@ -62,12 +62,6 @@ SLAP = Printed(
     coefficients="56.6 1.40 -1.12 .93",
 )
 SLAP_UNIVERSAL_THETA = ".14 .01 .17 .01 .01 .09"
-SLAP_VALIDATION = Published(
-    "piston_slap_test.csv",
-    6,
-    "The runs are by Hoffman et al. (2003), published on GitHub in "
-    "runzelipsu/runzelipsu.github.io as DMCE/MatlabCode/Piston/piston100.m.",
-)
 ROUNDED_THETA = "The printed θ has two decimals."
 
 

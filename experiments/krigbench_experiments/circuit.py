@@ -17,14 +17,14 @@ from krigbench.plugin import (
     finish,
     panels,
 )
+from krigbench_experiments._den_hertog import INPUTS, RUNS, STAND_IN, stand_in_model
 from krigbench_experiments._papers import BOOTSTRAP_VARIANCE
 from krigbench_experiments._verdicts import same_optimum
 
-RUNS, INPUTS, TEST_POINTS = 32, 6, 200
+TEST_POINTS = 200
 MEAN, SIGMA2 = -0.8207, 0.2611
 THETA = (0.0005, 0.2422, 9.5035, 0.6036, 1.1714, 1.9215)
 PRINTED_PRECISION = 0.01  # of β̂ and σ̂², whose θ is itself rounded
-STAND_IN = "otl_circuit"
 
 
 @kb.register("study", "circuit")
@@ -66,12 +66,6 @@ def circuit(context: Context, *, full: bool = False) -> Findings:
     ]
     title = "The bootstrap variance of a circuit simulator" + ("" if path else " (stand-in)")
     return Findings(title, checks, blocks, citation=BOOTSTRAP_VARIANCE)
-
-
-def stand_in_model(seed: int) -> kb.Model:
-    problem = kb.problem(STAND_IN)
-    X = problem.from_unit(kb.design("lhs", RUNS, INPUTS, seed))
-    return kb.fit(X, problem(X))
 
 
 def _own_model(path: Path) -> kb.Model:

@@ -6,19 +6,18 @@ import krigbench as kb
 from krigbench.plugin import Block, Check, Context, Findings
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BLIND, ORDINARY, SIZES
-from krigbench_experiments._datasets import Published, spread_rows
+from krigbench_experiments._datasets import TRUSS_SOURCE, Published, spread_rows
 from krigbench_experiments._papers import BLIND_PERFORMANCE
 from krigbench_experiments._verdicts import smaller
 
 TITLE = "Couckuyt et al.: truss"
-SOURCE = "Couckuyt et al. publish the runs in the ooDACE toolbox 1.4, under datasets/blind."
 
 
 @kb.register("study", "truss")
 def truss(context: Context, *, full: bool = False) -> Findings:
     """Couckuyt et al.: a truss, where terms lower the CVPE but not the error (Figures 7, 8)."""
-    held_out = Published("truss_test.csv", 4, SOURCE)
-    files = {n: Published(f"truss_{n}.csv", 4, SOURCE) for n in SIZES}
+    held_out = Published("truss_test.csv", 4, TRUSS_SOURCE)
+    files = {n: Published(f"truss_{n}.csv", 4, TRUSS_SOURCE) for n in SIZES}
     test = held_out.read(context)
     found = {n: runs for n, file in files.items() if (runs := file.read(context))}
     missing = [files[n] for n in (10, 140) if n not in found] + [held_out] * (test is None)

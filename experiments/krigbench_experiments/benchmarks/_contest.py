@@ -10,10 +10,8 @@ from numpy.typing import ArrayLike
 
 import krigbench as kb
 from krigbench.plugin import Array, Check, Context, Observations, read_table
-from krigbench_experiments._datasets import Published, printed_runs
+from krigbench_experiments._datasets import SLAP_VALIDATION, TRUSS_SOURCE, Published, printed_runs
 from krigbench_experiments.benchmarks.cases import DEVELOPMENT, HELD_OUT
-from krigbench_experiments.blind_examples import SLAP_VALIDATION
-from krigbench_experiments.truss import SOURCE as TRUSS_SOURCE
 
 Group = Literal["development", "real", "held_out"]
 Named = Mapping[str, Mapping[str, object]]  # cases or predictors, as `kb.sweep` takes them

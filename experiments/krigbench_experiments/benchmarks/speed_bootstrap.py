@@ -9,8 +9,7 @@ import numpy as np
 
 import krigbench as kb
 from krigbench.plugin import Check, Context, Findings, Table, one_thread
-from krigbench_experiments._den_hertog import WIDE_BOUNDS, across, example_model
-from krigbench_experiments.circuit import stand_in_model
+from krigbench_experiments._den_hertog import WIDE_BOUNDS, across, example_model, stand_in_model
 
 TEST_POINTS = 200
 
