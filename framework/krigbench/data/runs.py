@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from krigbench.data.arrays import Array, Indices, as_floats, column_names, require_finite
 from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import check_size
+from krigbench.data.origins import Origins
 from krigbench.data.space import Kind, Space
 
 Scaling = Literal["unit", "levels", "standard", "none"]
@@ -20,6 +21,8 @@ Scaling = Literal["unit", "levels", "standard", "none"]
 SAME_POINT = 1e-6
 # The steepest believable slope between two such runs, in ranges of y per range of x.
 STEEPEST = 1e3
+# An estimated warp can follow the logarithm of an input up to about this ratio of its ends.
+_WIDE_RATIO = 100.0
 
 
 class RepeatsDisagree(InputError):
@@ -40,6 +43,8 @@ class Runs:
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     kinds: Mapping[str, Kind] = field(default_factory=dict)  # of whole numbers and log scales
+    outliers: tuple[int, ...] = ()  # positions, in the user's X, of wrong runs that are left out
+    origins: Origins | None = field(default=None, metadata={"stored": False})
 
     @cached_property
     def space(self) -> Space:
@@ -56,8 +61,17 @@ class Runs:
         return [self.names[j] for j in self.active]
 
     @cached_property
+    def logged(self) -> NDArray[np.bool_]:
+        """Which active inputs reach the unit cube by their logarithm."""
+        return np.array([self.kinds.get(name) == "log" for name in self.active_names], bool)
+
+    @cached_property
     def span(self) -> Array:
-        return np.diff(self.bounds[self.active]).ravel()
+        return self._ends[1] - self._ends[0]
+
+    @cached_property
+    def _ends(self) -> Array:
+        return self._scaled(self.bounds.T)
 
     @cached_property
     def unit(self) -> Array:
@@ -81,7 +95,29 @@ class Runs:
             raise ValueError("its runs do not fit together")
 
     def to_unit(self, X: Array) -> Array:
-        return (X[:, self.active] - self.bounds[self.active, 0]) / self.span
+        return (self._scaled(X) - self._ends[0]) / self.span
+
+    def unit_slope(self, U: Array) -> Array:
+        """du/dx of each active input, at points of the unit cube."""
+        return np.exp(np.where(self.logged, -self._ends[0] - U * self.span, 0)) / self.span
+
+    def _scaled(self, X: Array) -> Array:
+        scaled = X[:, self.active]
+        if self.logged.any():
+            if (impossible := self.logged & (scaled <= 0).any(axis=0)).any():
+                raise InputError(
+                    f"{self.active_names[impossible.argmax()]} is modelled by its logarithm, so it "
+                    "must lie above 0. Correct the points where it does not."
+                )
+            scaled = np.log(scaled, out=scaled.astype(float), where=self.logged)
+        return scaled
+
+    def on_log_scales(self, names: Sequence[str]) -> "Runs":
+        if not names:
+            return self
+        note = f"Modelled by the logarithm, as the values span decades: {listing(names)}."
+        kinds: dict[str, Kind] = dict.fromkeys(names, "log")
+        return replace(self, kinds={**self.kinds, **kinds}, notes=(*self.notes, note))
 
     def width(self, scaling: Scaling) -> Array:
         """The length of each active input's range in the units that θ refers to."""
@@ -93,7 +129,8 @@ class Runs:
 
     def take(self, rows: Indices) -> "Runs":
         noise = None if self.noise is None else self.noise[rows]
-        return replace(self, X=self.X[rows], y=self.y[rows], noise=noise)
+        origins = self.origins and self.origins.take(rows, len(self.y))
+        return replace(self, X=self.X[rows], y=self.y[rows], noise=noise, origins=origins)
 
     def thin(self, size: int) -> "Runs":
         """That many runs, evenly spaced in y so that row order does not matter."""
@@ -116,10 +153,33 @@ def prepare_runs(
     if len(constant) == len(runs.names) and np.ptp(runs.y) > 0:
         raise InputError("Every input is constant, so y cannot be modelled. Vary at least one.")
     may_differ = noise is None or isinstance(noise, str)
-    runs = _merge_repeats(runs, may_differ, lines)
+    runs = _merge_repeats(_told_apart(runs), may_differ, lines)
     if constant:
         runs = replace(runs, notes=(*runs.notes, f"Ignored as constant: {listing(constant)}."))
     return runs
+
+
+def spanning_decades(runs: Runs) -> list[str]:
+    """The positive inputs whose values span decades, and lie more evenly on a log scale."""
+
+    def unevenness(x: Array) -> float:
+        return float(np.abs((x - x[0]) / (x[-1] - x[0]) - np.linspace(0, 1, len(x))).max())
+
+    wide = []
+    for name, (low, high), x in zip(runs.names, runs.bounds, runs.X.T, strict=True):
+        if 0 < _WIDE_RATIO * low < high and name not in runs.kinds:
+            values = np.unique(x)
+            wide += [name] * (unevenness(np.log(values)) < unevenness(values) - 0.1)
+    return wide
+
+
+def _told_apart(runs: Runs) -> Runs:
+    """On log scales, if runs that are decades apart would otherwise pass for repeats."""
+    if not (wide := spanning_decades(runs)):
+        return runs
+    logged = runs.on_log_scales(wide)
+    before, after = (sum(len(group) - 1 for group in _coincident(each)) for each in (runs, logged))
+    return logged if after < before else runs
 
 
 def _checked(X: Any, y: Any, given_names: tuple[str, ...] | None) -> Runs:
@@ -163,14 +223,14 @@ def _noise_variances(noise: Any, n: int) -> Array | None:
 def _merge_repeats(runs: Runs, may_differ: bool, lines: Sequence[int] | None) -> Runs:
     n = len(runs.y)
     noise = np.full(n, float(may_differ)) if runs.noise is None else runs.noise
-    kept, clashes = np.ones(n, bool), []
+    stand_ins, clashes = np.arange(n), []
     for group in _coincident(runs):
         if not _agree(runs, group).all():
             # These are true replicates, so each noisy one counts, even where two read the same.
             group = group[noise[group] == 0]
         if len(group) > 1:
             clashes += [(group[0], k) for k in group[~_agree(runs, group)]]
-            kept[group] = group == group[np.argmin(noise[group])]
+            stand_ins[group] = group[np.argmin(noise[group])]
     if clashes:
         label = lines or range(n)
         pairs = listing((f"{label[i]} and {label[k]}" for i, k in clashes), 5)
@@ -179,11 +239,13 @@ def _merge_repeats(runs: Runs, may_differ: bool, lines: Sequence[int] | None) ->
             "different responses, so no model can pass through them all. If the response is "
             "noisy, set noise=estimate; otherwise correct those rows."
         )
+    kept = stand_ins == np.arange(n)
+    runs = replace(runs, origins=Origins(stand_ins, lines))
     if kept.all():
         return runs
     merged = n - kept.sum()
     note = f"Merged {merged} repeated {'row' if merged == 1 else 'rows'}."
-    return replace(runs.take(np.flatnonzero(kept)), notes=(note,))
+    return replace(runs.take(np.flatnonzero(kept)), notes=(*runs.notes, note))
 
 
 def _coincident(runs: Runs) -> Iterator[Indices]:

@@ -72,7 +72,9 @@ class Encoder:
     def _describe(self, value: Any) -> Json:
         if type(value) in self._names:
             names = getattr(value, "_fields", None) or [
-                field.name for field in dataclasses.fields(value) if field.init
+                field.name
+                for field in dataclasses.fields(value)
+                if field.init and field.metadata.get("stored", True)
             ]
             fields = {name: self.encode(getattr(value, name)) for name in names}
             return {"class": self._names[type(value)], "fields": fields}

@@ -23,6 +23,8 @@ from krigbench.gp.threads import one_thread, threads_for
 from krigbench.models import archive
 from krigbench.models.display import model_html
 from krigbench.models.format2 import is_storable
+from krigbench.models.outliers import account_for, find_wrong_runs
+from krigbench.models.scales import with_likeliest_scales
 from krigbench.plugin import registry
 
 _LEAST_BLOCK, _LARGEST_BLOCK, _CACHED_ENTRIES = 256, 4096, 2**18
@@ -70,7 +72,7 @@ class Model:
 
         def by_input(U: Array) -> Array:
             gradient = np.zeros((len(runs.names), len(U)))
-            gradient[runs.active] = (self.surrogate.gradient(U) / runs.span).T
+            gradient[runs.active] = (self.surrogate.gradient(U) * runs.unit_slope(U)).T
             return gradient
 
         return self._in_blocks(points, by_input, (len(runs.names),)).T
@@ -101,12 +103,17 @@ class Model:
 
     @property
     def X(self) -> Array:
-        """The training inputs, with repeats merged."""
+        """The training inputs, with repeats merged and without the `outliers`."""
         return self.runs.X.copy()
 
     @property
     def y(self) -> Array:
         return self.runs.y.copy()
+
+    @property
+    def outliers(self) -> list[int]:
+        """The positions, in the X that was given, of the runs that were set aside as wrong."""
+        return list(self.runs.outliers)
 
     @property
     def theta(self) -> Array:
@@ -215,6 +222,7 @@ def fit(X: Points, y: Points, predictor: registry.Choice = "ok", **options: obje
     mean          of sk: the known mean; by default the average of y
     exponent      of intrinsic: 1.5
     without       of auto: ingredients to leave out, such as ["warp"]
+    outliers      of auto: "set_aside" leaves out runs that are plainly wrong; "keep" only warns
 
     A plugin with options of its own is a mapping: `selection={"name": "bayes", "patience": 5}`.
     """
@@ -233,6 +241,21 @@ def fit_sample(problem: Problem, sample: Observations, predictor: registry.Choic
 
 
 def fit_runs(plugin: Callable[[Runs], Surrogate], runs: Runs) -> Model:
+    """Runs that come from a user are also checked for wrong ones; those from a file have been."""
+    if runs.origins is None or np.ptp(runs.y) == 0:
+        return _fit_as_given(plugin, runs)
+    if getattr(plugin, "chooses_scales", False):
+        runs = with_likeliest_scales(runs)
+    model = _fit_as_given(plugin, runs)
+    with threads_for(len(runs.y)):
+        findings = find_wrong_runs(runs, model._loo)
+    if not findings:
+        return model
+    checked = account_for(runs, findings, getattr(plugin, "sets_aside", False))
+    return _fit_as_given(plugin, checked) if checked.outliers else replace(model, runs=checked)
+
+
+def _fit_as_given(plugin: Callable[[Runs], Surrogate], runs: Runs) -> Model:
     with threads_for(len(runs.y)):
         constant = np.ptp(runs.y) == 0
         surrogate = Constant(runs.y[0], runs.unit.shape) if constant else plugin(runs)

@@ -25,6 +25,14 @@ class Auto:
 
     noise: Noise | None = None  # None lets the data decide
     without: Sequence[Ingredient] = ()
+    outliers: Literal["set_aside", "keep"] = "set_aside"
+
+    chooses_scales = True
+
+    @property
+    def sets_aside(self) -> bool:
+        """noise=0 is the user's word that every run is exact."""
+        return self.outliers == "set_aside" and not np.all(self.noise == 0)
 
     def __call__(self, runs: Runs) -> Ensemble:
         noise = "estimate" if self.noise is None and runs.has_repeats else self.noise

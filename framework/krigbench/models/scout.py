@@ -1,0 +1,31 @@
+"""One cautious, quick process, whose likelihood settles questions about the data themselves."""
+
+import numpy as np
+
+from krigbench.data.runs import Runs
+from krigbench.gp.process import Process
+from krigbench.plugin.kriging import Kriging
+
+MOST_RUNS = 150  # more add time, and little to the answers
+
+
+def scout(runs: Runs) -> Process:
+    """The likelier of the transforms that admit these runs, so that a peak or a tail is at home."""
+    one_sign = (runs.y > 0).all() or (runs.y < 0).all()
+    # Runs that rest on a floor would be torn from the others by a logarithm.
+    on_floor = np.sum(np.abs(runs.y) == np.abs(runs.y).min()) > 2
+    names = ("shifted_log", "boxcox") if one_sign and not on_floor else ("shifted_log",)
+    return min((_fit(runs, name) for name in names), key=lambda process: process.objective_value)
+
+
+def _fit(runs: Runs, transform: str) -> Process:
+    options = Kriging(
+        kernel={"name": "matern52", "radial": True},
+        transform=transform,
+        objective="reml",
+        prior=True,
+        noise="estimate",
+        solver="dense",
+        optimizer={"name": "staged", "effort": 0.1, "tolerance": 0.01},
+    )
+    return options.estimate(options.draft(runs))
