@@ -45,6 +45,10 @@ plugin_dir: null   # a folder of your own plugins
 data_dir: null     # your copies of the data that some studies and experiments use
 
 inputs: null       # task=design, suggest: ranges such as temp:20:80,load:1:5, or a file of them
+goals: null        # task=suggest, optimize: responses to improve, as in mass:min,lift:max
+constraints: null  # limits on responses, as in "stress<=250,30<=frequency<=40"
+rules: null        # on the inputs, as in "w+h<=1.5,a+b+c==1"
+reference: null    # with several goals, the worst value of each that is of use, as in mass:20
 model: null        # task=predict, suggest: a model.npz
 points: null       # task=predict: a table of points
 results: null      # task=report: folders to join, as in a,b; without any, the MLflow experiment

@@ -24,7 +24,20 @@ from krigbench.data.errors import InputError, unknown
 from krigbench.data.limits import check_count, check_trials
 from krigbench.plugin import registry
 
-_OF_OTHER_TASKS = ("task", "study", "inputs", "model", "points", "results", "interval", "suggest")
+_OF_OTHER_TASKS = (
+    "task",
+    "study",
+    "inputs",
+    "model",
+    "points",
+    "results",
+    "interval",
+    "suggest",
+    "goals",
+    "constraints",
+    "rules",
+    "reference",
+)
 
 
 def command_of(keys: Mapping[str, object], loans: Loans) -> Command:

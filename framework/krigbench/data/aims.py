@@ -1,7 +1,7 @@
 """What a campaign is after: responses to lower or raise, and limits that responses must keep."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 
@@ -70,6 +70,22 @@ class Aims:
             y = Y[:, self.responses.index(name)]
             kept &= (low <= y) & (y <= high)
         return np.asarray(kept)
+
+
+@dataclass(frozen=True, eq=False)
+class Challenge:
+    """A simulator, and the arguments of the `kb.Campaign` that is to drive it."""
+
+    # From (m, d) points to a column for each response, with NaN where a run crashes.
+    simulate: Callable[[Array], Mapping[str, Array]]
+    goals: Goals
+    constraints: Limits | None = None
+    rules: Sequence[str] = ()
+    reference: Mapping[str, float] | None = None
+
+    @property
+    def aims(self) -> Aims:
+        return Aims.of(self.goals, self.constraints, self.reference)
 
 
 def undominated(costs: Array) -> NDArray[np.bool_]:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from krigbench.data.aims import Challenge
 from krigbench.data.arrays import Array, Points, as_floats
 from krigbench.data.errors import InputError
 from krigbench.data.observations import Observations
@@ -31,12 +32,24 @@ class Problem:
     title: str | None = None  # its name in a sweep, in place of its plugin's name and options
     # For a problem that differs by replicate, such as a random split of a table.
     for_seed: Callable[[int], "Problem"] | None = None
+    # As a test of campaigns. Without a challenge, the goal is the lowest value of `function`.
+    challenge: Challenge | None = None
+    optimum: float | None = None  # the best feasible value; with several goals, the hypervolume
 
     @classmethod
-    def from_function(cls, function: Callable[[Array], Array], ranges: Ranges) -> "Problem":
+    def from_function(
+        cls, function: Callable[[Array], Array], ranges: Ranges, optimum: float | None = None
+    ) -> "Problem":
         """`function` maps (m, d) points to m responses; `ranges` maps names to (low, high)."""
         space = Space.of(ranges)
-        return cls(space.names, space.bounds, function, levels=space.levels, kinds=space.kinds)
+        return cls(
+            space.names,
+            space.bounds,
+            function,
+            levels=space.levels,
+            kinds=space.kinds,
+            optimum=optimum,
+        )
 
     @cached_property
     def space(self) -> Space:

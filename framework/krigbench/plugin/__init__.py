@@ -1,6 +1,6 @@
 """All that a plugin may import, beside the names of `krigbench`. See docs/plugins.md."""
 
-from krigbench.data.aims import Aims, open_boxes
+from krigbench.data.aims import Aims, Challenge, open_boxes
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import Interrupted, listing, unknown
 from krigbench.data.faults import explain
@@ -63,6 +63,7 @@ __all__ = [
     "Array",
     "Block",
     "Candidates",
+    "Challenge",
     "Check",
     "Choice",
     "Component",

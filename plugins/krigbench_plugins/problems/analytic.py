@@ -37,7 +37,7 @@ _HARTMANN_CENTRES = {
 @register("problem", "branin")
 def branin() -> Problem:
     """Branin's function with three global minima, 2 inputs (Dixon and Szegő 1978)."""
-    return Problem.from_function(_branin, {"x1": (-5, 10), "x2": (0, 15)})
+    return Problem.from_function(_branin, {"x1": (-5, 10), "x2": (0, 15)}, optimum=5 / (4 * np.pi))
 
 
 def _branin(X: Array) -> Array:
@@ -110,7 +110,7 @@ def _welch(X: Array) -> Array:
 @register("problem", "hartmann")
 def hartmann(*, d: Literal[3, 6] = 6) -> Problem:
     """Hartmann's four Gaussian wells, in 3 or 6 inputs (Dixon and Szegő 1978)."""
-    return Problem.from_function(_hartmann, cube(d, 0, 1))
+    return Problem.from_function(_hartmann, cube(d, 0, 1), {3: -3.86278, 6: -3.32237}[d])
 
 
 def _hartmann(X: Array) -> Array:

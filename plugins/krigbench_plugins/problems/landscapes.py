@@ -24,7 +24,7 @@ def _franke(X: Array) -> Array:
 @register("problem", "goldstein_price")
 def goldstein_price() -> Problem:
     """A polynomial that spans five decades, 2 inputs (Goldstein and Price 1971)."""
-    return Problem.from_function(_goldstein_price, cube(2, -2, 2))
+    return Problem.from_function(_goldstein_price, cube(2, -2, 2), optimum=3)
 
 
 def _goldstein_price(X: Array) -> Array:
@@ -36,7 +36,7 @@ def _goldstein_price(X: Array) -> Array:
 @register("problem", "rosenbrock")
 def rosenbrock(*, d: int = 4) -> Problem:
     """A long curved valley, in d inputs (Rosenbrock 1960)."""
-    return Problem.from_function(_rosenbrock, cube(d, -5, 10, least=2))
+    return Problem.from_function(_rosenbrock, cube(d, -5, 10, least=2), optimum=0)
 
 
 def _rosenbrock(X: Array) -> Array:
@@ -46,7 +46,7 @@ def _rosenbrock(X: Array) -> Array:
 @register("problem", "ackley")
 def ackley(*, d: int = 3) -> Problem:
     """A funnel under ripples too fine for any design to follow, in d inputs (Ackley 1987)."""
-    return Problem.from_function(_ackley, cube(d, -32.768, 32.768))
+    return Problem.from_function(_ackley, cube(d, -32.768, 32.768), optimum=0)
 
 
 def _ackley(X: Array) -> Array:

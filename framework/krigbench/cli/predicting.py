@@ -1,0 +1,62 @@
+"""task=predict: a saved model's forecasts at the points of a table."""
+
+import numpy as np
+
+from krigbench.bench.folder import output_folder
+from krigbench.bench.settings import Command
+from krigbench.bench.trials import forecaster
+from krigbench.cli import terminal
+from krigbench.cli.sheets import apart, reading_options, show_first_rows
+from krigbench.data.errors import listing
+from krigbench.data.tables import read_points, write_csv
+from krigbench.models.model import Model, check_level
+from krigbench.models.storage import load
+from krigbench.report.wording import counted
+
+
+def run_predict(command: Command) -> int:
+    cell, interval = command.cells[0], command.settings.interval
+    check_level(interval.level)
+    model = load(command.require("model", "DIR/model.npz"))
+    path = command.require("points", "new.csv")
+    points = read_points(path, model.names, model.runs.levels, **reading_options(command))
+    with output_folder(command, ["predictions.csv"]) as folder:
+        chosen = forecaster(model, cell["variance"], cell["seed"], command.settings.n_jobs)
+        forecast = chosen.forecast(points.X, interval.level, interval.noise)
+        low, high = model.bounds.T
+        slack = 1e-9 * (high - low)
+        beyond = (low - slack > points.X) | (high + slack < points.X)
+        added = ["mean", "sd", "lower", "upper", "outside"]
+        columns = [forecast.mean, forecast.sd, forecast.lower, forecast.upper, beyond.any(axis=1)]
+        computed = zip(*(column.tolist() for column in columns), strict=True)
+        rows = [given + more for given, more in zip(points.rows, computed, strict=True)]
+        header = [*apart(points.names, added), *added]
+        write_csv(folder / "predictions.csv", header, rows)
+        show_first_rows(header, rows, "Predictions")
+        intervals = f"{100 * interval.level:g}%, {_noise_words(model, interval.noise)}"
+        blank = np.isnan(forecast.variance).all()
+        terminal.show_lines(
+            [
+                *(("Data", note) for note in points.notes),
+                ("Predicted", f"{model.runs.target} at {counted(len(points.X), 'point')}"),
+                ("Intervals", "blank: this predictor gives no variance" if blank else intervals),
+                *_outside_line(model, beyond),
+                ("File", str(folder / "predictions.csv")),
+            ]
+        )
+    return 0
+
+
+def _noise_words(model: Model, noise: bool) -> str:
+    if not model.noise:
+        return "for a response without noise"
+    if noise or model.facts.noise_included:
+        return "for a new run, noise included"
+    return "for the function itself, noise left out; interval.noise=true includes it"
+
+
+def _outside_line(model: Model, beyond: np.ndarray) -> list[tuple[str, str]]:
+    count = int(beyond.any(axis=1).sum())
+    names = listing(model.names[j] for j in np.flatnonzero(beyond.any(axis=0)))
+    text = f"{counted(count, 'point')} beyond the training range of {names}; see the last column"
+    return [("Outside", text)] if count else []
