@@ -73,6 +73,7 @@ def test_ranks_wins_and_intervals_are_those_of_scipy(settings, methods):
 
 def test_one_huge_gain_does_not_make_a_method_better():
     frame = frame_of(ok=noisy([1] * 6, 0), new=noisy([1.2] * 5 + [1 / 2000], 1))
+    assert line(frame[frame["seed"] == 0])["verdict"] == "mixed"
     table = kb.compare(frame)
     assert list(table["method"]) == ["ok", "new"]
     assert list(table.loc[1, ["wins", "losses", "verdict"]]) == [1, 5, "mixed"]

@@ -21,6 +21,7 @@ from krigbench.data.errors import unknown
 
 # One setting decides a mean if, without it, less than this share of the effect remains.
 DECIDING_REMAINDER = 0.2
+STANDS_OUT = 3  # times the effect of any other setting
 _LARGEST_LOG = 700
 
 
@@ -140,7 +141,7 @@ class Comparison(Scores):
         deciders = {
             "decider": names.set_axis(means.columns),
             "without": without,
-            "stands_out": (pulls.max() > 2 * rest).astype(float),
+            "stands_out": (pulls.max() > STANDS_OUT * rest).astype(float),
         }
         return pd.DataFrame(deciders).where(decides, axis=0)
 
@@ -156,7 +157,8 @@ def _verdicts(table: pd.DataFrame, others_rank: float) -> np.ndarray:
     unmeasured = table["margin"].isna()
     # Equal methods win and lose at random, so a split is "mixed" only if noise cannot explain it.
     split = (table["wins"] > 0) & (table["losses"] > 0)
-    real_split = split & contrary & (table["uneven"] | unmeasured)
+    lone = ~table["replicated"] & (table["stands_out"] == 1)
+    real_split = split & contrary & (table["uneven"] | unmeasured | lone)
     rules = {
         "better": clear & ~contrary & (side < 0),
         "worse": clear & ~contrary & (side > 0),
