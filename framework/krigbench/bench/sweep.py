@@ -16,6 +16,7 @@ from krigbench.bench.folder import output_folder, remove
 from krigbench.bench.grid import with_cases
 from krigbench.bench.journal import Journal
 from krigbench.bench.plan import checked_spec, plan_trials
+from krigbench.bench.remarks import check_baseline, notes_on
 from krigbench.bench.resuming import Fingerprints
 from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
 from krigbench.bench.settings import Command
@@ -23,9 +24,8 @@ from krigbench.bench.tracking.place import Place
 from krigbench.bench.tracking.sweep_log import SweepLog
 from krigbench.bench.tracking.tracker import Tracker
 from krigbench.bench.trials import Result, Row, Trial
-from krigbench.data.errors import InputError, Interrupted, unknown
+from krigbench.data.errors import InputError, Interrupted
 from krigbench.models.model import Model
-from krigbench.plugin import registry
 from krigbench.plugin.luggage import Luggage, foreign_plugins
 from krigbench.plugin.scoring import Outcome
 
@@ -64,7 +64,7 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
         cells=[cell for job in by_job for cell in job],
         multirun=command.multirun or bool(command.cells[0]["cases"]),
     )
-    check = partial(_check_baseline, command.settings.baseline)
+    check = partial(check_baseline, command.settings.baseline)
     planned = iter(plan_trials(command.cells, command.multirun, check))
     jobs = [[trial for _ in job for trial in next(planned)] for job in by_job]
     tracking = command.settings.tracking
@@ -142,26 +142,8 @@ class Sweep:
     @property
     def notes(self) -> list[tuple[str, str]]:
         """What the user should know before the trials run, each under a heading."""
-        trials, given = self.trials.values(), self.command.given
-        sources = dict.fromkeys(trial.source for trial in trials)
-        notes = dict.fromkeys(note for source in sources for note in source.problem.notes)
-        if given & {"n", "design"} and not any(trial.design for trial in trials):
-            notes["The problem brings its own runs, so n and design do not apply."] = None
-        if "folds" in given and not any(trial.folds for trial in trials):
-            notes["No trial uses folds: they are for runs without a test set."] = None
-        if any(_ignores_noise(trial) for trial in trials):
-            notes[
-                "The design's own model is not given the methods' noise, since they all share its "
-                "runs. design.predictor={name:ok,noise:estimate} gives it some."
-            ] = None
-        return [
-            *(("Resuming", doubt) for doubt in self._doubts),
-            *(("Data", note) for note in notes),
-            *(
-                ("Plugin", f"{name} failed to import: {why}")
-                for name, why in registry.broken.items()
-            ),
-        ]
+        doubts = [("Resuming", doubt) for doubt in self._doubts]
+        return doubts + notes_on(self.trials.values(), self.command.given)
 
     def run(self, watch: Callable[[Trial, Result], None]) -> None:
         """Run what is missing. `watch` sees each result just before it is stored."""
@@ -289,21 +271,6 @@ class Sweep:
                 f"results are in {self.table.name} beside it. Close the program that has it open; "
                 "the same command with resume=true then writes it again."
             )
-
-
-def _check_baseline(baseline: str | None, trials: list[Trial]) -> None:
-    methods = dict.fromkeys(map(labels.method_label, trials))
-    valid = dict(methods)
-    if len(methods) == 1:  # then designs are compared
-        valid |= dict.fromkeys(labels.label("design", t.design) for t in trials if t.design)
-    if baseline is not None and baseline not in valid:
-        raise unknown("baseline", baseline, valid)
-
-
-def _ignores_noise(trial: Trial) -> bool:
-    if not (trial.design and trial.predictor.get("noise")) or "predictor" in trial.design:
-        return False
-    return "predictor" in registry.find("design", trial.design["name"]).options
 
 
 def _keep(trial: Trial, result: Result, folder: Path | None, describe: Describe) -> None:
