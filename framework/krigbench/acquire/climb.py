@@ -12,8 +12,7 @@ from krigbench.acquire.region import Region
 from krigbench.data.arrays import Array
 
 _CLOUDS = 4
-_SETTLED = 1e-4  # among a cloud's best points, in log merit
-_LEAST_ROUNDS = 5
+_LEAST_ROUNDS = 3
 _SWITCHED = 0.3  # the share of a cloud that tries another label or whole number
 
 
@@ -23,9 +22,13 @@ def climb(
     X: Array,
     heights: Array,
     widths: Array,
+    settled: float,
     rng: np.random.Generator,
 ) -> Array:
-    """From the best of X that lie apart. `widths` guess the size of the hill under each."""
+    """From the best of X that lie apart. `widths` guess the size of the hill under each.
+
+    A cloud is at rest when the merits of its best points differ by less than `settled`.
+    """
     starts, left = [], heights.copy()
     while len(starts) < _CLOUDS and np.isfinite(left).any():
         starts.append(at := int(left.argmax()))
@@ -64,7 +67,7 @@ def climb(
             with np.errstate(invalid="ignore"):
                 unrest = found[:, 0] - found[:, -1]
             # A cloud stops when it is at rest, or too far behind to catch up.
-            going = going[(unrest > _SETTLED) & (top[going] + 20 * unrest > top.max())]
+            going = going[(unrest > settled) & (top[going] + 10 * unrest > top.max())]
             if not len(going):
                 break
     return best[top.argmax()]

@@ -17,7 +17,7 @@ from krigbench.plugin.kriging import Estimation, Noise
 
 # A fit chooses its form afresh when the runs have grown by this factor, or one of them was this
 # many standard deviations from its prediction.
-_GROWTH, _SURPRISE = 1.15, 4.0
+_GROWTH, _SURPRISE = 1.3, 4.0
 
 
 def coded(space: Space, X: Array) -> Array:

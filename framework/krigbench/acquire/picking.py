@@ -49,6 +49,7 @@ class Picker:
     coded: Callable[[Array], Array] = np.asarray  # points as the models take them
     noisy: bool = False  # whether the same run may give another answer
     beliefs: Mapping[str, Callable[[Array], Posterior]] = field(default_factory=dict)
+    settled: float = 0.02  # the search ends this near the highest log merit
 
     def pick(
         self, acquisition: Acquisition, k: int, pending: Array, rng: np.random.Generator
@@ -143,7 +144,7 @@ class Picker:
             return np.where(allowed, found + (self._log_chance(X) if self.models else 0), -np.inf)
 
         widths = np.minimum(region.distance(X, np.vstack([self.X, pending])), spacing / 2) / 2
-        x = climb(height, region, X, height(X), widths, rng)
+        x = climb(height, region, X, height(X), widths, self.settled, rng)
         near = region.roundings(x, rng)
         heights = height(near)
         # The plain rounding, unless it falls off a ridge.

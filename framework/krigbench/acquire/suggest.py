@@ -21,6 +21,7 @@ Goal = Literal["min", "max"]
 Variance = Literal["classic", "bootstrap"]
 
 DIGITS = 4  # of each range, since a person may have to type them
+_SETTLED = 1e-4  # with no fit to pay for, the search can afford to be exact
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +83,8 @@ def from_models(
     Y = np.column_stack([models[name].predict(X) for name in aims.responses])
     if failed is not None:
         X, Y = np.vstack([X, failed]), np.vstack([Y, np.full((len(failed), Y.shape[1]), np.nan)])
-    return Picker(region, aims, X, Y, models, noisy=any(each.noise for each in models.values()))
+    noisy = any(each.noise for each in models.values())
+    return Picker(region, aims, X, Y, models, noisy=noisy, settled=_SETTLED)
 
 
 def bootstrapped(picker: Picker, replicates: int, seed: int) -> Picker:
