@@ -55,7 +55,7 @@ def _find(name: str) -> Path:
 
 def _read(path: Path) -> pd.DataFrame:
     try:
-        frame = results.read_frame(path)
+        frame = results.read_frame(path, for_report=True)
         for column in ("method", "setting", "status"):
             if column not in frame or frame[column].isna().any():
                 raise ValueError(f"a row has no {column}")

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NAME = "results.csv"
+_ROWS_IN_A_PART = 5000
 FIRST_COLUMNS = (
     *("predictor", "problem", "design", "n", "seed", "status"),
     *("aee", "rmspe", "cvpe", "coverage95", "fit_seconds"),
@@ -53,22 +54,33 @@ def write_results(folder: Path, rows: Callable[[], Iterable[Row]], name: str = N
     write_csv(folder / name, columns, cells)
 
 
-def read_frame(path: Path) -> "pd.DataFrame":
-    """The file's columns, with blanks as NaN and lists as their JSON text."""
+def read_frame(path: Path, for_report: bool = False) -> "pd.DataFrame":
+    """The file's columns, with blanks as NaN and lists as their JSON text.
+
+    `for_report` saves memory: it reads in parts, and without the lists that no report shows.
+    """
     import pandas as pd
 
     # From 3.1 on, pandas reads every digit without being asked, and warns if it is.
     is_older = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
     exact = {"float_precision": "round_trip"} if is_older else {}
-    frame = pd.read_csv(
+    parts = pd.read_csv(
         path,
         encoding="utf-8-sig",
         dtype=dict.fromkeys((*TEXT, *LISTS), str),
         keep_default_na=False,  # a method or a response may be called "NA"
         na_values=[""],
         low_memory=False,
+        usecols=(lambda name: name not in ("theta_hat", "cvpe_path")) if for_report else None,
+        chunksize=_ROWS_IN_A_PART if for_report else None,
+        iterator=True,
         **exact,
     )
+    with parts:
+        return pd.concat(map(_unescaped, parts), ignore_index=True)
+
+
+def _unescaped(frame: "pd.DataFrame") -> "pd.DataFrame":
     for name in frame.select_dtypes(exclude=["number", "bool"]):
         frame[name] = frame[name].map(lambda c: unescape_cell(c) if isinstance(c, str) else c)
     return frame

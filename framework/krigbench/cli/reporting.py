@@ -76,7 +76,7 @@ def describe_sweep(table: Path, settings: Settings, show: bool) -> Comparison:
     """Write the report beside a sweep's table of results."""
     from krigbench.bench.comparison.standings import Comparison
 
-    frame = results.read_frame(table)
+    frame = results.read_frame(table, for_report=True)
     try:
         comparison = Comparison(frame, settings.rank_by, settings.baseline)
     except InputError:  # the baseline names a design where methods are compared, or the reverse

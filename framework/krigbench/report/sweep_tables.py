@@ -173,8 +173,10 @@ def trends(comparison: Comparison) -> Trends:
     """The terms of each finished trial, for the methods that have any."""
     found: Trends = {}
     if "terms" in comparison.trials:
-        finished = comparison.trials.query("status == 'ok'")
-        for setting, n, method, terms in finished[[*CELL, "method", "terms"]].values:
+        finished = comparison.trials[[*CELL, "method", "terms"]][
+            comparison.trials["status"] == "ok"
+        ]
+        for setting, n, method, terms in finished.values:
             found.setdefault((setting, n), {}).setdefault(method, []).append(listed(terms))
     with_terms = {cell: {m: t for m, t in own.items() if any(t)} for cell, own in found.items()}
     return {cell: own for cell, own in with_terms.items() if own}

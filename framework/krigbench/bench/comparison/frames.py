@@ -33,7 +33,7 @@ def tidy(results: Results) -> pd.DataFrame:
     frame["seed"] = (
         frame["seed"].where(frame["seed"].notna(), in_order) if "seed" in frame else in_order
     )
-    _check_same_data(frame)
+    _check_same_data(frame.filter([*TRIAL, "data", "trial"]))
     return _designs_as_methods(frame)
 
 

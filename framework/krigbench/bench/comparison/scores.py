@@ -38,8 +38,9 @@ class Scores:
             crossed = left_out & ~tested
             value = value.mask(crossed, cvpe)
         # Of a trial that was run twice, the later result counts, unless it has no score.
-        latest = self.given.iloc[np.argsort(value.notna().to_numpy(), kind="stable")]
-        self.trials = self.given.loc[latest.drop_duplicates(TRIAL, keep="last").index.sort_values()]
+        latest = self.given[TRIAL].iloc[np.argsort(value.notna().to_numpy(), kind="stable")]
+        superseded = latest.index[latest.duplicated(keep="last")]
+        self.trials = self.given.drop(superseded) if len(superseded) else self.given
         self.methods: list[str] = list(self.given["method"].unique())
         self._case, cases = pd.MultiIndex.from_frame(self.trials[CASE]).factorize()
         self._cases = cases.set_names(CASE)
