@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import cloudpickle
 import numpy as np
 import psutil
 import pytest
@@ -21,6 +22,7 @@ from krigbench.bench.objects import Loans
 from krigbench.bench.results import read_frame
 from krigbench.bench.sweep import open_sweep
 from krigbench.plugin import Observations
+from krigbench.plugin.luggage import pickled
 
 SIMULATOR = """
 import numpy as np
@@ -218,6 +220,12 @@ def test_a_worker_that_replaces_a_bloated_one_knows_the_plugins():
             bloated = Call(bloat)
             (after,) = run_calls([Call(lambda _: look(), needs=(bloated,))], workers)
     assert after.answer[0] != bloated.answer and after.answer[1]
+
+
+def test_a_function_that_is_sent_to_a_worker_keeps_its_file_and_line():
+    function = kb.plugin.run_source("/no/such/sent.py", b"\ndef run(): 1 / 0").run
+    (call,) = run_calls([Call(cloudpickle.loads(pickled(function)))], Here())
+    assert call.answer.reason.endswith("(sent.py, line 2)")
 
 
 def test_a_shared_need_runs_once_and_its_failure_spares_the_later_ones():

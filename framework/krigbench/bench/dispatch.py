@@ -14,7 +14,7 @@ import cloudpickle
 from krigbench.data.errors import InputError, Interrupted
 from krigbench.data.faults import contained, explain
 from krigbench.plugin import registry
-from krigbench.plugin.luggage import Luggage
+from krigbench.plugin.luggage import Luggage, pickled
 from krigbench.plugin.workers import Pool, Setup, WorkerLost, isolated
 
 # On Windows, Ctrl-C does not end a wait that has no time limit.
@@ -68,10 +68,10 @@ class Workers:
 
     def submit(self, call: Call) -> None:
         try:
-            pickled = cloudpickle.dumps((_attempt, (call.function, _arguments(call))))
+            packed = pickled((_attempt, (call.function, _arguments(call))))
         except Exception as error:
             raise cannot_travel("Your function or plugin", str(error)) from error
-        self._running[self._pool.executor.submit(isolated, self._setup, pickled)] = call
+        self._running[self._pool.executor.submit(isolated, self._setup, packed)] = call
 
     def collect(self) -> list[Call]:
         """Wait until a call has its answer, which may be a `Failure`."""

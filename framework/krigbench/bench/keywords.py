@@ -5,7 +5,7 @@ import json
 import os
 import re
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from krigbench.bench.defaults import shipped_defaults
@@ -113,7 +113,7 @@ def _words(axes: Axes) -> list[str]:
             words.append(f"{key}={','.join(map(_word, values))}")
     cases = axes.get("cases", [None])[0]
     if as_cases and isinstance(cases, list | None):
-        found = itertools.product(*as_cases.values(), cases or [{}])
+        found: Iterable[tuple[Any, ...]] = itertools.product(*as_cases.values(), cases or [{}])
         cases = [dict(zip(as_cases, chosen, strict=True)) | case for *chosen, case in found]
     return words + [f"cases={_word(cases)}"] * bool(cases)
 

@@ -53,13 +53,13 @@ def plan_trials(
         for cell in cells
     ]
     specs.refuse_unused()
-    series: list[tuple[Any, ...]] = []  # what replicates share, for each problem of each cell
+    series = []  # what replicates share, for each problem of each cell
     for number, (predictor, problem, design) in enumerate(chosen):
         if (key := digest(problem)) not in sources:
             sources[key] = _sources(problem)
         series += [(number, source, predictor, design) for source in sources[key]]
     check_trials(sum(cells[number]["replicates"] for number, *_ in series))
-    check([next(_replicates(cells[at], *shared, comparing)) for at, *shared in series])
+    check([next(_replicates(cells[at], s, p, d, comparing)) for at, s, p, d in series])
     seen: set[str] = set()
     planned: list[list[Trial]] = [[] for _ in cells]
     for number, source, predictor, design in series:

@@ -34,7 +34,7 @@ def explain(error: BaseException) -> str:
     """The error, with the last line of the user's code that led to it, or else of ours."""
     text = f"{type(error).__name__}: {error}".removesuffix(": ")
     places = [
-        (_blame(frame), depth, Path(frame.f_code.co_filename).name, line)
+        (_blame(frame), depth, Path(_file_of(frame)).name, line)
         for depth, (frame, line) in enumerate(traceback.walk_tb(error.__traceback__))
     ]
     if not places or (isinstance(error, SyntaxError) and error.filename):  # it names its place
@@ -54,6 +54,12 @@ def contained(culprit: str) -> Iterator[None]:
         raise InputError(
             f"{culprit} failed: {explain(error)}. {FULL_ERROR}=1 shows the traceback."
         ) from error
+
+
+def _file_of(frame: FrameType) -> str:
+    """A function that a Hydra launcher has pickled knows its file only through its module."""
+    path = frame.f_code.co_filename
+    return frame.f_globals.get("__file__", path) if path == "<dynamic-code>" else path
 
 
 def _blame(frame: FrameType) -> int:

@@ -1,9 +1,12 @@
 """What a worker needs in order to know the user's plugins."""
 
 import dataclasses
+import io
+import marshal
 import sys
 from collections.abc import Mapping
-from typing import NoReturn
+from types import CodeType
+from typing import Any, NoReturn
 
 import cloudpickle
 
@@ -12,6 +15,21 @@ from krigbench.plugin import registry
 
 _BUILT_IN = tuple({package.partition(".")[0] for package in registry.PACKAGES.values()})
 _installed: set[tuple[str, str]] = set()
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, value: object) -> Any:
+        # cloudpickle drops the name of a function's file, which a traceback needs.
+        if isinstance(value, CodeType):
+            return marshal.loads, (marshal.dumps(value),)
+        return super().reducer_override(value)
+
+
+def pickled(value: object) -> bytes:
+    """Functions that no worker could import are sent whole."""
+    file = io.BytesIO()
+    _Pickler(file).dump(value)
+    return file.getvalue()
 
 
 def install(plugin: registry.Plugin) -> None:
@@ -53,7 +71,7 @@ class Luggage:
             in_file = getattr(module, "__file__", None) in registry.user_sources
             if not in_file or (plugin.kind, plugin.name) in _installed:
                 try:
-                    pickles[plugin.kind, plugin.name] = cloudpickle.dumps(
+                    pickles[plugin.kind, plugin.name] = pickled(
                         dataclasses.replace(plugin)  # without its cached options
                     )
                 except Exception as error:
@@ -65,9 +83,9 @@ class Luggage:
         """It never raises: a plugin that fails to arrive spoils only what uses it."""
         foreign_plugins()  # first, so that what was sent replaces what this machine has
         registry.load_sources(self.sources)
-        for (kind, name), pickled in self.pickles.items():
+        for (kind, name), packed in self.pickles.items():
             try:
-                install(cloudpickle.loads(pickled))
+                install(cloudpickle.loads(packed))
             except (Exception, SystemExit) as error:
                 registry.broken[f"the {kind} {name}"] = explain(error)
         for name in set(self.metrics) - registry.plugins("metric").keys():
