@@ -55,6 +55,8 @@ def test_grouping_by_method_agrees_with_the_report_as_a_sweep_grows(here, capfd)
     assert len(trials) == 6 and means["rank"].sum() == 6
     np.testing.assert_allclose(means["rank"], reported["mean_rank"])
     np.testing.assert_allclose(10 ** means["log10_ratio"], reported["ratio"])
+    on_each = reported.loc[logged["method"], ["mean_rank", "ratio"]]
+    np.testing.assert_allclose(logged[["mean_rank", "mean_ratio"]], on_each)
 
     stated = parent.data.params
     assert (stated["problem"], stated["test.size"]) == ("branin, piston", "50")

@@ -10,8 +10,11 @@ from krigbench.plugin import registry
 
 SWEEP_TAG, TRIAL_TAG = "krigbench.sweep", "krigbench.trial"
 NAMES_TAG = "krigbench.names"  # the true names of the keys that MLflow would refuse
-# Means of these over a method's trials are the report's. That of a plain ratio would not be.
-STANDING = ("rank", "log10_ratio")
+# A method's means of these are the report's figures. That of a plain ratio would not be.
+OF_A_TRIAL = ("rank", "log10_ratio")
+# The figures themselves, on each trial: the UI averages only the runs that it has loaded.
+OF_A_METHOD = ("mean_rank", "mean_ratio")
+STANDING = (*OF_A_TRIAL, *OF_A_METHOD)
 _LONGEST_NAME, _LONGEST_SCHEMA = 200, 60_000
 _EXAMPLE_ROWS = 2
 

@@ -3,14 +3,9 @@
 import json
 from urllib.parse import quote
 
-from krigbench.bench.tracking.entries import STANDING, SWEEP_TAG
+from krigbench.bench.tracking.entries import OF_A_METHOD, STANDING, SWEEP_TAG, TRIAL_TAG
 
 _MODE = "workflowType=machine_learning"
-_TITLES = {
-    "rank": "Mean rank (1 is best)",
-    "log10_ratio": "log10 of error ÷ the baseline's",
-    "fit_seconds": "Seconds for a fit",
-}
 
 
 def run(experiment: str, run_id: str) -> str:
@@ -26,14 +21,12 @@ def standings(experiment: str, sweep: str, group: str) -> tuple[str, str, str]:
 
     The tag, a key and a value, is a saved view, such as the UI's Share button makes.
     """
-    charts = [
-        {"uuid": key, "type": "BAR", "metricKey": key, "displayName": title}
-        | {"metricSectionId": "standings", "runsCountToCompare": 100}
-        for key, title in _TITLES.items()
-    ]
+    chart = {"type": "BAR", "metricSectionId": "standings", "runsCountToCompare": 100}
+    charts = [chart | {"uuid": key, "metricKey": key} for key in OF_A_METHOD]
     columns = [f"metrics.`{key}`" for key in (*STANDING, "rmspe", "fit_seconds")]
     view = {
         "searchFilter": _only(sweep),
+        "orderByKey": f"tags.`{TRIAL_TAG}`",  # a digest, so the first page has every method
         "selectedColumns": ["attributes.`Dataset`", *columns],
         "groupBy": {
             "aggregateFunction": "average",

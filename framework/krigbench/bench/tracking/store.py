@@ -69,7 +69,7 @@ class Store:
         self._tags: dict[str, str] = {}
         self._runs: dict[str, str] = {}  # by trial key
         self._unfinished: set[str] = set()
-        self._standings: dict[str, Row] = {}  # of earlier sessions
+        self._standings: dict[str, Row] = {}  # as an earlier command left them
 
     def connect(self) -> None:
         self._client, self._experiment = connect(self.place, True, self.notices.append)
@@ -83,6 +83,7 @@ class Store:
         parent_name: str | None = None,
         parameters: Row | None = None,
         data: Sequence[DataSet] = (),
+        began: float = 0.0,
     ) -> None:
         self._tags = {SWEEP_TAG: sweep, "mlflow.source.name": "krigbench"}
         if resumed:
@@ -93,7 +94,7 @@ class Store:
             return
         if self._parent:
             self._once("reopen", self._client.update_run, self._parent, "RUNNING")
-        parent = self._parent or self._create(parent_name, {}, self._once("now", time.time))
+        parent = self._parent or self._create(parent_name, {}, began)
         self._log(parent, {}, 0, self._new_parameters(parameters or {}), provenance)
         self._log_data(parent, data)
         self._parent = self._tags["mlflow.parentRunId"] = parent

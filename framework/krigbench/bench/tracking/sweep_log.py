@@ -1,6 +1,7 @@
 """What a sweep tells MLflow: a parent run, a run for each trial, and at the end their standings."""
 
 import math
+import time
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
@@ -10,7 +11,7 @@ from krigbench.bench import labels
 from krigbench.bench.plan import Cell
 from krigbench.bench.provenance import command_line, versions
 from krigbench.bench.settings import GROUPS, SWEEPABLE, Command
-from krigbench.bench.tracking.entries import STANDING, DataSet, Interface
+from krigbench.bench.tracking.entries import OF_A_METHOD, STANDING, DataSet, Interface
 from krigbench.bench.tracking.tracker import Arguments, Tracker
 from krigbench.bench.trials import Row, Trial
 from krigbench.data.errors import listing
@@ -46,6 +47,7 @@ class SweepLog:
         self._logs_trials = bool(tracker.place) and (
             self._alone or command.settings.tracking.trials
         )
+        self._began = time.time()
         self._one_method = False  # and then designs are compared
         self._data_set = cache(DataSet.of_source)
         self._standings: dict[str, Row] = {}
@@ -61,6 +63,7 @@ class SweepLog:
             f"sweep: {listing(methods, 5)} on {listing(problems, 5)}",
             _parameters(command),
             [self._data_set(source) for source in [*sources][:_MOST_VALUES]],
+            self._began,
         )
         opening = (sweep, command.settings.resume, provenance_tags(command))
         self._tracker.send("begin", *opening, *(() if self._alone else parent))
@@ -87,7 +90,10 @@ class SweepLog:
             self._log_standings(comparison)
 
     def _log_standings(self, comparison: "Comparison") -> None:
-        standings = comparison.by_trial()[list(STANDING)].to_dict("records")
+        overall = comparison.standings.loc[list(comparison.given["method"]), ["mean_rank", "ratio"]]
+        table = comparison.by_trial()
+        table[list(OF_A_METHOD)] = overall.to_numpy(float)
+        standings = table[list(STANDING)].to_dict("records")
         self._standings = {
             key: {name: value for name, value in standing.items() if math.isfinite(value)}
             for key, standing in zip(comparison.given["trial"], standings, strict=True)
