@@ -34,12 +34,15 @@ def test_commands_and_code_run(page, cli, shell, tmp_path, own_plugins):
 
 
 def test_the_example_configs_compose(cli, tmp_path):
-    for text in blocks(ROOT / "docs/sweeps.md", "yaml"):
-        path = tmp_path / text.splitlines()[0].removeprefix("# ")
+    for text in blocks(ROOT / "docs/configs.md", "yaml"):
+        first = text.splitlines()[0].removeprefix("# ")
+        path = tmp_path / ("mine/experiment/sizes.yaml" if "@package" in first else first)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_text(text)
     shown = cli("--config-dir", "mine", "--config-name", "nightly", "--cfg", "job")
     assert "kernel: matern32" in shown and "name: branin" in shown and "replicates: 20" in shown
+    shown = cli("--config-dir", "mine", "+experiment=sizes", "--cfg", "job")
+    assert "name: piston" in shown and "replicates: 5" in shown
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
