@@ -19,8 +19,14 @@ from krigbench.plugin import (
 
 # Past this multiple of the largest |y|, the inverse grows like a logarithm instead of exploding.
 TAMED_BEYOND = 2.0
+_FARTHEST = 20.0
 
 register("transform", "none")(Untransformed)
+
+
+def far_reach(ratio: float) -> float:
+    """A response that has risen by this ratio over the runs may rise half as far again."""
+    return min(max(ratio**0.5, TAMED_BEYOND), _FARTHEST)
 
 
 @register("transform", "log")
@@ -28,8 +34,10 @@ register("transform", "none")(Untransformed)
 class Log(Transform):
     """log |y|, for a response of one sign."""
 
+    far: bool = False  # whether predictions may pass twice the largest response undamped
+
     def response(self, values: Values, y: Array) -> Response:
-        return Powered.of(y, 0.0)
+        return Powered.of(y, 0.0, self.far)
 
     def suited_to(self, y: Array, target: str, mean: float | None) -> Transform:
         if not ((y > 0).all() or (y < 0).all()):
@@ -50,7 +58,7 @@ class BoxCox(Log):
     parameters = (Parameter("lambda", (-2, 2), (0, 1), prior=NormalPrior(0.5, 1.0)),)
 
     def response(self, values: Values, y: Array) -> Response:
-        return Powered.of(y, float(values["lambda"][0]))
+        return Powered.of(y, float(values["lambda"][0]), self.far)
 
 
 @dataclass(frozen=True)
@@ -64,16 +72,17 @@ class Powered(Response):
     power: float  # λ
     typical: float  # the geometric mean, with y's sign
     width: float  # the spread of log t, with y's sign so that z rises with y
-    largest: float  # of t
+    tamed: float  # the t past which the inverse is damped
 
     @classmethod
-    def of(cls, y: Array, power: float) -> "Powered":
+    def of(cls, y: Array, power: float, far: bool = False) -> "Powered":
         typical = np.sign(y[0]) * np.exp(np.log(np.abs(y)).mean())
         t = y / typical
-        return cls(power, typical, np.sign(typical) * spread(np.log(t)), t.max())
+        reach = far_reach(t.max() / t.min()) if far else TAMED_BEYOND
+        return cls(power, typical, np.sign(typical) * spread(np.log(t)), reach * t.max())
 
     def reshaped(self, values: Values) -> "Powered":
-        return Powered(float(values["lambda"][0]), self.typical, self.width, self.largest)
+        return Powered(float(values["lambda"][0]), self.typical, self.width, self.tamed)
 
     @property
     def centre(self) -> float:  # type: ignore[override]
@@ -119,7 +128,7 @@ class Powered(Response):
     def _split(self, z: Array) -> tuple[Array, Array]:
         """The part of z on which the transform is inverted, and the excess in steps of log t."""
         value = z * self.width
-        edge = boxcox(TAMED_BEYOND * self.largest, self.power)
+        edge = boxcox(self.tamed, self.power)
         floor = (1e-15 - 1) / self.power if self.power > 0 else -np.inf  # where t reaches 0
-        excess = np.maximum(value - edge, 0) / (TAMED_BEYOND * self.largest) ** self.power
+        excess = np.maximum(value - edge, 0) / self.tamed**self.power
         return value.clip(floor, edge), excess

@@ -1,14 +1,14 @@
 """A logarithm with an estimated origin."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from krigbench import register
 from krigbench.plugin import Array, NormalPrior, Parameter, Response, Transform, Values
-from krigbench_plugins.transforms.power import TAMED_BEYOND
+from krigbench_plugins.transforms.power import TAMED_BEYOND, far_reach
 from krigbench_plugins.warps.logarithmic import rate
 
 _MOST_BEND = 5.0
@@ -20,6 +20,7 @@ class ShiftedLog(Transform):
     """log(y − c) or log(c − y) with c estimated, for a response of any sign."""
 
     bends: Sequence[float] = (-_MOST_BEND, _MOST_BEND)
+    far: bool = False  # whether predictions may pass twice the largest response undamped
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -28,7 +29,7 @@ class ShiftedLog(Transform):
         return (Parameter("bend", (low, high), likely, prior=NormalPrior(0, 2.0)),)
 
     def response(self, values: Values, y: Array) -> Response:
-        return Shifted.of(y, values["bend"])
+        return Shifted.of(y, values["bend"], self.far)
 
     def suited_to(self, y: Array, target: str, mean: float | None) -> Transform:
         """c must lie beyond a known mean too."""
@@ -36,7 +37,7 @@ class ShiftedLog(Transform):
             return self
         t = (mean - y.min()) / np.ptp(y) - 0.5
         most = float(2 * np.arctanh(np.tanh(_MOST_BEND / 2) / (2 * abs(t))))
-        return ShiftedLog((self.bends[0], most) if t < 0 else (-most, self.bends[1]))
+        return replace(self, bends=(self.bends[0], most) if t < 0 else (-most, self.bends[1]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,15 +53,16 @@ class Shifted(Response):
     span: float
     runs: Array  # their t
     sd: float  # of that
+    far: bool = False
 
     @classmethod
-    def of(cls, y: Array, bend: Array) -> "Shifted":
+    def of(cls, y: Array, bend: Array, far: bool = False) -> "Shifted":
         middle, span = y.min() + np.ptp(y) / 2, np.ptp(y)
         t = (y - middle) / span
-        return cls(float(rate(bend)[0]), middle, span, t, t.std())
+        return cls(float(rate(bend)[0]), middle, span, t, t.std(), far)
 
     def reshaped(self, values: Values) -> "Shifted":
-        return Shifted(float(rate(values["bend"])[0]), self.middle, self.span, self.runs, self.sd)
+        return replace(self, b=float(rate(values["bend"])[0]))
 
     @cached_property
     def stretch(self) -> float:
@@ -116,7 +118,8 @@ class Shifted(Response):
 
     @property
     def _edge(self) -> float:
-        return np.log(TAMED_BEYOND * (1 + abs(self.b) / 2))
+        top, bottom = 1 + abs(self.b) / 2, 1 - abs(self.b) / 2
+        return np.log(top * (far_reach(top / bottom) if self.far else TAMED_BEYOND))
 
     def _t(self, y: Array) -> Array:
         return (y - self.middle) / self.span

@@ -1,6 +1,6 @@
 """How far `auto` trusts each member.
 
-The constants are empirical. docs/methods.md names the problems that they were chosen on.
+The constants are empirical. docs/auto.md names the problems that they were chosen on.
 """
 
 from collections.abc import Sequence
@@ -21,8 +21,10 @@ def score(member: Process) -> float:
     # A transform can stretch a floor of tiny responses until their likelihood outweighs any error.
     likelihood = max(likelihood, leave_one_out - 3)
     # Both flatter a member by what it was free to choose, and far less under the prior.
-    choices = 0.25 * _parameters(member) + 6 * (len(member.terms) + member.transformed)
-    found = (leave_one_out + likelihood) / 2 + choices / n - member.prior * (0.75 + 15 / n)
+    choices = 0.5 * _parameters(member) + 6 * len(member.terms) + 12 * member.transformed
+    choices -= 2 * member.prior * member.runs.unit.shape[1]
+    smooth = 0.8 * getattr(member.kernel, "exponential", False)
+    found = 0.25 * leave_one_out + 0.75 * likelihood + choices / n + smooth - 0.2 * member.prior
     return float(found) if np.isfinite(found) else np.inf
 
 

@@ -1,0 +1,51 @@
+"""The data choose the kernel, transform, warp, additive part, trend and noise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from krigbench import Runs, register
+from krigbench.plugin import Ensemble, Noise
+from krigbench_plugins.predictors.auto.account import account
+from krigbench_plugins.predictors.auto.many_runs import carry_over, to_screen
+from krigbench_plugins.predictors.auto.portfolio import Portfolio
+from krigbench_plugins.predictors.auto.recipes import Ingredient
+from krigbench_plugins.predictors.auto.weighing import inflation, weigh
+
+__all__ = ["Auto", "Ingredient"]
+
+
+@register("predictor", "auto")
+@dataclass(frozen=True, kw_only=True)
+class Auto:
+    """A portfolio of kriging models, averaged by how well each predicts. It needs no settings."""
+
+    noise: Noise | None = None  # None lets the data decide
+    without: Sequence[Ingredient] = ()
+    outliers: Literal["set_aside", "keep"] = "set_aside"
+
+    chooses_scales = True
+
+    @property
+    def sets_aside(self) -> bool:
+        """noise=0 is the user's word that every run is exact."""
+        return self.outliers == "set_aside" and not np.all(self.noise == 0)
+
+    def __call__(self, runs: Runs) -> Ensemble:
+        noise = "estimate" if self.noise is None and runs.has_repeats else self.noise
+        if runs.noise is not None:
+            noise = 0.0  # the runs carry their own
+        portfolio = Portfolio(to_screen(runs), noise, self.without)
+        tried = portfolio.fit_all()
+        fitted = tried if portfolio.runs is runs else carry_over(portfolio, tried, runs)
+        members, weights, doubts = weigh(fitted)
+        return Ensemble(
+            tuple(members),
+            weights,
+            doubts,
+            np.array([inflation(member) for member in members]),
+            noise_included=noise is None,
+            notes=account(members, weights, len(tried)),
+        )

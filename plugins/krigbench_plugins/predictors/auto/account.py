@@ -1,0 +1,35 @@
+"""What `auto` chose, in plain words."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from krigbench.plugin import Array, Process, describe, listing
+
+_KERNELS = {"gaussian": "Gaussian", "matern52": "Matérn 5/2", "matern32": "Matérn 3/2"}
+
+
+def account(members: Sequence[Process], weights: Array, tried: int) -> tuple[str, ...]:
+    shown = [f"{w:.0%}: {_describe(m)}." for m, w in zip(members, weights, strict=True) if w >= 0.1]
+    opening = (
+        f"auto tried {tried} models and averages {len(members)}. θ and the trend are those of "
+        "the first; the weights of 10% or more follow."
+    )
+    return opening, *shown
+
+
+def _describe(member: Process) -> str:
+    values, names = member.values, np.array(member.runs.active_names)
+    kernel = (describe("kernel", member.kernel) or {})["name"]
+    parts = [f"a {_KERNELS[kernel]} kernel for {member.response.label(member.runs.target)}"]
+    if "warp" in values and (bent := np.abs(values["warp"]) > 0.3).any():
+        parts.append(f"{listing(names[bent].tolist(), 5)} warped")
+    if "additive_weight" in values:
+        parts.append("a separate effect for each input")
+    if member.terms:
+        parts.append(f"a trend in {listing(member.facts().terms, 5)}")
+    if member.latent_noise > 1e-6:
+        parts.append("noise")
+    if member.prior or member.further:
+        parts.append("θ held back by a prior")
+    return "; ".join(parts)

@@ -1,0 +1,92 @@
+"""Fitting the recipes to a set of runs."""
+
+from collections.abc import Collection
+from functools import cached_property, partial
+
+import numpy as np
+
+from krigbench import Kriging, Runs
+from krigbench.plugin import Array, Noise, Process, Search, create, stream
+from krigbench_plugins.optimizers.descent import descend
+from krigbench_plugins.predictors._jointly_robust import JointlyRobust
+from krigbench_plugins.predictors.auto.recipes import BENT, CHAINS, PLAIN, Recipe
+from krigbench_plugins.predictors.auto.tapered import Tapered
+from krigbench_plugins.predictors.auto.weighing import score
+
+MOST_FLEXIBLE_INPUTS = 50
+LEAST_FLEXIBLE_RUNS = 6
+# A power above this is no evidence of a floor at zero, yet Box-Cox would impose one.
+_HIGHEST_POWER = 0.6
+_COLD = {"name": "staged", "effort": 0.3, "tolerance": 0.01}
+
+
+def warm(search: Search, rng: np.random.Generator, tolerance: float = 0.01) -> Array:
+    return descend(search, search.revive(search.start, 1e-2), tolerance).x
+
+
+class Portfolio:
+    """`noise` is the user's word on it, which holds for every member; None lets them differ."""
+
+    def __init__(self, runs: Runs, noise: Noise | None, without: Collection[str]) -> None:
+        self.runs, self.noise, self.without = runs, noise, {*without, *_beyond_reach(runs)}
+        if noise is not None:
+            self.without.add("noise")
+        self._fitted: dict[tuple[Recipe, str], Process] = {}
+
+    def fit_all(self) -> list[Process]:
+        members = [self.fit(recipe) for chain in CHAINS for recipe in chain]
+        return list(dict.fromkeys(members)) + self._with_trend()
+
+    def fit(self, recipe: Recipe, transform: str | None = None) -> Process:
+        recipe = recipe.without(self.without)
+        scale = (transform or self._transform) if recipe.transform else "none"
+        if (recipe, scale) not in self._fitted:
+            parent = recipe.parent and self.fit(recipe.parent, transform)
+            if (recipe, scale) not in self._fitted:  # `without` can make it its own parent
+                self._fitted[recipe, scale] = self._estimate(recipe, scale, parent)
+        return self._fitted[recipe, scale]
+
+    @cached_property
+    def _transform(self) -> str:
+        """The dear members get only the transform that serves a cheap one best."""
+        y = self.runs.y
+        # Runs that rest on a floor would be torn from the others by a logarithm.
+        on_floor = np.sum(np.abs(y) == np.abs(y).min()) > 2
+        if on_floor or not ((y > 0).all() or (y < 0).all()):
+            return "shifted_log"
+        power = self.fit(BENT, "boxcox")
+        if power.values["lambda"][0] > _HIGHEST_POWER:
+            return "shifted_log"
+        return "boxcox" if score(power) < score(self.fit(BENT, "shifted_log")) else "shifted_log"
+
+    def _estimate(self, recipe: Recipe, scale: str, parent: Process | None) -> Process:
+        radial = {} if recipe.kernel == "gaussian" else {"radial": recipe.radial}
+        own_noise: Noise = "estimate" if recipe.noise else 0.0
+        options = Kriging(
+            kernel={"name": recipe.kernel, **radial},
+            transform={"name": scale, "far": True} if recipe.transform else scale,
+            warp=Tapered() if recipe.warp else False,
+            additive=recipe.additive,
+            prior=recipe.prior == "alike",
+            noise=own_noise if self.noise is None else self.noise,
+            objective="reml",
+            optimizer=warm if parent else _COLD,
+        )
+        further = (JointlyRobust.of(self.runs),) if recipe.prior == "robust" else ()
+        draft = options.draft(self.runs, further=further)
+        return options.estimate(draft.started_from(parent) if parent else draft, bool(parent))
+
+    def _with_trend(self) -> list[Process]:
+        if "trend" in self.without:
+            return []
+        refit = partial(Kriging(optimizer=warm).estimate, warm=True)
+        blind = create("selection", "bayes")(self.fit(PLAIN), refit, stream(0))
+        return [blind] if blind.terms else []
+
+
+def _beyond_reach(runs: Runs) -> list[str]:
+    """The ingredients that these runs cannot estimate."""
+    n, d = runs.unit.shape
+    beyond = ["additive"] * (d == 1)
+    beyond += ["warp", "additive"] * (d > MOST_FLEXIBLE_INPUTS or n < d + 4)
+    return beyond + ["transform", "noise", "trend"] * (n < LEAST_FLEXIBLE_RUNS)
