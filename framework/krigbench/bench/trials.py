@@ -19,6 +19,7 @@ from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.observations import Observations
 from krigbench.data.problem import Problem
+from krigbench.gp.compiled import machine_code
 from krigbench.gp.posterior import Joined
 from krigbench.models.model import Model, fit_sample
 from krigbench.models.resampling import Bootstrap, bootstrap
@@ -161,6 +162,7 @@ def forecaster(model: Model, variance: Spec, seed: int, n_jobs: int = 1) -> Mode
 def _run(trial: Trial, train: Observations, test: Observations | None) -> Result:
     for module in registry.find("predictor", trial.predictor["name"]).requires:
         importlib.import_module(module)  # which is no part of the fit's time
+    machine_code.load()  # nor is this
     noise = trial.predictor.get("noise")
     if isinstance(noise, list) and len(noise) == len(train.y):
         train = replace(train, noise=np.array(noise, float))  # so that folds can split it

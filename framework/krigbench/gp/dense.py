@@ -41,7 +41,8 @@ class DenseSolution(Gls, Solution):
         W, by_z = objectives.adjoint(objective, self, sigma2)
         by_nugget, by_log_sigma2 = W.diagonal().copy(), 0.0
         if sigma2 is not None and objective != "loo":
-            by_log_sigma2 = objectives.degrees_of_freedom(objective, self) - self.rss / sigma2
+            count = objectives.degrees_of_freedom(objective, *self.Q.shape)
+            by_log_sigma2 = count - self.rss / sigma2
         return Derivatives(self._backward(W.T)[0], by_nugget, by_z, by_log_sigma2)
 
     def leave_one_out(self) -> tuple[Array, Array]:

@@ -1,5 +1,6 @@
 """Generalised least squares by Cholesky and QR: the one factorisation behind every predictor."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -17,22 +18,29 @@ def least_jitter(n: int) -> float:
     return min(max(n, 10) * 1e-15, 1e-12)
 
 
-def cholesky(
-    R: Array, nugget: Array | float = 0.0, out: Array | None = None
-) -> tuple[Array, float]:
-    """The lower factor of R + nugget + jitter, from R's upper triangle, and the jitter used."""
-    jitter = least_jitter(len(R))
-    draft = np.empty(R.shape) if out is None else out
+def jitters(n: int) -> Iterator[float]:
+    """Those to try in turn, until a factorisation succeeds."""
+    jitter = least_jitter(n)
     while jitter < 0.1:
-        draft[:] = R
-        draft.flat[:: len(R) + 1] = 1.0 + jitter + nugget
-        factor, failed = lapack.dpotrf(draft.T, lower=1, overwrite_a=1)
-        if not failed:
-            return factor, jitter
+        yield jitter
         jitter *= 10
     raise np.linalg.LinAlgError(
         "The correlation matrix is not positive definite; check the kernel."
     )
+
+
+def cholesky(
+    R: Array, nugget: Array | float = 0.0, out: Array | None = None
+) -> tuple[Array, float]:
+    """The lower factor of R + nugget + jitter, from R's upper triangle, and the jitter used."""
+    draft = np.empty(R.shape) if out is None else out
+    for jitter in jitters(len(R)):
+        draft[:] = R
+        draft.flat[:: len(R) + 1] = 1.0 + jitter + nugget
+        factor, failed = lapack.dpotrf(draft.T, lower=1, overwrite_a=1)
+        if not failed:
+            break
+    return factor, jitter
 
 
 def invert_triangle(L: Array) -> Array:

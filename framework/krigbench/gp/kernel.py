@@ -20,6 +20,8 @@ class Kernel(ABC):
     radial: bool = False
     # log ψ = −s, which lets the distances be summed before anything else is done.
     exponential: ClassVar[bool] = False
+    # 2ν, if this very class is the Matérn kernel with ν = 3/2 or 5/2. Its likelihood is compiled.
+    matern_order: ClassVar[int | None] = None
 
     @abstractmethod
     def log_correlation(self, s: Array) -> Array:

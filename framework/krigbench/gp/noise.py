@@ -36,6 +36,10 @@ class NoiseModel(Component):
         """The derivatives by its parameters, and by each run's log dz/dy if that counts."""
         return {}, None
 
+    def tangents(self, values: Values, runs: Runs, alpha: Array) -> Slopes:
+        """Optional, for Newton steps: d nugget·α by each parameter, shape (size, n)."""
+        return {}
+
 
 @storable("estimated noise")
 @dataclass(frozen=True)
@@ -54,6 +58,9 @@ class EstimatedNoise(NoiseModel):
         self, values: Values, runs: Runs, by_log_nugget: Array, by_log_sigma2: float
     ) -> tuple[Slopes, None]:
         return {"noise": by_log_nugget.sum(keepdims=True)}, None
+
+    def tangents(self, values: Values, runs: Runs, alpha: Array) -> Slopes:
+        return {"noise": values["noise"][0] * alpha[None]}
 
 
 @storable("known noise")

@@ -4,6 +4,8 @@ Each objective has a value and an adjoint (W, v), such that a change dR of the c
 and dy of the response changes the value by Σ W∘dR + vᵀdy. W is a lower triangle.
 """
 
+import math
+
 import numpy as np
 from scipy.linalg import blas
 
@@ -12,8 +14,7 @@ from krigbench.gp.gls import LEAST_VARIANCE, Gls, invert_from_factor
 from krigbench.gp.solver import Objective
 
 
-def degrees_of_freedom(objective: Objective, fit: Gls) -> int:
-    n, p = fit.Q.shape
+def degrees_of_freedom(objective: Objective, n: int, p: int) -> int:
     return n - p if objective == "reml" else n
 
 
@@ -21,18 +22,20 @@ def process_variance(objective: Objective, fit: Gls) -> float:
     """σ̂². For `loo`, the one that gives the standardised errors unit variance."""
     if objective == "loo":
         return float(np.mean(fit.alpha**2 / _precision(fit))) + LEAST_VARIANCE
-    return fit.rss / degrees_of_freedom(objective, fit)
+    return fit.rss / degrees_of_freedom(objective, *fit.Q.shape)
 
 
 def value(objective: Objective, fit: Gls, sigma2: float | None = None) -> float:
     """n·log σ̂² + log|R| for `ml`. Known noise ties σ² down; then it is passed in."""
-    n = degrees_of_freedom(objective, fit)
+    n = degrees_of_freedom(objective, *fit.Q.shape)
     if objective == "loo":
         return n * np.log(np.mean((fit.alpha / _precision(fit)) ** 2) + LEAST_VARIANCE)
-    misfit = (
-        n * np.log(fit.rss / n) if sigma2 is None else n * np.log(sigma2) + fit.rss / sigma2 - n
-    )
-    return misfit + fit.log_determinant + (fit.trend_log_determinant if objective == "reml" else 0)
+    of_trend = fit.trend_log_determinant if objective == "reml" else 0
+    return misfit(n, fit.rss, sigma2) + fit.log_determinant + of_trend
+
+
+def misfit(n: int, rss: float, sigma2: float | None) -> float:
+    return n * math.log(rss / n) if sigma2 is None else n * math.log(sigma2) + rss / sigma2 - n
 
 
 def adjoint(objective: Objective, fit: Gls, sigma2: float | None = None) -> tuple[Array, Array]:

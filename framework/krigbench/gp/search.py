@@ -1,19 +1,24 @@
 """The estimation problem that an optimizer plugin is given."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from krigbench.data.arrays import Array, Indices
-from krigbench.gp.component import Values
+from krigbench.gp.compiled.likelihood import Likelihood, compiled_for
+from krigbench.gp.component import Component, Slopes, Values
+from krigbench.gp.noise import NoiseModel
 from krigbench.gp.process import Process
 from krigbench.gp.response import Response
 from krigbench.gp.solver import Solution, System
 from krigbench.gp.terms import independent_terms
 
 _ROUNDING = 1e-16  # of each entry of R
+_STEP = 1e-4
 
 
 def low_discrepancy(count: int, dimensions: int) -> Array:
@@ -27,6 +32,14 @@ def _primes(count: int) -> Array:
     for factor in range(2, int(len(sieve) ** 0.5) + 1):
         sieve[2 * factor :: factor] = False
     return np.flatnonzero(sieve)[2 : count + 2].astype(float)
+
+
+class Expansion(NamedTuple):
+    """The objective about a point."""
+
+    value: float
+    gradient: Array
+    information: Array | None  # like the Hessian, but never indefinite; None if it cannot be had
 
 
 @dataclass
@@ -60,6 +73,8 @@ class Search:
             if prior
         ]
         self._reshapes = any(each.name in self._slices for each in process.transform.parameters)
+        self._joint = [c for c in process.components if type(c).penalty is not Component.penalty]
+        self._all_logarithmic = bool(self._logarithmic.all())
         self._scratch: dict[str, object] = {}
         self.lower, self.upper = (self._edge("bounds", side) for side in (0, 1))
         if "theta" in self._slices:
@@ -76,8 +91,11 @@ class Search:
         return np.log(x, out=x, where=self._logarithmic)
 
     def unpack(self, x: Array) -> Values:
-        natural = np.exp(x, out=x.copy(), where=self._logarithmic)
-        return {**self.process.values, **{name: natural[at] for name, at in self._slices.items()}}
+        values = dict(self.process.values)
+        natural = np.exp(x, out=x.copy(), where=self._all_logarithmic or self._logarithmic)
+        for name, where in self._slices.items():
+            values[name] = natural[where]
+        return values
 
     def likely(self, points: Array) -> Array:
         """Points of the unit cube, mapped to the region where starts are worth making."""
@@ -115,26 +133,85 @@ class Search:
         return float(solution.value + self._penalty(x, system.values)[0])
 
     def value_and_gradient(self, x: Array) -> tuple[float, Array]:
-        process, (system, response, solution) = self.process, self._solve(x)
+        system, response, solution = self._solve(x)
         cost, gradient = self._penalty(x, system.values)
         value = float(solution.value + cost)
-        slopes, by_nugget, by_z, by_log_sigma2 = solution.derivatives()
-        self.rounding = _ROUNDING * float(np.sqrt(self.runs * (by_nugget @ by_nugget)))
-        by_noise, by_log_slope = process.noise.backward(
-            system.values, process.runs, by_nugget * system.nugget, by_log_sigma2
-        )
-        slopes |= by_noise
-        if self._reshapes:
-            slopes |= self._by_transform(response, by_z, by_log_slope)
-        for name, where in self._slices.items():
-            gradient[where] += slopes.get(name, 0)
+        self._add_gradient(gradient, system, response, solution, self._reshaping(response))
         return value, gradient
 
-    def _solve(self, x: Array) -> tuple[System, Response, Solution]:
+    def expand(self, x: Array, below: float = np.inf) -> Expansion | float:
+        """All that a Newton step needs; or only the value, unless that lies `below`."""
+        system, response, solution = self._solve(x)
+        cost, gradient = self._penalty(x, system.values)
+        value = float(solution.value + cost)
+        if below < np.inf and not value < below:
+            return value
+        reshaping = self._reshaping(response)
+        self._add_gradient(gradient, system, response, solution, reshaping)
+        return Expansion(value, gradient, self._information(system, reshaping))
+
+    def _add_gradient(
+        self,
+        gradient: Array,
+        system: System,
+        response: Response,
+        solution: Solution | Likelihood,
+        reshaping: Slopes,
+    ) -> None:
+        process = self.process
+        slopes, by_nugget, by_z, by_log_sigma2 = solution.derivatives()
+        self.rounding = _ROUNDING * math.sqrt(self.runs * by_nugget.dot(by_nugget))
+        if type(process.noise) is not NoiseModel:
+            by_noise, by_log_slope = process.noise.backward(
+                system.values, process.runs, by_nugget * system.nugget, by_log_sigma2
+            )
+            slopes |= by_noise
+            if by_log_slope is not None and reshaping:
+                for name, change in response.log_slope_by_parameters(process.runs.y).items():
+                    slopes[name] = change @ by_log_slope
+        for name, dz in reshaping.items():
+            slopes[name] = slopes.get(name, 0) + dz @ by_z
+        for name, where in self._slices.items():
+            gradient[where] += slopes.get(name, 0)
+
+    def _information(self, system: System, reshaping: Slopes) -> Array | None:
+        compiled = self._compiled
+        if compiled is None or system.sigma2 is not None:
+            return None
+        of_noise = self.process.noise.tangents(system.values, system.runs, compiled.alpha)
+        tangents = compiled.tangents | of_noise
+        for name, dz in reshaping.items():  # zᵀPz has the Hessian 2·dzᵀP·dz
+            tangents[name] = -math.sqrt(2) * dz.reshape(-1, self.runs)
+        if not self._slices.keys() <= tangents.keys():
+            return None
+        information = compiled.information([tangents[name] for name in self._slices])
+        if self._priors:
+            information += self._prior_curvature
+        return information
+
+    @cached_property
+    def _compiled(self) -> Likelihood | None:
+        process = self.process
+        system = process.system(process.values, process.response)
+        return compiled_for(process.solver, system, len(self.start))
+
+    @cached_property
+    def _prior_curvature(self) -> Array:
+        """At 0, where a heavy-tailed prior curves most, by forward differences."""
+        curvature = np.zeros((len(self.start), len(self.start)))
+        for prior, where in self._priors:
+            steps = _STEP * np.eye(where.stop - where.start)
+            slope = prior(0 * steps[0])[1]
+            curvature[where, where] += [(prior(step)[1] - slope) / _STEP for step in steps]
+        return np.nan_to_num((curvature + curvature.T) / 2, posinf=0, neginf=0)
+
+    def _solve(self, x: Array) -> tuple[System, Response, Solution | Likelihood]:
         self._tally.evaluations += 1
         process, values = self.process, self.unpack(x)
         response = process.response.reshaped(values) if self._reshapes else process.response
         system = process.system(values, response)
+        if self._compiled:
+            return system, response, self._compiled.solve(system)
         return system, response, process.solver.solve(system, self._scratch)
 
     def _penalty(self, x: Array, values: Values) -> tuple[float, Array]:
@@ -144,25 +221,22 @@ class Search:
             cost, slope = prior(x[where])
             total += cost
             gradient[where] += slope
-        for component in self.process.components:
+        for component in self._joint:
             cost, slopes = component.penalty(values)
             total += cost
             for name in slopes.keys() & self._slices.keys() if slopes else ():
                 gradient[self._slices[name]] += slopes[name]
         return total, gradient
 
-    def _by_transform(
-        self, response: Response, by_z: Array, by_log_slope: Array | None
-    ) -> dict[str, Array]:
-        y, mean = self.process.runs.y, self.process.known_mean
-        slopes = {name: dz @ by_z for name, dz in response.by_parameters(y).items()}
-        if mean is not None:
-            for name, dz in response.by_parameters(np.array([mean])).items():
-                slopes[name] -= dz[..., 0] * by_z.sum()
-        if by_log_slope is not None:
-            for name, change in response.log_slope_by_parameters(y).items():
-                slopes[name] += change @ by_log_slope
-        return slopes
+    def _reshaping(self, response: Response) -> Slopes:
+        """dz by the transform's parameters."""
+        if not self._reshapes:
+            return {}
+        changes, mean = response.by_parameters(self.process.runs.y), self.process.known_mean
+        if mean is None:
+            return changes
+        of_mean = response.by_parameters(np.array([mean]))
+        return {name: dz - of_mean[name] for name, dz in changes.items()}
 
     def _edge(self, which: str, side: int) -> Array:
         values = self.process.values

@@ -3,11 +3,13 @@
 from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 
+import numpy as np
 import scipy.linalg  # noqa: F401  (loads the BLAS that the controller must find)
 from threadpoolctl import ThreadpoolController
 
 # Below this many runs, waking threads costs more than they save.
 THREADED_FROM = 600
+_RETAINED_BYTES = 30 << 20
 
 
 def threads_for(runs: int) -> AbstractContextManager[object]:
@@ -21,4 +23,7 @@ def one_thread() -> AbstractContextManager[object]:
 
 @cache
 def _controller() -> ThreadpoolController:
+    # Once it has freed a block of this size, glibc stops handing smaller ones back to the system.
+    # Otherwise the page faults of a likelihood's temporaries take up to half of a fit's time.
+    np.empty(_RETAINED_BYTES, np.uint8)
     return ThreadpoolController()

@@ -29,12 +29,15 @@ class Warp(Component, ABC):
         """dz/du."""
         return (self.apply(values, U + _STEP) - self.apply(values, U - _STEP)) / (2 * _STEP)
 
-    def backward(self, values: Values, U: Array, Z: Array, by_point: Array) -> Slopes:
-        """The derivatives of Σ by_point∘Z, where Z is the warp of the runs U."""
-        slopes = {}
+    def motions(self, values: Values, U: Array, Z: Array) -> Slopes:
+        """dZ by each parameter, where Z is the warp of the runs U.
+
+        One input's parameter moves that input alone, so the shape is (n, d) for a parameter that
+        is `per_input`, and (size, n, d) for another.
+        """
+        motions = {}
         for parameter in self.parameters:
             value = values[parameter.name]
-            # One input's parameter moves that input alone, so all can step at once.
             steps = np.ones((1, len(value))) if parameter.per_input else np.eye(len(value))
             changes = []
             for step in _STEP * steps:
@@ -44,9 +47,16 @@ class Warp(Component, ABC):
                 )
                 change = self.apply({**values, parameter.name: up}, U)
                 change = change - self.apply({**values, parameter.name: down}, U)
-                changes.append((by_point * change).sum(axis=0) / (2 * _STEP))
-            slopes[parameter.name] = changes[0] if parameter.per_input else np.sum(changes, axis=1)
-        return slopes
+                changes.append(change / (2 * _STEP))
+            motions[parameter.name] = changes[0] if parameter.per_input else np.array(changes)
+        return motions
+
+    def backward(self, values: Values, U: Array, Z: Array, by_point: Array) -> Slopes:
+        """The derivatives of Σ by_point∘Z."""
+        return {
+            name: np.vecdot(by_point.T, dZ.T) if dZ.ndim == 2 else np.tensordot(dZ, by_point)
+            for name, dZ in self.motions(values, U, Z).items()
+        }
 
 
 @storable("warped")

@@ -21,7 +21,7 @@ from krigbench.gp.posterior import LEVEL, Posterior
 from krigbench.gp.priors import NormalPrior
 from krigbench.gp.process import Process
 from krigbench.gp.response import Response, Standardised, Transform, Untransformed, spread
-from krigbench.gp.search import Search
+from krigbench.gp.search import Expansion, Search
 from krigbench.gp.solver import Derivatives, Objective, Solution, Solver, System
 from krigbench.gp.state import storable
 from krigbench.gp.student import StudentProcess
@@ -74,6 +74,7 @@ __all__ = [
     "Ensemble",
     "Estimation",
     "Estimator",
+    "Expansion",
     "Facts",
     "Findings",
     "Heading",

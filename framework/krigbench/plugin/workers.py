@@ -12,6 +12,7 @@ import cloudpickle
 from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
+from krigbench.gp.compiled import machine_code
 from krigbench.plugin.luggage import Luggage
 from krigbench.plugin.processes import start_process
 
@@ -84,6 +85,7 @@ def stop_workers(sweep: str) -> None:
 
 def _prepare(setup: Setup) -> None:
     setup.luggage.unpack()
+    machine_code.load()
     if setup.one_thread:
         threadpool_limits(1)
 

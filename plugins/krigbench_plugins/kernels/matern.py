@@ -14,6 +14,7 @@ class Matern32(Kernel):
     """(1 + r)·exp(−r), with r = √(3θ)|h|"""
 
     radial: bool = False
+    matern_order = 3
 
     def log_correlation(self, s: Array) -> Array:
         r = np.sqrt(3 * s)
@@ -29,6 +30,7 @@ class Matern52(Kernel):
     """(1 + r + r²/3)·exp(−r), with r = √(5θ)|h|"""
 
     radial: bool = False
+    matern_order = 5
 
     def log_correlation(self, s: Array) -> Array:
         r = np.sqrt(5 * s)

@@ -34,9 +34,9 @@ class Logarithmic(Warp):
         t, b = _inside(U, values["warp"])
         return 1 / (1 + b * t)
 
-    def backward(self, values: Values, U: Array, Z: Array, by_point: Array) -> Slopes:
+    def motions(self, values: Values, U: Array, Z: Array) -> Slopes:
         t, b = U - 0.5, rate(values["warp"])
-        return {"warp": (by_point * (t / (1 + b * t) - (Z - 0.5))).sum(axis=0) * (1 / b - b / 4)}
+        return {"warp": (t / (1 + b * t) - (Z - 0.5)) * (1 / b - b / 4)}
 
 
 def rate(a: Array) -> Array:

@@ -1,0 +1,6 @@
+"""The likelihood of the usual covariances as machine code, for the search alone.
+
+A small fit is hundreds of likelihoods, and in NumPy four fifths of each is the cost of its calls.
+`loops` and `algebra` are the source, `machine_code` has Numba compile them once and loads the
+result, and `likelihood` is what a search calls. Fitted models never depend on any of it.
+"""
