@@ -9,6 +9,7 @@ from importlib.metadata import version
 import pytest
 import yaml
 
+import krigbench as kb
 from conftest import ROOT, read_csv
 from krigbench.bench.folder import output_folder
 from krigbench.bench.provenance import read_provenance
@@ -190,3 +191,16 @@ def test_neither_another_task_nor_bad_input_replaces_the_record(cli, tmp_path):
     for place, task in (("", "design"), ("fit", "fit"), ("suggest", "suggest")):
         config = yaml.safe_load((tmp_path / "o/.hydra" / place / "config.yaml").read_text())
         assert config["task"] == task
+
+
+def test_a_sweep_from_python_is_repeated_from_the_command_line(cli, tmp_path):
+    from sklearn.dummy import DummyRegressor
+
+    keys = {"problem": "branin", "design": "lhs", "n_jobs": 1, "tracking": {"enabled": False}}
+    methods = ["lk", {"name": "ok", "kernel": "matern32"}]
+    frame = kb.sweep(predictor=methods, n=[8, 9], out="p", **keys)
+    assert "--config-dir p/.hydra" in (tmp_path / "p/report.html").read_text()
+    cli(*repeat_words(tmp_path / "p"), "out=again")
+    assert {row["trial"] for row in read_csv("again/results.csv")} == set(frame["trial"])
+    kb.sweep(predictor=DummyRegressor(), n=8, out="objects", **keys)
+    assert read_provenance(tmp_path / "objects")["repeat"] is None

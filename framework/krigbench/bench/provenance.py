@@ -21,6 +21,7 @@ from krigbench.bench.settings import GROUPS, Command
 from krigbench.data.files import atomic_write
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Text
+from krigbench.plugin.luggage import is_transient
 from krigbench.plugin.options import plain
 
 FOLDER = ".hydra"
@@ -85,6 +86,12 @@ def command_line(command: Command) -> str:
 
 def versions(command: Command) -> dict[str, str]:
     """Of the libraries that every run uses, and of those that the chosen plugins require."""
+    required = sorted({module for plugin in _chosen(command) for module in plugin.requires})
+    found = {name: _version(name) for name in ("krigbench", "python", *_LIBRARIES, *required)}
+    return {name: number for name, number in found.items() if number}
+
+
+def _chosen(command: Command) -> list[registry.Plugin]:
     chosen = {
         (kind, node.get("name"))
         for cell in command.cells
@@ -92,9 +99,7 @@ def versions(command: Command) -> dict[str, str]:
         if isinstance(node := cell.get(kind), Mapping) and isinstance(node.get("name"), str)
     }
     plugins = [registry.plugins(kind).get(str(name)) for kind, name in chosen]
-    required = sorted({module for plugin in plugins if plugin for module in plugin.requires})
-    found = {name: _version(name) for name in ("krigbench", "python", *_LIBRARIES, *required)}
-    return {name: number for name, number in found.items() if number}
+    return [plugin for plugin in plugins if plugin]
 
 
 @cache
@@ -113,7 +118,7 @@ def _files(command: Command, place: Path) -> dict[str, bytes]:
         words = shlex.split(command.text)
     except ValueError:
         words = [command.text]
-    objects: list[object] = []
+    objects: list[object] = [*filter(is_transient, _chosen(command))]
     config = _for_omegaconf(_config(command.cells, command.multirun), objects)
     contents = {
         "overrides.yaml": [word for word in words if re.match(r"~|[^-][^=]*=", word)],

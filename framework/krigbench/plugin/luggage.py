@@ -48,6 +48,12 @@ def is_foreign(plugin: registry.Plugin) -> bool:
     return package not in _BUILT_IN or (plugin.kind, plugin.name) in _installed
 
 
+def is_transient(plugin: registry.Plugin) -> bool:
+    """Whether it exists only in the running script or notebook."""
+    in_script = getattr(plugin.target, "__module__", "") == "__main__"
+    return in_script or (plugin.kind, plugin.name) in _installed
+
+
 def foreign_plugins() -> list[registry.Plugin]:
     """Those that trials can use. Importing the studies would be slow."""
     kinds = [kind for kind in registry.PACKAGES if kind != "study"]
