@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 import krigbench as kb
 from krigbench.data.observations import Observations
 from krigbench.gp.terms import model_matrix, parse_term
-from krigbench.models.model import fit_sample
+from krigbench.models.fitting import fit_sample
 from krigbench.plugin import drawing
 from krigbench.plugin.blocks import Heading, Plot, Text
 from krigbench.report import single

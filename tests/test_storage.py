@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import krigbench as kb
 from krigbench import serving
 from krigbench.data.observations import Observations
-from krigbench.models.model import fit_sample
+from krigbench.models.fitting import fit_sample
 from krigbench.plugin import registry
 
 FORMAT_1 = Path(__file__).parent / "released" / "models"

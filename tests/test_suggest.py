@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import krigbench as kb
 from krigbench.data.observations import Observations
-from krigbench.models.model import fit_sample
+from krigbench.models.fitting import fit_sample
 
 BRANIN = kb.problem("branin")
 GRID = BRANIN.from_unit(np.array(list(itertools.product(np.linspace(0, 1, 121), repeat=2))))

@@ -12,7 +12,8 @@ from krigbench.data.runs import Runs
 from krigbench.gp.kernel import Kernel
 from krigbench.gp.posterior import Forecast
 from krigbench.gp.surrogate import Surrogate
-from krigbench.models.model import Model, fit
+from krigbench.models.fitting import fit
+from krigbench.models.model import Model
 from krigbench.models.resampling import bootstrap
 from krigbench.models.storage import load
 from krigbench.moved import keep_old_paths

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from krigbench.data.arrays import Array
-from krigbench.data.runs import RepeatsDisagree
-from krigbench.models.model import fit
+from krigbench.data.preparing import RepeatsDisagree
+from krigbench.models.fitting import fit
 from krigbench.plugin import registry
 
 try:

@@ -7,11 +7,13 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
-from krigbench.data.runs import RepeatsDisagree, Runs, prepare_runs
+from krigbench.data.preparing import RepeatsDisagree, prepare_runs
+from krigbench.data.runs import Runs
 from krigbench.data.space import Space
 from krigbench.gp.surrogate import Surrogate
 from krigbench.gp.threads import threads_for
-from krigbench.models.model import Model, assemble, fit_runs
+from krigbench.models.fitting import assemble, fit_runs
+from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.kriging import Estimation, Noise
 

@@ -88,8 +88,9 @@ def _by_data(trials: Iterable[Trial]) -> Iterator[Trial]:
 def _needs(trial: Trial, problem: Problem, shared: dict[str, Call]) -> tuple[Call, ...]:
     assert trial.design
     adapts = designs.is_sequential(trial.design)
-    # design.edges spares labels, so problems share a design only if theirs lie alike.
-    owner = trial.source.key if adapts else [name in problem.levels for name in problem.names]
+    # A design balances labels and whole numbers, so problems share it only if theirs lie alike.
+    levels = [each.discrete and (each.kind, each.high - each.low) for each in problem.space.inputs]
+    owner = trial.source.key if adapts else levels
     drawn = Call(draw_design, (trial.design, trial.n, trial.seed, problem))
     drawn = shared.setdefault(digest(trial.design, trial.n, owner), drawn)
     if not trial.source.is_costly:

@@ -26,6 +26,8 @@ from krigbench.bench.tracking.tracker import Tracker
 from krigbench.bench.trials import Result, Row, Trial
 from krigbench.data.errors import InputError, Interrupted
 from krigbench.models.model import Model
+from krigbench.models.several import joined
+from krigbench.models.storage import load
 from krigbench.plugin.luggage import Luggage, foreign_plugins
 from krigbench.plugin.scoring import Outcome
 
@@ -161,6 +163,7 @@ class Sweep:
                     watch(trial, result)
                     self._record(trial, result)
         self._write_last_table()
+        self._join_models()
         self._count()
 
     def rows(self) -> Iterator[Row]:
@@ -247,6 +250,18 @@ class Sweep:
 
     def _log(self, trial: Trial, model: Model | None = None) -> None:
         self.log.add(trial, self.model_folder(trial), model)
+
+    def _join_models(self) -> None:
+        """The targets of one table also make one model, in one file."""
+        if (
+            self.alone
+            or self.compares
+            or len({t.source.spec["name"] for t in self.trials.values()}) > 1
+        ):
+            return
+        files = [Path(str(self.model_folder(trial)), "model.npz") for trial in self.trials.values()]
+        if all(file.is_file() for file in files):
+            joined([load(file, strict=False) for file in files]).save(self.folder / "model.npz")
 
     def _count(self) -> None:
         spoilt = Counter[str]()

@@ -20,8 +20,9 @@ from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.observations import Observations
 from krigbench.data.problem import Problem
 from krigbench.gp.compiled import machine_code
-from krigbench.gp.posterior import Joined
-from krigbench.models.model import Model, fit_sample
+from krigbench.gp.posterior import Joined, Posterior
+from krigbench.models.fitting import fit_sample
+from krigbench.models.model import Model
 from krigbench.models.resampling import Bootstrap, bootstrap
 from krigbench.plugin import designs, registry
 from krigbench.plugin.scoring import Outcome, score
@@ -212,6 +213,8 @@ def _remembered(key: str, make: Callable[[], Observations]) -> Observations:
 
 def _facts(model: Model) -> Row:
     facts = model.facts
+    if model.runs.targets:
+        return {"cvpe": float(np.sqrt(np.mean(model.cvpe**2)))}
     return {
         "cvpe": model.cvpe,
         "n_terms": len(facts.terms),
@@ -228,14 +231,17 @@ def _facts(model: Model) -> Row:
 
 def _predict(trial: Trial, model: Model, test: Observations) -> tuple[Outcome, float]:
     began = time.perf_counter()
+    outcome = Outcome.of(test.y, _belief(trial, model, test.X))
+    return outcome, time.perf_counter() - began
+
+
+def _belief(trial: Trial, model: Model, X: Array) -> Posterior:
     # The test responses are runs too, so their intervals include any noise, unless we added it.
     noisy = not (trial.flaws and trial.flaws.add_noise)
-    posterior = forecaster(model, trial.variance, trial.seed).posterior(test.X, noisy)
-    outcome = Outcome.of(test.y, posterior)
-    seconds = time.perf_counter() - began
-    if not np.isfinite(outcome.forecast.mean).all():
+    posterior = forecaster(model, trial.variance, trial.seed).posterior(X, noisy)
+    if not np.isfinite(posterior.mean).all():
         raise ArithmeticError("the predictor gave NaN or infinity at a test point")
-    return outcome, seconds
+    return posterior
 
 
 def _cross_validate(
@@ -245,7 +251,8 @@ def _cross_validate(
     posteriors, total = [], 0.0
     for held in masks:
         model = fit_sample(trial.source.problem, runs.take(~held), trial.predictor)
-        outcome, seconds = _predict(trial, model, runs.take(held))
-        posteriors.append(outcome.posterior)
-        total += seconds
-    return Outcome.of(runs.y, Joined(posteriors, list(map(np.flatnonzero, masks)))), total
+        began = time.perf_counter()
+        posteriors.append(_belief(trial, model, runs.X[held]))
+        total += time.perf_counter() - began
+    places = np.arange(runs.y.size).reshape(runs.y.shape)
+    return Outcome.of(runs.y, Joined(posteriors, [places[held].ravel() for held in masks])), total

@@ -12,6 +12,7 @@ from krigbench.cli.logbook import finish_logging
 from krigbench.cli.reporting import describe_run, describe_sweep, score_lines
 from krigbench.data.errors import listing
 from krigbench.data.faults import FULL_ERROR, wants_tracebacks
+from krigbench.report.curves import curve_lines
 from krigbench.report.wording import counted, model_lines
 
 Show = Callable[[Iterable[tuple[str, str]]], None]
@@ -63,7 +64,9 @@ def _opening(sweep: Sweep) -> list[tuple[str, str]]:
 
 
 def _summary(sweep: Sweep, trial: Trial, result: Result) -> list[tuple[str, str]]:
-    lines = [*model_lines(result.model)] if result.model else []
+    lines = []
+    if model := result.model:
+        lines += curve_lines(model) if model.runs.targets else model_lines(model)
     lines += score_lines(labels.parameters(trial) | result.row)
     if result.model and not sweep.alone:
         lines.append(("Model", str(sweep.model_folder(trial))))

@@ -6,6 +6,7 @@ from krigbench.data.errors import InputError
 
 MAX_RUNS = 10_000
 MAX_INPUTS = 200
+MAX_RESPONSES = 100_000
 MAX_FILE_BYTES = 200 * 2**20
 MAX_STORED_ENTRIES = 600_000_000  # of all the matrices that a model file asks for
 MAX_TEST_POINTS = 1_000_000

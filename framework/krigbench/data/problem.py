@@ -35,6 +35,7 @@ class Problem:
     # As a test of campaigns. Without a challenge, the goal is the lowest value of `function`.
     challenge: Challenge | None = None
     optimum: float | None = None  # the best feasible value; with several goals, the hypervolume
+    targets: tuple[str, ...] = ()  # of a response that is a curve: its columns' names
 
     @classmethod
     def from_function(
@@ -60,10 +61,12 @@ class Problem:
             raise InputError("This problem is a table of runs, not a function. Read its .train.")
         X = self.space.encode(points)
         y = as_floats(self.function(X.copy()), "the function's result")
-        if y.size != len(X):
+        if self.targets and y.shape == (len(X), len(self.targets)):
+            return y
+        if self.targets or y.size != len(X):
             raise InputError(
                 f"The function returned shape {y.shape} for {len(X)} points. "
-                "It must return one number per point."
+                f"It must return {len(self.targets) or 'one number'} per point."
             )
         return y.reshape(-1)
 
@@ -76,7 +79,7 @@ class Problem:
         X = self.from_unit(unit)
         y = self(X)
         if not np.isfinite(y).all():
-            at = np.flatnonzero(~np.isfinite(y))[0]
+            at = np.argwhere(~np.isfinite(y))[0, 0]
             place = ", ".join(f"{name}={x:g}" for name, x in zip(self.names, X[at], strict=True))
             raise InputError(
                 f"The function gives {y[at]} at {place}. Narrow its ranges, or mend it."

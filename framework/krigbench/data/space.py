@@ -82,14 +82,21 @@ class Input:
             return np.log(x / self.low) / np.log(self.high / self.low)
         return (x - self.low) / (self.high - self.low or 1.0)
 
-    def encode(self, cells: Sequence[object]) -> Array:
-        """Labels as their positions. A number that is no label is taken as a position."""
-        codes = {fold_name(level): float(code) for code, level in enumerate(self.levels)}
-        found = [codes.get(fold_name(cell), cell) for cell in cells]
+    def encode(self, cells: Sequence[object], positions: bool = True) -> Array:
+        """Labels as their positions. With `positions`, a number that is no label is one itself."""
+        codes: dict[object, float] = {fold_name(level): k for k, level in enumerate(self.levels)}
+        numbered = {_number(level): k for k, level in enumerate(self.levels)}
+        found: list[object]
+        if not positions and None not in numbered:  # 2.0 then means the label "2"
+            found = [numbered.get(_number(cell), str(cell)) for cell in cells]
+        else:
+            found = [codes.get(fold_name(cell), cell) for cell in cells]
         for cell in found:
-            if isinstance(cell, str) or cell is None:
+            # Two labels lie on a line, so the points between them mean something.
+            between = len(self.levels) == 2 and not isinstance(cell, str | None)
+            if not between and cell not in range(len(self.levels)):
                 raise InputError(
-                    f"{self.name!r} has no label {cell!r}. "
+                    f"{self.name!r} has no label {str(cell)!r}. "
                     f"The known ones are {listing(map(repr, self.levels), 40)}."
                 )
         return as_floats(found, repr(self.name))
@@ -161,19 +168,39 @@ class Space:
             cells = [columns[at][1] for at in positions]
             if len(set(map(len, cells))) > 1:
                 raise InputError("The columns of the points differ in length. Make them equal.")
+        elif self._holds_positions(points):
+            return as_points(points, self.names)
         elif self.levels and np.asarray(points, dtype=object).shape[-1:] == (len(self.inputs),):
             cells = list(np.asarray(points, dtype=object).reshape(-1, len(self.inputs)).T)
         else:
             return as_points(points, self.names)
         coded = [
-            each.encode(column) if each.kind == "label" else as_floats(column, repr(each.name))
+            each.encode(column, not columns)
+            if each.kind == "label"
+            else as_floats(column, repr(each.name))
             for each, column in zip(self.inputs, cells, strict=True)
         ]
         return as_points(np.column_stack(coded), self.names)
 
+    def _holds_positions(self, points: Points) -> bool:
+        """Whether it is an array like a model's own X, which needs no looking up."""
+        if not (isinstance(points, np.ndarray) and points.dtype == float):
+            return False
+        if points.shape[1:] != (len(self.inputs),):
+            return False
+        pairs = zip(self.inputs, points.T, strict=True)
+        return all(np.isin(x, range(len(each.levels))).all() for each, x in pairs if each.levels)
+
     def decode(self, X: Array) -> dict[str, list[Any]]:
         """A column for each name, with labels as text and whole numbers as such."""
         return {each.name: each.decode(x) for each, x in zip(self.inputs, X.T, strict=True)}
+
+
+def _number(cell: object) -> float | None:
+    try:
+        return float(cell)  # type: ignore[arg-type]
+    except (TypeError, ValueError):
+        return None
 
 
 def check_ranges(ranges: Ranges) -> Array:

@@ -24,7 +24,7 @@ class Parameter:
     bounds: tuple[float | Array, float | Array]
     likely: tuple[float | Array, float | Array]  # where starts are drawn
     per_input: bool = False
-    size: int = 1  # unless there is one for each input
+    size: int | None = None  # by default 1, or with `per_input` one for each column
     logarithmic: bool = False  # positive, and searched by its logarithm
     prior: Prior | None = None
     caution: Prior | None = None  # a further prior, under the option `prior=true`
@@ -32,7 +32,7 @@ class Parameter:
     def first_guess(self, inputs: int) -> Array:
         low, high = self.likely
         middle = np.sqrt(low * high) if self.logarithmic else (low + high) / 2
-        return np.full(inputs if self.per_input else self.size, middle, dtype=float)
+        return np.full(self.size or (inputs if self.per_input else 1), middle, dtype=float)
 
 
 class Component:

@@ -111,8 +111,9 @@ class Ensemble(Surrogate):
         ]
         noise = float(self.weights @ noises)
         negligible = self.noise_included and np.sqrt(noise) < 1e-3 * spread(runs.y)
-        shares = total_sobol_indices(self.mean, len(runs.active))
-        ranked = (f"{runs.active_names[j]} {shares[j]:.1%}" for j in np.argsort(-shares))
+        names = [runs.names[j] for j in runs.coding.varying]
+        shares = total_sobol_indices(lambda V: self.mean(runs.coding.from_cube(V)), len(names))
+        ranked = (f"{names[j]} {shares[j]:.1%}" for j in np.argsort(-shares))
         ranking = "Inputs by total Sobol index (their share of the variance, with interactions)"
         return replace(
             self.members[0].facts(),

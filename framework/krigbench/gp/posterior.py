@@ -249,6 +249,26 @@ class Joined(Posterior):
         return result
 
 
+@dataclass(frozen=True, eq=False)
+class Subset(Posterior):
+    whole: Posterior
+    places: Indices
+
+    @cached_property
+    def mean(self) -> Array:  # type: ignore[override]
+        return self.whole.mean[self.places]
+
+    @cached_property
+    def variance(self) -> Array:  # type: ignore[override]
+        return self.whole.variance[self.places]
+
+    def at(self, scores: Array) -> Array:
+        if scores.shape[1] > 1:
+            given, scores = scores, np.zeros((len(scores), len(self.whole.mean)))
+            scores[:, self.places] = given
+        return self.whole.at(scores)[:, self.places]
+
+
 def _columns(values: Array | float, at: Indices) -> Array:
     values = np.atleast_1d(values)
     return values if values.shape[-1] == 1 else values[..., at]

@@ -65,6 +65,12 @@ class Process(Surrogate):
     def transformed(self) -> bool:
         return not isinstance(self.transform, Untransformed)
 
+    def by_column(self, theta: Array) -> Array:
+        """θ for each column of the unit cube, where an input's labels share one."""
+        groups = self.runs.coding.groups
+        shared = theta.shape[-1] < len(self.runs.active)
+        return np.repeat(theta, [len(group) for group in groups], -1) if shared else theta
+
     def started_from(self, simpler: "Process") -> "Process":
         """At another's values, and where it has none, at the guesses that suit them."""
         guesses = {k: v for part in self.components for k, v in part.start(simpler.values).items()}
@@ -199,7 +205,8 @@ class Process(Surrogate):
         )
         coefficients[0] += response.centre
         return Facts(
-            theta=self.values["theta"] / self.runs.width(self.scaling) ** self.power,
+            theta=self.by_column(self.values["theta"])
+            / self.runs.width(self.scaling) ** self.power,
             sigma2=self.sigma2 * response.scale**2 * self.covariance.variance_unit(self.values),
             noise=self.latent_noise * response.scale**2,
             terms=tuple(term_name(term, self.runs.active_names) for term in self.terms),

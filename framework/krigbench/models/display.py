@@ -22,12 +22,13 @@ def model_html(model: Model) -> str:
         else f"{input_name} ({low:.4g} to {high:.4g})"
         for input_name, (low, high) in ranges
     )
-    error = f"{model.cvpe:.3g}, which is optimistic: the fit saw every run"
+    cvpe, noise = np.atleast_1d(model.cvpe), np.atleast_1d(model.noise)
+    error = f"{listing(f'{each:.3g}' for each in cvpe)}, which is optimistic: the fit saw every run"
     lines = [
         ("Inputs", listing(inputs)),
         ("Trend terms", listing(model.terms)),
-        ("Noise variance", f"{model.noise:.3g}" if model.noise > 0 else ""),
-        ("Leave-one-out error", error if np.isfinite(model.cvpe) else ""),
+        ("Noise variance", listing(f"{each:.3g}" for each in noise) if noise.any() else ""),
+        ("Leave-one-out error", error if np.isfinite(cvpe).all() else ""),
         *(("Note", note) for note in model.notes),
     ]
     left = 'style="text-align: left"'

@@ -15,6 +15,7 @@ from krigbench.data.errors import InputError
 from krigbench.data.observations import Observations
 from krigbench.data.runs import Runs
 from krigbench.gp.state import STORABLE, storable
+from krigbench.gp.surrogate import Constant, Surrogate
 from krigbench.plugin import registry
 
 Json = Any
@@ -23,6 +24,7 @@ _MOST_OBJECTS = 100_000
 _MOST_INLINE = 256  # numbers of an array that stays in the header
 
 storable("runs")(Runs)
+storable("constant")(Constant)
 storable("observations")(Observations)
 
 
@@ -31,7 +33,12 @@ class Unnamed(Exception):
 
 
 def is_storable(value: object) -> bool:
-    return type(value) in STORABLE.values()
+    """Whether it is no surrogate that has to be fitted again, and holds none."""
+    try:
+        Encoder().encode(value)
+    except Unnamed as unnamed:
+        return not isinstance(unnamed.args[0], Surrogate)
+    return True
 
 
 def kind_of(part: object) -> str | None:

@@ -1,31 +1,26 @@
-"""A fitted model in the user's units, and `fit`, which makes one."""
+"""A fitted model in the user's units."""
 
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from krigbench.data.arrays import Array, Points
-from krigbench.data.errors import InputError
+from krigbench.data.arrays import Array, Points, match_columns
+from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.limits import check_count, check_joint
-from krigbench.data.observations import Observations
-from krigbench.data.problem import Problem
-from krigbench.data.runs import Runs, prepare_runs
+from krigbench.data.runs import Runs
 from krigbench.data.seeds import stream
 from krigbench.gp.gls import root_mean_square
 from krigbench.gp.posterior import Joined, Posterior
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
-from krigbench.gp.threads import one_thread, threads_for
+from krigbench.gp.threads import threads_for
 from krigbench.models import archive
 from krigbench.models.display import model_html
 from krigbench.models.format2 import is_storable
-from krigbench.models.outliers import account_for, find_wrong_runs
-from krigbench.models.scales import with_likeliest_scales
-from krigbench.plugin import registry
 
 _LEAST_BLOCK, _LARGEST_BLOCK, _CACHED_ENTRIES = 256, 4096, 2**18
 _PROBES = 8
@@ -68,14 +63,10 @@ class Model:
         return parts[0] if len(parts) == 1 else Joined(parts, places)
 
     def gradient(self, points: Points) -> Array:
-        runs = self.runs
-
-        def by_input(U: Array) -> Array:
-            gradient = np.zeros((len(runs.names), len(U)))
-            gradient[runs.active] = (self.surrogate.gradient(U) * runs.unit_slope(U)).T
-            return gradient
-
-        return self._in_blocks(points, by_input, (len(runs.names),)).T
+        """By each input; 0 for a constant, and for an input of three or more labels."""
+        X, columns = self._points(points), (len(self.runs.active),)
+        by_column = self._in_blocks(X, lambda U: self.surrogate.gradient(U).T, columns)
+        return self.runs.coding.gradient(X, by_column.T)
 
     def sample(self, points: Points, size: int = 1, seed: int = 0) -> Array:
         """Joint draws of the function given the runs, shape (size, m)."""
@@ -88,13 +79,26 @@ class Model:
             return self.surrogate.sample(self.runs.to_unit(X), size, stream(seed, "sample"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        whole = is_storable(self.surrogate)
+        whole = is_storable(self.surrogate) and not isinstance(self.surrogate, Constant)
         surrogate, predictions = (self.surrogate, None) if whole else (None, probe(self))
         archive.write(archive.Stored(self.runs, surrogate, self.predictor, predictions), path)
 
     @property
     def names(self) -> tuple[str, ...]:
         return self.runs.names
+
+    @property
+    def responses(self) -> tuple[str, ...]:
+        return self.runs.targets or (self.runs.target,)
+
+    def __getitem__(self, response: str | int) -> "Model":
+        """The model of one response, by its name or position."""
+        if isinstance(response, str):
+            return self._response(match_columns([response], self.responses)[0])
+        return self._response(range(len(self.responses))[response])
+
+    def _response(self, at: int) -> "Model":
+        return self
 
     @property
     def bounds(self) -> Array:
@@ -196,82 +200,6 @@ class Model:
         return [slice(start, start + step) for start in range(0, count, step)]
 
 
-def fit(X: Points, y: Points, predictor: registry.Choice = "ok", **options: object) -> Model:
-    """Fit a predictor to runs in the user's units: a row of X and a value of y for each run.
-
-    `predictor` is `auto`, which needs no options; `ok` (ordinary kriging), `uk` (universal), `lk`
-    (limit), `blind`, `sk` (simple), `ulk` or `intrinsic`; or any other that `task=list` shows.
-
-    Options of the kriging predictors, with the default first:
-
-    kernel        "gaussian", "matern52", "matern32", "exponential", "power_exponential", "cubic"
-    noise         0 to interpolate, a variance, one for each run, or "estimate"
-    transform     of the response: "none", "log", "boxcox", "shifted_log"
-    warp          False; True, or a warp's name, estimates a rising map of each input
-    additive      False; True adds a one-dimensional kernel for each input
-    prior         False; True puts a weak prior on θ
-    theta         None to estimate it, a number, or one for each input
-    theta_bounds  None, or (low, high)
-    scaling       the units of θ: "unit", "levels", "standard", "none"
-    objective     "ml", "reml", "loo"
-    optimizer     "staged", "multistart", "sqp", "memetic", "pattern"
-    solver        None to choose by size, or "dense"
-    seed          0, for the optimizers and selections that draw numbers
-    trend         of uk and ulk: "linear", "pure_quadratic", "quadratic", or a list of terms
-    selection     of blind: "bayes", "stepwise", "lasso"
-    mean          of sk: the known mean; by default the average of y
-    exponent      of intrinsic: 1.5
-    without       of auto: ingredients to leave out, such as ["warp"]
-    outliers      of auto: "set_aside" leaves out runs that are plainly wrong; "keep" only warns
-
-    A plugin with options of its own is a mapping: `selection={"name": "bayes", "patience": 5}`.
-    """
-    if isinstance(predictor, str) and "seed" not in registry.find("predictor", predictor).options:
-        options.pop("seed", None)  # it draws nothing, so any seed will do
-    plugin = registry.create("predictor", predictor, **options)
-    return fit_runs(plugin, prepare_runs(X, y, getattr(plugin, "noise", 0)))
-
-
-def fit_sample(problem: Problem, sample: Observations, predictor: registry.Choice) -> Model:
-    """`fit` for a problem's runs, with its names, its rows' numbers and its noise column."""
-    plugin = registry.create("predictor", predictor)
-    noise = getattr(plugin, "noise", 0) if sample.noise is None else sample.noise
-    runs = prepare_runs(sample.X, sample.y, noise, sample.lines, problem.names)
-    return fit_runs(plugin, replace(runs, target=problem.target, levels=problem.levels))
-
-
-def fit_runs(plugin: Callable[[Runs], Surrogate], runs: Runs) -> Model:
-    """Runs that come from a user are also checked for wrong ones; those from a file have been."""
-    if runs.origins is None or np.ptp(runs.y) == 0:
-        return _fit_as_given(plugin, runs)
-    if getattr(plugin, "chooses_scales", False):
-        runs = with_likeliest_scales(runs)
-    model = _fit_as_given(plugin, runs)
-    with threads_for(len(runs.y)):
-        findings = find_wrong_runs(runs, model._loo)
-    if not findings:
-        return model
-    checked = account_for(runs, findings, getattr(plugin, "sets_aside", False))
-    return _fit_as_given(plugin, checked) if checked.outliers else replace(model, runs=checked)
-
-
-def _fit_as_given(plugin: Callable[[Runs], Surrogate], runs: Runs) -> Model:
-    with threads_for(len(runs.y)):
-        constant = np.ptp(runs.y) == 0
-        surrogate = Constant(runs.y[0], runs.unit.shape) if constant else plugin(runs)
-    if not isinstance(surrogate, Surrogate):
-        raise InputError(f"A predictor must return a krigbench.Surrogate; got {surrogate!r}.")
-    return assemble(runs, surrogate, registry.describe("predictor", plugin))
-
-
-def assemble(runs: Runs, surrogate: Surrogate, predictor: Mapping[str, Any] | None) -> Model:
-    model = Model(runs, surrogate, predictor)
-    # Factorising on one thread gives a loaded model the same rounding as the saved one.
-    with one_thread():
-        model.predict(runs.X[:1])
-    return model
-
-
 def probe(model: Model) -> Array:
     """Predictions at points that mix the runs' inputs, where models that interpolate differ."""
     X = model.runs.X
@@ -281,6 +209,16 @@ def probe(model: Model) -> Array:
     mixed = np.take_along_axis(X, rows, 0)
     discrete = [each.discrete for each in model.runs.space.inputs]
     return model.predict(np.where(discrete, mixed, (2 * mixed + mixed[::-1]) / 3))
+
+
+def check_single(model: Model, task: str) -> None:
+    if not isinstance(model, Model):
+        raise InputError(f"Expected a model from kb.fit or kb.load; got {type(model).__name__}.")
+    if model.runs.targets:
+        raise Infeasible(
+            f"{task} takes one response, and this model has {listing(model.responses)}. Choose "
+            f"one, as in model[{model.responses[0]!r}]; a table's are under models/."
+        )
 
 
 def check_level(level: float) -> None:

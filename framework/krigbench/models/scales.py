@@ -1,6 +1,7 @@
 """Whether an input that spans decades is better modelled by its logarithm."""
 
-from krigbench.data.runs import Runs, spanning_decades
+from krigbench.data.preparing import spanning_decades
+from krigbench.data.runs import Runs
 from krigbench.models.scout import MOST_RUNS, scout
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from krigbench.data.errors import InputError, listing
 from krigbench.gp.response import spread
 from krigbench.models import archive
-from krigbench.models.model import Model, assemble, fit_runs, probe
+from krigbench.models.fitting import assemble, fit_again
+from krigbench.models.model import Model, probe
 from krigbench.plugin import registry
 
 # Of the response's spread. Another machine's rounding moves a library's optimum by about this.
@@ -45,11 +46,13 @@ def load(path: str | os.PathLike[str], *, strict: bool = True) -> Model:
 
 
 def _fitted_again(stored: archive.Stored, path: Path, strict: bool) -> Model:
-    refitted = fit_runs(registry.create("predictor", stored.predictor), stored.runs)
+    refitted = fit_again(registry.create("predictor", stored.predictor), stored.runs)
     model = replace(refitted, predictor=stored.predictor)
     if stored.predictions is None:  # the first release saved none
         return model
-    change = np.abs(probe(model) - stored.predictions).max() / spread(stored.runs.y)
+    columns = stored.runs.y.reshape(len(stored.runs.y), -1).T
+    spreads = [spread(y[~np.isnan(y)]) for y in columns]
+    change = np.max(np.abs(probe(model) - stored.predictions) / spreads)
     if change <= _SAME_PREDICTION:
         return model
     fault = (

@@ -20,7 +20,7 @@ import numpy as np
 
 import krigbench as kb
 from krigbench.data.arrays import Array
-from krigbench.data.runs import prepare_runs
+from krigbench.data.preparing import prepare_runs
 from krigbench.data.seeds import stream
 from krigbench.gp.posterior import LEVEL
 from krigbench.gp.search import Search

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from krigbench.data.arrays import Array, Indices
+from krigbench.data.balance import balanced
 from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.limits import check_count, check_size
 from krigbench.data.problem import Problem
@@ -26,6 +27,8 @@ def design(
     **options: object,
 ) -> Array:
     """n points in the d-dimensional unit cube. Only a sequential design needs the `problem`.
+
+    With a `problem` that has labels or whole numbers, each level gets an equal share of the runs.
 
     With any design, `edges` from 0 to 1 moves the points that share of the way to Chebyshev
     spacing, which is denser near the ends of each range.
@@ -59,6 +62,8 @@ def design(
             f"The design {label} must return shape ({n}, {d}) within [0, 1]; "
             f"it returned shape {points.shape}."
         )
+    if problem and len(problem.names) == d and not is_sequential(plugin):
+        points = balanced(points, problem.space)
     return _towards_edges(points, edges, problem) if edges else points
 
 
@@ -75,9 +80,9 @@ def apart_from_edges(spec: Mapping[str, object]) -> tuple[dict[str, object], flo
 
 def _towards_edges(points: Array, share: float, problem: Problem | None) -> Array:
     moved = points + share * (0.5 + np.sin(np.pi * (points - 0.5)) / 2 - points)
-    # Labels have no ends, and each keeps its share of the runs.
-    labels = [name in problem.levels for name in problem.names] if problem else False
-    return np.where(labels, points, np.clip(moved, 0, 1))
+    # Each label and whole number keeps its share of the runs.
+    discrete = [each.discrete for each in problem.space.inputs] if problem else False
+    return np.where(discrete, points, np.clip(moved, 0, 1))
 
 
 def is_sequential(plugin: Callable[..., Array] | Mapping[str, object]) -> bool:

@@ -11,6 +11,7 @@ from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.runs import Runs, Scaling
 from krigbench.data.seeds import stream
 from krigbench.gp.covariance import THETA, Additive, Covariance, Product
+from krigbench.gp.labels import Exchangeable, Latent
 from krigbench.gp.noise import EstimatedNoise, KnownNoise, NoiseModel
 from krigbench.gp.process import Process
 from krigbench.gp.search import estimate
@@ -77,12 +78,14 @@ class Estimation:
             names = listing(each.name for each in process.parameters)
             raise InputError(f"Two components use one name among {names}. Rename a parameter.")
         free = tuple(name for name in values if name != "theta" or self.theta is None)
-        to_unit = runs.width(self.scaling) ** process.power
+        # Where an input's columns share one θ, its first column stands for them.
+        shared = len(values["theta"]) < runs.unit.shape[1]
+        columns = [group[0] for group in runs.coding.groups] if shared else slice(None)
+        to_unit = runs.width(self.scaling)[columns] ** process.power
         if self.theta is not None:
-            values["theta"] = self._given_theta(runs) * to_unit
-        bounds = (
-            np.outer(self.theta_bounds, to_unit) if self.theta_bounds else _wide_bounds(process)
-        )
+            values["theta"] = self._given_theta(runs)[columns] * to_unit
+        given = self.theta_bounds
+        bounds = np.outer(given, to_unit) if given else _wide_bounds(process, len(to_unit))
         return replace(process, values=values, theta_bounds=bounds, estimated=free)
 
     def _given_theta(self, runs: Runs) -> Array:
@@ -102,6 +105,7 @@ class Kriging(Estimation):
     kernel: registry.Choice = "gaussian"
     warp: registry.Choice = False  # True for the logarithmic one
     additive: bool = False
+    labels: Literal["exchangeable", "separate", "latent"] = "exchangeable"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -111,9 +115,12 @@ class Kriging(Estimation):
     def covariance(self, runs: Runs) -> Covariance:
         kernel = registry.create("kernel", self.kernel)
         covariance = Additive(Product(kernel), kernel) if self.additive else Product(kernel)
-        if isinstance(self.warp, bool | np.bool_):
-            return Warped(covariance, registry.create("warp", _WARP)) if self.warp else covariance
-        return Warped(covariance, registry.create("warp", self.warp))
+        if self.warp:
+            choice = _WARP if isinstance(self.warp, bool | np.bool_) else self.warp
+            covariance = Warped(covariance, registry.create("warp", choice))
+        if self.labels == "separate" or not runs.coding.labelled.any():
+            return covariance
+        return (Latent if self.labels == "latent" else Exchangeable)(covariance, runs.coding.groups)
 
     def draft(
         self, runs: Runs, *more: str, form: type[Process] = Process, **fields: Any
@@ -125,8 +132,8 @@ class Kriging(Estimation):
         return super().draft(runs, *more, form=form, **fields)
 
 
-def _wide_bounds(process: Process) -> Array:
+def _wide_bounds(process: Process, d: int) -> Array:
     """On the unit cube, whatever the scaling. Dense runs can resolve a shorter range."""
-    n, d = process.runs.unit.shape
+    n = len(process.runs.y)
     low, high = THETA.bounds
     return np.outer([low, max(high, n ** (process.power / d))], np.ones(d))

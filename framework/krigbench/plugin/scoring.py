@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from krigbench.data.arrays import Array
-from krigbench.gp.posterior import LEVEL, Forecast, Posterior, from_sides
+from krigbench.gp.posterior import LEVEL, Forecast, Posterior, Subset, from_sides
 from krigbench.plugin import registry
 from krigbench.plugin.luggage import is_foreign
 
@@ -33,6 +33,10 @@ class Outcome:
 
     @classmethod
     def of(cls, observed: Array, posterior: Posterior) -> "Outcome":
+        """A curve's values are scored one by one, and its missing ones are not."""
+        observed = observed.ravel()
+        if not (known := ~np.isnan(observed)).all():
+            observed, posterior = observed[known], Subset(posterior, np.flatnonzero(known))
         return cls(observed, posterior.forecast(LEVEL), posterior)
 
     @cached_property

@@ -21,7 +21,7 @@ class Effect(NamedTuple):
 
 def main_effects(model: Model, most: int = 12) -> list[Effect]:
     """The `most` inputs that move the prediction furthest, the strongest first."""
-    inputs = model.runs.active.tolist()
+    inputs = model.runs.coding.varying.tolist()
     if len(inputs) > most:
         rough = _strongest(_effects(model, inputs, SCREEN_POINTS, SCREEN_RUNS))
         inputs = [model.names.index(effect.name) for effect in rough[:most]]
@@ -42,7 +42,9 @@ def _effects(model: Model, inputs: list[int], points: int, most_runs: int) -> li
     effects = []
     for j in inputs:
         values = np.unique(X[:, j])
-        x = values if len(values) == 2 else np.linspace(values[0], values[-1], points)
+        each = model.runs.space.inputs[j]
+        spaced = np.unique(each.from_unit(np.linspace(0, 1, points)))
+        x = values if len(values) == 2 or each.levels else spaced
         varied = np.tile(others, (len(x), 1))
         varied[:, j] = np.repeat(x, len(others))
         mean = model.predict(varied).reshape(len(x), -1).mean(axis=1)

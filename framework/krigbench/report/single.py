@@ -14,6 +14,7 @@ from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text, format_cell
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, fixed_panels, short, whole_tick
+from krigbench.report.curves import curve_lines, curve_plots
 from krigbench.report.effects import main_effects
 from krigbench.report.wording import counted, model_lines, number, trend_equation
 
@@ -41,6 +42,8 @@ DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "marker
 
 def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = None) -> list[Block]:
     """`row` holds the run's results, and `tested` the test responses with their forecast."""
+    if model.runs.targets:
+        return [Table((), curve_lines(model)), *_scores(row), *curve_plots(model, tested)]
     sections: dict[str, list[Block]] = {
         "Model": [Table((), model_lines(model))],
         "Scores": _scores(row),
@@ -131,13 +134,14 @@ def _main_effects(model: Model) -> list[Block]:
         return []
     figure, axes = fixed_panels(len(effects), 4, share_y=True)
     for panel, effect in zip(axes, effects, strict=True):
-        two_levels = len(effect.x) == 2
-        panel.plot(effect.x, effect.mean, "o:" if two_levels else "-", color=COLOURS[0])
+        is_discrete = len(effect.x) == 2 or effect.name in runs.levels
+        panel.plot(effect.x, effect.mean, "o:" if is_discrete else "-", color=COLOURS[0])
         panel.set_xlabel(short(effect.name, 26))
         panel.xaxis.set_major_formatter(whole_tick)
-        if two_levels:
-            words = runs.levels.get(effect.name) or [f"{value:g}" for value in effect.x]
-            panel.set_xticks(effect.x, [short(word, 14) for word in words])
+        if is_discrete:
+            words = runs.space.inputs[runs.names.index(effect.name)].decode(effect.x)
+            labels = [short(word if isinstance(word, str) else f"{word:g}", 14) for word in words]
+            panel.set_xticks(effect.x, labels, rotation=0 if len(labels) < 4 else 30)
             panel.margins(x=0.3)
     for panel in axes[::4]:
         panel.set_ylabel(short(runs.target, 24))
@@ -145,7 +149,7 @@ def _main_effects(model: Model) -> list[Block]:
         f"The predicted {runs.target} along each input, averaged over the values that the others "
         f"take in the runs. Strongest first: {listing((effect.name for effect in effects), 12)}."
     )
-    if weaker := len(runs.active) - len(effects):
+    if weaker := len(runs.coding.varying) - len(effects):
         caption += f" Not shown: {counted(weaker, 'weaker input')}."
     return [finish("main_effects", figure, caption)]
 

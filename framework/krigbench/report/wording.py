@@ -39,7 +39,7 @@ def model_lines(model: Model) -> list[tuple[str, str]]:
     rule = "include it" if facts.noise_included else "leave it out unless interval.noise=true"
     noise = f"variance {number(model.noise)}{scale * (not facts.noise_in_y)}; intervals {rule}"
     lines = [
-        ("Inputs", listing(runs.active_names, MOST_LISTED)),
+        ("Inputs", listing((runs.names[j] for j in runs.coding.varying), MOST_LISTED)),
         ("Target", f"{runs.target}, from {counted(len(runs.y), 'run')}"),
         ("Trend", trend_equation(model, MOST_LISTED)),
         ("θ", _theta(model)),
@@ -55,6 +55,9 @@ def _theta(model: Model) -> str:
     theta, names = model.facts.theta, model.runs.active_names
     if theta is None or not np.any(theta > 0):
         return ""
+    if model.runs.coding.labelled.any() and (model.theta[model.runs.active] == theta).all():
+        varying = model.runs.coding.varying  # an input's labels share one
+        theta, names = model.theta[varying], [model.names[j] for j in varying]
     many = len(names) > MOST_LISTED
     order = np.argsort(-theta, kind="stable") if many else range(len(names))
     pairs = listing((f"{names[j]} {number(theta[j])}" for j in order), MOST_LISTED)

@@ -71,7 +71,9 @@ class Universal(Kriging):
                 f"The trend has {len(possible) + 1} coefficients, which {n} runs cannot estimate "
                 "along with σ². Choose a smaller trend, more runs, or predictor=blind."
             )
-        aliased = [term_name(term, names) for term in wanted if term not in terms]
+        # An input's last label, and any label's square, are aliases by construction.
+        plain = [term for term in wanted if not any(runs.coding.labelled[j] for j, _ in term)]
+        aliased = [term_name(term, names) for term in plain if term not in terms]
         notes = (f"Left out as aliases of other terms: {listing(aliased)}.",) if aliased else ()
         return self.draft(runs, terms=tuple(terms), notes=notes)
 

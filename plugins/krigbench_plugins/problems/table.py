@@ -9,6 +9,7 @@ def table(
     *,
     train: str,
     target: Names = None,
+    curve: Names = None,
     inputs: Names = None,
     ignore: Names = None,
     labels: Names = None,
@@ -30,7 +31,7 @@ def table(
     return read_runs(
         train,
         test,
-        roles | kinds,
+        roles | kinds | {"curve": curve},
         subsample,
         encoding=encoding,
         delimiter=delimiter,

@@ -16,7 +16,7 @@ def effect_covariances(process: Process, degree: int) -> Array:
     """
     kernel, (gaps, inverse) = process.kernel, _levels(degree)
     assert kernel is not None
-    s = process.values["theta"][:, None, None] * kernel.distance(gaps)
+    s = process.by_column(process.values["theta"])[:, None, None] * kernel.distance(gaps)
     # Ψ − 1 keeps its digits at a tiny θ. The ones that were taken out belong to the constant.
     covariances = inverse @ np.expm1(kernel.log_correlation(s)) @ inverse.T
     covariances[:, 0, 0] += 1

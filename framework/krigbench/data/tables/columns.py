@@ -23,6 +23,7 @@ _QUANTITY_NAME = re.compile(
 )
 _OUTCOME_NAME = re.compile(r".*(fail|result|outcome|verdict|check|critical|governing).*")
 _DESIGN_NUMBER = re.compile(r"design ?(#|id)")
+_MOST_RESPONSES_NAMED = 20
 _PUT_BACK = "List it in problem.inputs to use it"
 
 
@@ -83,7 +84,8 @@ def choose_columns(table: TableFile, options: Mapping[str, Names]) -> Roles:
             f"set problem.delimiter if the columns were split wrongly. {' '.join(notes)}".strip()
         )
     how = " (the last data column; problem.target chooses another)" if is_guessed else ""
-    opening = f"Response: {_quote(table, targets)}{how}. Inputs: {_quote(table, inputs)}."
+    named = listing(map(table.quote, targets), _MOST_RESPONSES_NAMED)
+    opening = f"Response: {named}{how}. Inputs: {_quote(table, inputs)}."
     return Roles(targets, inputs, kinds, chosen | {"status": status}, [opening, *notes, *remarks])
 
 

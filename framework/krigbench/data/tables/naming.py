@@ -25,6 +25,8 @@ def _resolve_text(table: TableFile, text: str, option: str) -> list[int]:
     if (whole := _position(table, text)) is not None:
         return [whole]
     text = text.strip()
+    if span := _span(table, text):
+        return span
     readings = [text[1:-1], text] if text[:1] + text[-1:] == "[]" else [text]
     strangers = []
     for reading in readings:
@@ -42,6 +44,18 @@ def _resolve_text(table: TableFile, text: str, option: str) -> list[int]:
         else:
             return found
     raise unknown(f"column of {table.path} in problem.{option}:", strangers[0], table.names)
+
+
+def _span(table: TableFile, text: str) -> list[int]:
+    """The columns from first..last, or those that begin like name*."""
+    first, dots, last = text.partition("..")
+    ends = [_position(table, name) for name in (first, last)] if dots else []
+    if ends and None not in ends:
+        low, high = sorted(at for at in ends if at is not None)
+        return list(range(low, high + 1))
+    if not text.endswith("*") or "," in text:
+        return []
+    return [at for at, name in enumerate(table.names) if _key(name).startswith(_key(text[:-1]))]
 
 
 def _position(table: TableFile, text: str) -> int | None:

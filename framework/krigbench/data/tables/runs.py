@@ -14,8 +14,9 @@ from krigbench.data.limits import check_size
 from krigbench.data.observations import Observations
 from krigbench.data.problem import Problem
 from krigbench.data.tables.columns import Roles, choose_columns
+from krigbench.data.tables.curve import as_one_curve
 from krigbench.data.tables.labels import holds_text, labels_of
-from krigbench.data.tables.naming import Names
+from krigbench.data.tables.naming import Names, resolve
 from krigbench.data.tables.numerals import is_failed_result
 from krigbench.data.tables.reading import ReadingOptions, read_table
 from krigbench.data.tables.sizes import any_rows, fitted_rows
@@ -38,10 +39,17 @@ def read_runs(
     """A problem for each response of a table, with notes on what each column was taken for.
 
     `columns` overrules the guesses. Its keys are target, inputs, ignore, noise, status, labels,
-    log and integers, and each gives a name or a list of names.
+    log and integers, and each gives a name or a list of names. The key curve names responses
+    that make one problem together.
     """
     runs = read_table(train, any_rows if subsample else fitted_rows, **options)
-    roles = choose_columns(runs, columns or {})
+    columns = dict(columns or {})
+    if (curve := columns.pop("curve", None)) is not None:
+        if columns.get("target") is not None:
+            raise InputError("problem.curve and problem.target both name responses. Keep one.")
+        resolve(runs, curve, "curve")  # so that a refusal names this key
+        columns["target"] = curve
+    roles = choose_columns(runs, columns)
     check_size(0, len(roles.inputs))
     if len(roles.others.get("noise", ())) > 1:
         raise InputError("problem.noise names several columns. Name the one with the variances.")
@@ -78,7 +86,7 @@ def read_runs(
                 notes=(*roles.notes, *runs.notes, *(held_out.notes if held_out else ()), *notes),
             )
         )
-    return problems
+    return [as_one_curve(problems)] if curve is not None and len(problems) > 1 else problems
 
 
 def _labels(table: TableFile, at: int, roles: Roles) -> Labels:

@@ -15,7 +15,7 @@ from krigbench.gp.process import Process
 from krigbench.gp.surrogate import Constant, Forecast
 from krigbench.gp.terms import model_matrix
 from krigbench.gp.threads import one_thread
-from krigbench.models.model import Model, check_level
+from krigbench.models.model import Model, check_level, check_single
 from krigbench.models.resampling.likelihood import CACHED
 from krigbench.models.resampling.refits import Predictions, Refits, data_sets, refit
 from krigbench.models.resampling.scatter import Draw, Joint, Pointwise, whitened_correlations
@@ -101,7 +101,7 @@ class _OfProcess(Bootstrap):
     def theta(self) -> Array:
         process, theta = self._process, np.zeros((self.replicates, len(self.model.names)))
         to_unit = process.runs.width(process.scaling) ** process.power
-        theta[:, process.runs.active] = self._refits.values["theta"] / to_unit
+        theta[:, process.runs.active] = process.by_column(self._refits.values["theta"]) / to_unit
         return theta
 
     def _moments(self, points: Points) -> Array:
@@ -186,8 +186,7 @@ def bootstrap(
 def _check(
     model: Model, replicates: int, seed: int, algorithm: str, reestimate: bool, n_jobs: int
 ) -> None:
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a model from kb.fit or kb.load; got {type(model).__name__}.")
+    check_single(model, "The bootstrap")
     check_count("replicates", replicates, least=2)
     stream(seed)
     if algorithm not in get_args(Algorithm):

@@ -1,0 +1,165 @@
+"""Checking a user's runs, and cleaning them: repeats merged, constant inputs set aside."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from krigbench.data.arrays import Array, Indices, Points, as_floats, column_names, require_finite
+from krigbench.data.errors import InputError, listing
+from krigbench.data.limits import MAX_INPUTS, MAX_RESPONSES, check_size
+from krigbench.data.origins import Origins
+from krigbench.data.runs import Runs
+
+# The steepest believable slope between two runs at one point, in ranges of y per range of x.
+STEEPEST = 1e3
+# An estimated warp can follow the logarithm of an input up to about this ratio of its ends.
+_WIDE_RATIO = 100.0
+
+
+class RepeatsDisagree(InputError):
+    """The same inputs gave different responses, which only a model with noise can fit."""
+
+
+def prepare_runs(
+    X: Points,
+    y: Points,
+    noise: Points = 0,
+    lines: Sequence[int] | None = None,
+    names: tuple[str, ...] | None = None,
+) -> Runs:
+    """Check and clean the user's data. `lines` are the rows' numbers in their file."""
+    return cleaned_runs(checked_runs(X, y, names or column_names(X)), noise, lines)
+
+
+def cleaned_runs(runs: Runs, noise: Points, lines: Sequence[int] | None) -> Runs:
+    """Of one response."""
+    if len(runs.active) > MAX_INPUTS:
+        raise InputError(
+            f"Each label takes a column, which makes {len(runs.active):,}; the limit is "
+            f"{MAX_INPUTS}. Merge rare labels, or leave that input out."
+        )
+    if noise is not None and not isinstance(noise, str):
+        runs = replace(runs, noise=noise_variances(noise, len(runs.y)))
+    constant = [name for j, name in enumerate(runs.names) if j not in runs.active]
+    if len(constant) == len(runs.names) and np.ptp(runs.y) > 0:
+        raise InputError("Every input is constant, so y cannot be modelled. Vary at least one.")
+    may_differ = noise is None or isinstance(noise, str)
+    runs = _merge_repeats(_told_apart(runs), may_differ, lines)
+    if constant:
+        runs = replace(runs, notes=(*runs.notes, f"Ignored as constant: {listing(constant)}."))
+    return runs
+
+
+def spanning_decades(runs: Runs) -> list[str]:
+    """The positive inputs whose values span decades, and lie more evenly on a log scale."""
+
+    def unevenness(x: Array) -> float:
+        return float(np.abs((x - x[0]) / (x[-1] - x[0]) - np.linspace(0, 1, len(x))).max())
+
+    wide = []
+    for name, (low, high), x in zip(runs.names, runs.bounds, runs.X.T, strict=True):
+        if 0 < _WIDE_RATIO * low < high and name not in runs.kinds and name not in runs.levels:
+            values = np.unique(x)
+            wide += [name] * (unevenness(np.log(values)) < unevenness(values) - 0.1)
+    return wide
+
+
+def _told_apart(runs: Runs) -> Runs:
+    """On log scales, if runs that are decades apart would otherwise pass for repeats."""
+    if not (wide := spanning_decades(runs)):
+        return runs
+    logged = runs.on_log_scales(wide)
+    before, after = (sum(len(group) - 1 for group in each.coincident()) for each in (runs, logged))
+    return logged if after < before else runs
+
+
+def checked_runs(X: Points, y: Points, given_names: tuple[str, ...] | None) -> Runs:
+    targets = column_names(y)
+    target = targets[0] if targets else getattr(y, "name", None) or "y"
+    if shape := getattr(X, "shape", ()):
+        check_size(shape[0], shape[1] if len(shape) == 2 else 1)
+    X, y = as_floats(X, "X"), as_floats(y, "y")
+    X = X[:, None] if X.ndim == 1 else X
+    y = y[:, 0] if y.ndim == 2 and y.shape[1] == 1 else y
+    if X.ndim != 2 or X.shape[1] == 0:
+        raise InputError(f"X has shape {X.shape}. Give one row per run and one column per input.")
+    if y.ndim not in (1, 2) or y.shape[1:] == (0,):
+        raise InputError(f"y has shape {y.shape}. Give a row per run, and a column per response.")
+    if len(X) != len(y):
+        raise InputError(f"X has {len(X)} rows but y has {len(y)}. Give one response per row.")
+    if len(X) < 2:
+        raise InputError(f"Kriging needs at least 2 runs; got {len(X)}. Add more runs.")
+    check_size(*X.shape)
+    names = given_names or tuple(f"x{j + 1}" for j in range(X.shape[1]))
+    if len(set(names)) < len(names):
+        raise InputError(f"X repeats a column name among {listing(names)}. Rename one.")
+    require_finite(X, "X", names)
+    targets = _checked_targets(y, targets) if y.ndim == 2 else ()
+    require_finite(np.where(np.isnan(y), 0, y) if targets else y, "y", targets)
+    if max(np.abs(X).max(), np.nanmax(np.abs(y))) > 1e150:
+        raise InputError("Values beyond 1e150 overflow when squared. Use larger units.")
+    if 0 < np.ptp(y) < 1e-150:
+        raise InputError("y varies by less than 1e-150, so its variance is 0. Use smaller units.")
+    bounds = np.column_stack([X.min(axis=0), X.max(axis=0)])
+    runs = Runs(X.copy(), y.copy(), names, bounds, named=bool(given_names), target=str(target))
+    return replace(runs, target=listing(targets, 3), targets=targets) if targets else runs
+
+
+def _checked_targets(Y: Array, given: tuple[str, ...] | None) -> tuple[str, ...]:
+    if Y.shape[1] > MAX_RESPONSES:
+        raise InputError(
+            f"{Y.shape[1]:,} responses are more than the limit of {MAX_RESPONSES:,}. Keep fewer."
+        )
+    targets = given or tuple(f"y{j + 1}" for j in range(Y.shape[1]))
+    if len(set(targets)) < len(targets):
+        raise InputError(f"y repeats a column name among {listing(targets)}. Rename one.")
+    if scarce := [targets[j] for j in np.flatnonzero((~np.isnan(Y)).sum(axis=0) < 2)]:
+        raise InputError(f"{listing(scarce)} has fewer than 2 values. Fill it in, or leave it out.")
+    return targets
+
+
+def noise_variances(noise: Points, n: int) -> Array | None:
+    variances = as_floats(noise, "noise")
+    if variances.shape not in ((), (n,)) or not (np.isfinite(variances) & (variances >= 0)).all():
+        raise InputError(
+            f"noise must be a variance of 0 or more, one for each of the {n} rows, or 'estimate'."
+        )
+    return np.broadcast_to(variances, n).copy() if variances.any() else None
+
+
+def _merge_repeats(runs: Runs, may_differ: bool, lines: Sequence[int] | None) -> Runs:
+    n = len(runs.y)
+    noise = np.full(n, float(may_differ)) if runs.noise is None else runs.noise
+    stand_ins, clashes = np.arange(n), []
+    for group in runs.coincident():
+        if not _agree(runs, group).all():
+            # These are true replicates, so each noisy one counts, even where two read the same.
+            group = group[noise[group] == 0]
+        if len(group) > 1:
+            clashes += [(group[0], k) for k in group[~_agree(runs, group)]]
+            stand_ins[group] = group[np.argmin(noise[group])]
+    if clashes:
+        label = lines or range(n)
+        pairs = listing((f"{label[i]} and {label[k]}" for i, k in clashes), 5)
+        raise RepeatsDisagree(
+            f"Rows {pairs}{'' if lines else ' (counting from 0)'} have the same inputs but "
+            "different responses, so no model can pass through them all. If the response is "
+            "noisy, set noise=estimate; otherwise correct those rows."
+        )
+    kept = stand_ins == np.arange(n)
+    runs = replace(runs, origins=Origins(stand_ins, lines))
+    if kept.all():
+        return runs
+    merged = n - kept.sum()
+    note = f"Merged {merged} repeated {'row' if merged == 1 else 'rows'}."
+    return replace(runs.take(np.flatnonzero(kept)), notes=(*runs.notes, note))
+
+
+def _agree(runs: Runs, group: Indices) -> NDArray[np.bool_]:
+    """Whether each response is the first one's, up to rounding and the gap between the points."""
+    y, unit = runs.y[group], runs.unit[group]
+    gap = np.abs(unit - unit[0]).max(axis=1, initial=0)
+    tolerance = np.ptp(runs.y) * (STEEPEST * gap + 1e-9) + 4 * np.spacing(abs(y[0]))
+    return np.abs(y - y[0]) <= tolerance

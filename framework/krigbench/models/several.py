@@ -1,0 +1,195 @@
+"""One model of several responses: each has a part of its own, or all share a curve's components."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from krigbench.data.arrays import Array, Points
+from krigbench.data.errors import listing
+from krigbench.data.runs import Runs
+from krigbench.data.seeds import stream
+from krigbench.gp.curves import Basis, Column
+from krigbench.gp.posterior import Forecast, Joined, Posterior
+from krigbench.gp.response import spread
+from krigbench.gp.state import storable
+from krigbench.gp.surrogate import Facts, Surrogate
+from krigbench.models.model import Model, check_level
+
+_MOST_VALUES = 2**18  # points × responses in one block
+
+
+@storable("several")
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What is stored: a surrogate for each response or, with a basis, for each component."""
+
+    runs: tuple[Runs, ...]
+    surrogates: tuple[Surrogate, ...]
+    basis: Basis | None = None
+
+    def verify(self) -> None:
+        count = len(self.runs) if self.basis is None else len(self.basis.loadings)
+        if not 0 < len(self.runs) == len(self.surrogates) == count:
+            raise ValueError("its responses do not fit together")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SeveralModel(Model):
+    """Results have a last axis of responses. `model[name]` is the model of one alone."""
+
+    surrogate: Parts  # type: ignore[assignment]
+
+    def predict(self, points: Points) -> Array:
+        X, basis = self._points(points), self.surrogate.basis
+        means = self._each(lambda part: part.predict(X))
+        return basis.expand(means) if basis else means
+
+    def variance(self, points: Points, noise: bool = False) -> Array:
+        return self.forecast(points, noise=noise).variance
+
+    def forecast(self, points: Points, level: float = 0.95, noise: bool = False) -> Forecast:
+        check_level(level)
+        X, k = self._points(points), len(self.responses)
+        found, step = np.empty((4, len(X), k)), max(_MOST_VALUES // k, 1)
+        for start in range(0, len(X), step):
+            block = self.posterior(X[start : start + step], noise).forecast(level)
+            found[:, start : start + step] = np.reshape(block, (4, -1, k))
+        return Forecast(*found)
+
+    def posterior(self, points: Points, noise: bool = False) -> Posterior:
+        """Of the m·k values in the order of `predict(points).ravel()`."""
+        X, basis = self._points(points), self.surrogate.basis
+        beliefs = [part.posterior(X, noise) for part in self.parts]
+        places = np.arange(len(X) * len(self.responses)).reshape(len(X), -1)
+        if basis is None:
+            return Joined(beliefs, list(places.T))
+        scores, variances = np.transpose(
+            [(each.mean, each.variance) for each in beliefs], (1, 2, 0)
+        )
+        blocks = np.array_split(np.arange(len(X)), 1 + 16 * places.size // _MOST_VALUES)
+        parts = [basis.posterior(scores[rows], variances[rows]) for rows in blocks]
+        return Joined(parts, [places[rows].ravel() for rows in blocks])
+
+    def gradient(self, points: Points) -> Array:
+        """Shape (m, k, d)."""
+        X, basis = self._points(points), self.surrogate.basis
+        gradients = self._each(lambda part: part.gradient(X))
+        if basis:
+            gradients = gradients @ basis.loadings * basis.slope(self.predict(X))[:, None]
+        return gradients.swapaxes(1, 2)
+
+    def sample(self, points: Points, size: int = 1, seed: int = 0) -> Array:
+        """Shape (size, m, k). Responses that have parts of their own are drawn independently."""
+        X, basis, rng = self._points(points), self.surrogate.basis, stream(seed, "responses")
+        draws = self._each(lambda part: part.sample(X, size, int(rng.integers(2**62))))
+        return basis.draws(draws, rng) if basis else draws
+
+    @cached_property
+    def parts(self) -> list[Model]:
+        pairs = zip(self.surrogate.runs, self.surrogate.surrogates, strict=True)
+        return [Model(runs, surrogate, self.predictor) for runs, surrogate in pairs]
+
+    @property
+    def theta(self) -> Array:
+        """A row for each part, like `sigma2`, `noise` and `objective`."""
+        return self._each(lambda part: part.theta).T
+
+    @property
+    def sigma2(self) -> Array:  # type: ignore[override]
+        return self._each(lambda part: part.sigma2)
+
+    @property
+    def noise(self) -> Array:  # type: ignore[override]
+        return self._each(lambda part: part.noise)
+
+    @property
+    def objective(self) -> Array:  # type: ignore[override]
+        return self._each(lambda part: part.objective)
+
+    @property
+    def cvpe(self) -> Array:  # type: ignore[override]
+        """One for each response."""
+        known = np.isfinite(self._loo[0])
+        squares = np.where(known, self._loo[0], 0) ** 2
+        return np.sqrt(squares.sum(axis=0) / np.where(known.any(axis=0), known.sum(axis=0), np.nan))
+
+    @property
+    def outliers(self) -> list[int]:
+        """The runs that were set aside for any of the responses."""
+        return sorted({row for model in (self, *self.parts) for row in model.runs.outliers})
+
+    @cached_property
+    def facts(self) -> Facts:
+        if self.surrogate.basis:
+            return Facts()
+        notes = [f"{part.runs.target}: {note}" for part in self.parts for note in part.runs.notes]
+        return Facts(notes=tuple(notes))
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()[:-1]} and {len(self.responses)} responses>"
+
+    def _response(self, at: int) -> Model:
+        basis = self.surrogate.basis
+        if basis is None:
+            return self.parts[at]
+        known = np.flatnonzero(np.isfinite(self.runs.y[:, at]))
+        column = replace(
+            self.runs, y=self.runs.y[:, at], target=self.responses[at], targets=(), curve=False
+        )
+        loo = self._loo[0][known, at], self._loo[1][known, at]
+        surrogate = Column(self.surrogate.surrogates, basis.columns(slice(at, at + 1)), loo)
+        return Model(column.take(known), surrogate, self.predictor)
+
+    @cached_property
+    def _loo(self) -> tuple[Array, Array]:
+        basis, Y = self.surrogate.basis, self.runs.y
+        if basis is None:
+            found = [
+                _left_out(part, self.runs.X, y) for part, y in zip(self.parts, Y.T, strict=True)
+            ]
+            predicted, sd = np.transpose(found, (1, 2, 0))
+            return Y - predicted, (Y - predicted) / sd.clip(1e-300)
+        scores, sd = np.transpose([_left_out(part, self.runs.X) for part in self.parts], (1, 2, 0))
+        belief = basis.posterior(scores, sd**2)
+        errors = Y - belief.mean.reshape(Y.shape)
+        return errors, errors / np.sqrt(belief.variance).reshape(Y.shape).clip(1e-300)
+
+    def _each(self, compute: Callable[[Model], Array | float]) -> Array:
+        return np.stack([np.asarray(compute(part)) for part in self.parts], axis=-1)
+
+
+def _left_out(part: Model, X: Array, y: Array | None = None) -> tuple[Array, Array]:
+    """Each row's prediction without it, and its sd. The part may have merged or dropped rows."""
+    errors, standardised = part._loo
+    sd = np.divide(errors, standardised, out=np.zeros(len(errors)), where=np.abs(standardised) > 0)
+    if np.array_equal(X, part.runs.X):
+        return part.y - errors, sd
+    U, own = part.runs.to_unit(X), part.runs.unit
+    if y is not None:  # which tells repeats apart
+        faint = 1e-9 / spread(part.y)
+        U, own = (
+            np.column_stack([U, faint * np.nan_to_num(y)]),
+            np.column_stack([own, faint * part.y]),
+        )
+    distances, rows = KDTree(own).query(U)
+    unseen, kept = part.forecast(X), distances < 1e-5
+    return np.where(kept, (part.y - errors)[rows], unseen.mean), np.where(kept, sd[rows], unseen.sd)
+
+
+def joined(models: Sequence[Model]) -> SeveralModel:
+    """One model from those of single responses, which have the same inputs."""
+    first, names = models[0].runs, tuple(model.runs.target for model in models)
+    rows: dict[tuple[bytes, int], tuple[Array, Array]] = {}
+    for at, model in enumerate(models):
+        repeats: dict[bytes, int] = {}
+        for x, y in zip(model.runs.X, model.runs.y, strict=True):
+            repeat = repeats[x.tobytes()] = repeats.get(x.tobytes(), 0) + 1
+            rows.setdefault((x.tobytes(), repeat), (x, np.full(len(models), np.nan)))[1][at] = y
+    X, Y = map(np.array, zip(*rows.values(), strict=True))
+    bounds = np.column_stack([X.min(axis=0), X.max(axis=0)])
+    runs = Runs(X, Y, first.names, bounds, None, first.named, listing(names, 3), first.levels)
+    parts = Parts(tuple(m.runs for m in models), tuple(m.surrogate for m in models))
+    return SeveralModel(replace(runs, kinds=first.kinds, targets=names), parts, models[0].predictor)
