@@ -156,7 +156,8 @@ def _config(cells: Sequence[Cell], multirun: bool) -> dict[str, Any]:
     if crossed != len(combinations(list(varying))):  # as where one key is made from another
         axes, rest = {}, combinations(list(varying))
     if len(rest) > 1:
-        config["cases"] = [one | case for one in rest for case in config.get("cases") or [{}]]
+        stated = cells[0].get("cases") or [{}]
+        config["cases"] = [one | case for one in rest for case in stated]
     if multirun:
         config["hydra"] = {"mode": "MULTIRUN", "sweeper": {"params": axes}}
     return config
