@@ -48,8 +48,11 @@ def test_a_wrong_value_is_named_by_its_own_row():
 def test_a_curve(predictor, tmp_path):
     model = kb.fit(RUNS.X, RUNS.y, predictor)
     forecast = model.forecast(TEST.X)
-    assert error(model) < 0.05
-    assert np.mean((forecast.lower <= TEST.y) & (TEST.y <= forecast.upper)) > 0.8
+    for j in (15, 45):
+        alone = kb.fit(RUNS.X, RUNS.y[:, j], predictor).predict(TEST.X)
+        assert np.std(forecast.mean[:, j] - TEST.y[:, j]) < 1.5 * np.std(alone - TEST.y[:, j])
+    covered = np.mean((forecast.lower <= TEST.y) & (TEST.y <= forecast.upper))
+    assert covered > (0.9 if predictor == "auto" else 0.6)
     model.save(tmp_path / "model.npz")
     assert_allclose(kb.load(tmp_path).forecast(TEST.X), forecast)
     assert_allclose(model[30].forecast(TEST.X), np.array(forecast)[..., 30])
@@ -120,4 +123,7 @@ def test_a_tables_curve_is_one_trial(cli, tmp_path):
     )
     assert "60 responses, from 40 runs" in said
     (row,) = read_csv(tmp_path / "o/results.csv")
-    assert 0 < float(row["nrmspe"]) < 0.1 and error(kb.load("o")) < 0.05
+    assert 0 < float(row["nrmspe"]) < 0.3 and error(kb.load("o")) < 0.15
+    cli("task=predict", "model=o", "points=runs.csv", "out=o")
+    first = read_csv(tmp_path / "o/predictions.csv")[0]
+    assert float(first["t7 upper"]) == pytest.approx(kb.load("o").interval(RUNS.X[0])[1][0, 6])

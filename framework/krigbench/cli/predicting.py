@@ -13,6 +13,8 @@ from krigbench.models.model import Model, check_level
 from krigbench.models.storage import load
 from krigbench.report.wording import counted
 
+_STATED = ("mean", "sd", "lower", "upper")
+
 
 def run_predict(command: Command) -> int:
     cell, interval = command.cells[0], command.settings.interval
@@ -26,8 +28,12 @@ def run_predict(command: Command) -> int:
         low, high = model.bounds.T
         slack = 1e-9 * (high - low)
         beyond = (low - slack > points.X) | (high + slack < points.X)
-        added = ["mean", "sd", "lower", "upper", "outside"]
-        columns = [forecast.mean, forecast.sd, forecast.lower, forecast.upper, beyond.any(axis=1)]
+        stated = [forecast.mean, forecast.sd, forecast.lower, forecast.upper]
+        # With several responses, each has its four columns, as in "mass mean".
+        prefixes = [f"{name} " for name in model.runs.targets] or [""]
+        added = [*(prefix + word for prefix in prefixes for word in _STATED), "outside"]
+        by_response = np.reshape(stated, (len(_STATED), len(points.X), -1)).transpose(2, 0, 1)
+        columns = [*by_response.reshape(-1, len(points.X)), beyond.any(axis=1)]
         computed = zip(*(column.tolist() for column in columns), strict=True)
         rows = [given + more for given, more in zip(points.rows, computed, strict=True)]
         header = [*apart(points.names, added), *added]
@@ -48,7 +54,7 @@ def run_predict(command: Command) -> int:
 
 
 def _noise_words(model: Model, noise: bool) -> str:
-    if not model.noise:
+    if not np.any(model.noise):
         return "for a response without noise"
     if noise or model.facts.noise_included:
         return "for a new run, noise included"

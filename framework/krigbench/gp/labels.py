@@ -15,6 +15,7 @@ from krigbench.gp.priors import NormalPrior
 from krigbench.gp.state import storable
 
 _POSITIONS = "label_position"
+_CLOSER = 10  # in squared distance: two typical positions, against two exchangeable labels
 _MARGIN = 0.1  # first positions keep this far from the ends, where the logistic is flat
 
 
@@ -32,10 +33,7 @@ class _ByInput(Covariance):
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         size = len(self.groups)
-        return tuple(
-            replace(p, size=size, per_input=False) if p.per_input else p
-            for p in self.base.parameters
-        )
+        return tuple(replace(p, size=size) if p.per_input else p for p in self.base.parameters)
 
     def start(self, simpler: Values) -> Values:
         return self.base.start(simpler)
@@ -100,8 +98,8 @@ class Latent(_ByInput):
         size, prior = int(self._labelled.sum()), NormalPrior(0, 2.0)
         return *super().parameters, Parameter(_POSITIONS, (-6, 6), (-2, 2), size=size, prior=prior)
 
-    def placed(self, U: Array, predict: Callable[[Array], Array]) -> Values:
-        """First positions, in the order of a model's mean prediction with each label."""
+    def placed(self, values: Values, U: Array, predict: Callable[[Array], Array]) -> Values:
+        """From an exchangeable model's values, with the labels in the order of its predictions."""
         positions = []
         for group in (list(group) for group in self.groups if len(group) > 1):
             means, points = [], U.copy()
@@ -112,7 +110,8 @@ class Latent(_ByInput):
             by_value = (means - np.min(means)) / (np.ptp(means) or 1)
             by_rank = np.argsort(np.argsort(means)) / (len(group) - 1)
             positions.append(_MARGIN + (1 - 2 * _MARGIN) * (by_value + by_rank) / 2)
-        return {_POSITIONS: logit(np.concatenate(positions))}
+        theta = values["theta"] * [_CLOSER if len(group) > 1 else 1 for group in self.groups]
+        return {**values, "theta": theta, _POSITIONS: logit(np.concatenate(positions))}
 
     def projection(self, values: Values) -> Array:
         """The matrix that maps unit points to the base's, shape (columns, inputs)."""

@@ -111,7 +111,7 @@ class Search:
         """Starting points that cover the likely region evenly, whatever the columns' order."""
         points = low_discrepancy(count, len(self.start))
         for parameter, where in zip(self._free, self._slices.values(), strict=True):
-            if parameter.per_input:
+            if parameter.per_input and parameter.size is None:
                 points[:, where] = points[:, where][:, self._input_ranks]
         return self.likely(points)
 

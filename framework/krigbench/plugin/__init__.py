@@ -15,6 +15,7 @@ from krigbench.gp.covariance import Additive, Covariance, Product
 from krigbench.gp.dense import Dense
 from krigbench.gp.ensemble import Ensemble
 from krigbench.gp.gls import root_mean_square
+from krigbench.gp.labels import Latent
 from krigbench.gp.limit import Limit
 from krigbench.gp.noise import NoiseModel
 from krigbench.gp.posterior import LEVEL, Posterior
@@ -81,6 +82,7 @@ __all__ = [
     "Indices",
     "Input",
     "Interrupted",
+    "Latent",
     "Limit",
     "Merit",
     "Names",

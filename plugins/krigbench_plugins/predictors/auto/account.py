@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from krigbench.plugin import Array, Process, describe, listing
+from krigbench.plugin import Array, Latent, Process, describe, listing
 
 _KERNELS = {"gaussian": "Gaussian", "matern52": "Matérn 5/2", "matern32": "Matérn 3/2"}
 
@@ -19,13 +19,15 @@ def account(members: Sequence[Process], weights: Array, tried: int) -> tuple[str
 
 
 def _describe(member: Process) -> str:
-    values, names = member.values, np.array(member.runs.active_names)
+    values, names = member.values, np.array(member.runs.names)[member.runs.coding.varying]
     kernel = (describe("kernel", member.kernel) or {})["name"]
     parts = [f"a {_KERNELS[kernel]} kernel for {member.response.label(member.runs.target)}"]
     if "warp" in values and (bent := np.abs(values["warp"]) > 0.3).any():
         parts.append(f"{listing(names[bent].tolist(), 5)} warped")
     if "additive_weight" in values:
         parts.append("a separate effect for each input")
+    if isinstance(member.covariance, Latent):
+        parts.append("labels placed on a scale")
     if member.terms:
         parts.append(f"a trend in {listing(member.facts().terms, 5)}")
     if member.latent_noise > 1e-6:

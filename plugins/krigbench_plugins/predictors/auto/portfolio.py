@@ -1,15 +1,16 @@
 """Fitting the recipes to a set of runs."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from krigbench import Kriging, Runs
-from krigbench.plugin import Array, Noise, Process, Search, create, stream
+from krigbench.plugin import Array, Latent, Noise, Process, Search, create, stream
 from krigbench_plugins.optimizers.descent import descend
 from krigbench_plugins.predictors._jointly_robust import JointlyRobust
-from krigbench_plugins.predictors.auto.recipes import BENT, CHAINS, PLAIN, Recipe
+from krigbench_plugins.predictors.auto.recipes import BENT, CHAINS, PLAIN, WITH_LABELS, Recipe
 from krigbench_plugins.predictors.auto.tapered import Tapered
 from krigbench_plugins.predictors.auto.weighing import score
 
@@ -34,7 +35,8 @@ class Portfolio:
         self._fitted: dict[tuple[Recipe, str], Process] = {}
 
     def fit_all(self) -> list[Process]:
-        members = [self.fit(recipe) for chain in CHAINS for recipe in chain]
+        chains = (*CHAINS, WITH_LABELS) if self.runs.coding.labelled.any() else CHAINS
+        members = [self.fit(recipe) for chain in chains for recipe in chain]
         return list(dict.fromkeys(members)) + self._with_trend()
 
     def fit(self, recipe: Recipe, transform: str | None = None) -> Process:
@@ -67,6 +69,7 @@ class Portfolio:
             transform={"name": scale, "far": True} if recipe.transform else scale,
             warp=Tapered() if recipe.warp else False,
             additive=recipe.additive,
+            labels=recipe.labels,
             prior=recipe.prior == "alike",
             noise=own_noise if self.noise is None else self.noise,
             objective="reml",
@@ -74,7 +77,7 @@ class Portfolio:
         )
         further = (JointlyRobust.of(self.runs),) if recipe.prior == "robust" else ()
         draft = options.draft(self.runs, further=further)
-        return options.estimate(draft.started_from(parent) if parent else draft, bool(parent))
+        return options.estimate(_started(draft, parent) if parent else draft, bool(parent))
 
     def _with_trend(self) -> list[Process]:
         if "trend" in self.without:
@@ -84,9 +87,17 @@ class Portfolio:
         return [blind] if blind.terms else []
 
 
+def _started(draft: Process, parent: Process) -> Process:
+    draft = draft.started_from(parent)
+    if isinstance(draft.covariance, Latent) and not isinstance(parent.covariance, Latent):
+        placed = draft.covariance.placed(draft.values, parent.runs.unit, parent.latent_mean)
+        return replace(draft, values=placed)
+    return draft
+
+
 def _beyond_reach(runs: Runs) -> list[str]:
     """The ingredients that these runs cannot estimate."""
-    n, d = runs.unit.shape
+    n, d = len(runs.y), len(runs.coding.varying)
     beyond = ["additive"] * (d == 1)
     beyond += ["warp", "additive"] * (d > MOST_FLEXIBLE_INPUTS or n < d + 4)
     return beyond + ["transform", "noise", "trend"] * (n < LEAST_FLEXIBLE_RUNS)

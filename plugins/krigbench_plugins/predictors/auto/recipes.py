@@ -16,6 +16,7 @@ class Recipe:
     warp: bool = False
     additive: bool = False
     noise: bool = False
+    labels: Literal["exchangeable", "latent"] = "exchangeable"
     parent: "Recipe | None" = field(default=None, compare=False)
 
     def then(self, **changes: object) -> "Recipe":
@@ -50,4 +51,15 @@ CHAINS = (
     ),
     (PLAIN, PLAIN.then(additive=True), PLAIN.then(warp=True).then(**_FLEXIBLE)),
     (Recipe("matern52", radial=False, prior="robust"),),
+)
+
+# Labels often stand for a quantity, such as a material for its stiffness.
+_PLACED = BENT.then(labels="latent")
+_SMOOTH_PLACED = _PLACED.then(kernel="gaussian", prior=None)
+WITH_LABELS = (
+    _PLACED,
+    _PLACED.then(**_FLEXIBLE),
+    _SMOOTH_PLACED,
+    _SMOOTH_PLACED.then(**_FLEXIBLE),
+    _SMOOTH_PLACED.then(transform=False, **_FLEXIBLE),
 )
