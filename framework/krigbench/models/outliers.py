@@ -181,7 +181,7 @@ def _is_crash(code: float, expected: float, others: Array, alone: bool) -> bool:
 
 def _has_shoulders(witness: Process, point: Array, alike: Array) -> bool:
     """Whether the runs next to this point are surprising too, as they are around a true peak."""
-    U, theta = witness.runs.unit, witness.values["theta"]
+    U, theta = witness.runs.unit, witness.by_column(witness.values["theta"])
     gaps = (np.vstack([U, alike]) - point) ** 2 @ (theta + theta.mean())
     scores = np.abs(witness.leave_one_out()[1])
     odd = np.r_[scores > max(_PLAUSIBLE, _SUSPECT * _typical(scores)), np.ones(len(alike), bool)]
