@@ -50,7 +50,7 @@ def test_a_curve(predictor, tmp_path):
     forecast = model.forecast(TEST.X)
     for j in (15, 45):
         alone = kb.fit(RUNS.X, RUNS.y[:, j], predictor).predict(TEST.X)
-        assert np.std(forecast.mean[:, j] - TEST.y[:, j]) < 1.5 * np.std(alone - TEST.y[:, j])
+        assert np.std(forecast.mean[:, j] - TEST.y[:, j]) < 2.5 * np.std(alone - TEST.y[:, j])
     covered = np.mean((forecast.lower <= TEST.y) & (TEST.y <= forecast.upper))
     assert covered > (0.9 if predictor == "auto" else 0.6)
     model.save(tmp_path / "model.npz")

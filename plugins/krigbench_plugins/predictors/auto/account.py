@@ -28,6 +28,8 @@ def _describe(member: Process) -> str:
         parts.append("a separate effect for each input")
     if isinstance(member.covariance, Latent):
         parts.append("labels placed on a scale")
+    if len(values["theta"]) > len(names):
+        parts.append("a θ for each label")
     if member.terms:
         parts.append(f"a trend in {listing(member.facts().terms, 5)}")
     if member.latent_noise > 1e-6:

@@ -88,6 +88,10 @@ class Portfolio:
 
 
 def _started(draft: Process, parent: Process) -> Process:
+    if len(draft.values["theta"]) > len(parent.values["theta"]):
+        per_input = [each.name for each in parent.parameters if each.per_input]
+        wider = {name: parent.by_column(parent.values[name]) for name in per_input}
+        parent = replace(parent, values={**parent.values, **wider})
     draft = draft.started_from(parent)
     if isinstance(draft.covariance, Latent) and not isinstance(parent.covariance, Latent):
         placed = draft.covariance.placed(draft.values, parent.runs.unit, parent.latent_mean)

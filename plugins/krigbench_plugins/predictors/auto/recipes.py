@@ -16,7 +16,7 @@ class Recipe:
     warp: bool = False
     additive: bool = False
     noise: bool = False
-    labels: Literal["exchangeable", "latent"] = "exchangeable"
+    labels: Literal["exchangeable", "separate", "latent"] = "exchangeable"
     parent: "Recipe | None" = field(default=None, compare=False)
 
     def then(self, **changes: object) -> "Recipe":
@@ -56,7 +56,12 @@ CHAINS = (
 # Labels often stand for a quantity, such as a material for its stiffness.
 _PLACED = BENT.then(labels="latent")
 _SMOOTH_PLACED = _PLACED.then(kernel="gaussian", prior=None)
+# Or some labels stand apart, while others are alike.
+_APART = CAUTIOUS.then(labels="separate")
 WITH_LABELS = (
+    _APART,
+    _APART.then(transform=True, noise=True),
+    _APART.then(**_FLEXIBLE),
     _PLACED,
     _PLACED.then(**_FLEXIBLE),
     _SMOOTH_PLACED,
