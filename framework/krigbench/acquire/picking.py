@@ -112,7 +112,9 @@ class Picker:
         if not len(candidates):
             return None
         situation = self._situation(pending, self.region.sample(_SAMPLE, rng))
-        merit = _checked(acquisition(situation, rng))
+        if isinstance(answer := acquisition(situation, rng), np.ndarray):
+            return Pick(self._allowed(answer, candidates, pending, rng))
+        merit = _checked(answer)
         x = self._highest(merit, candidates, pending, spacing, rng)
         gain = self._gain(merit, x)
         pays, explores = gain >= merit.worthwhile, gain < merit.negligible
@@ -121,6 +123,18 @@ class Picker:
             x = self._highest(doubtful, candidates, pending, spacing, rng)
             gain = self._gain(merit, x)
         return Pick(x, gain if gain >= merit.negligible else 0.0, explores, pays)
+
+    def _allowed(self, x: Array, others: Array, pending: Array, rng: np.random.Generator) -> Array:
+        """The point, rounded and moved onto the rules; if it has been run, the nearest other."""
+        region = self.region
+        if x.shape != region.low.shape or not np.isfinite(x).all():
+            raise InputError(f"An acquisition's point needs a number for each input; got {x}.")
+        placed = region.place(region.space.to_unit(x.clip(region.low, region.high)[None]))
+        for choices in (placed, others[np.argsort(region.distance(others, placed))]):
+            for choice in choices[region.obeys(choices)]:
+                if len(near := self._fresh(region.roundings(choice, rng), pending)):
+                    return np.asarray(near[0])
+        return np.asarray(others[0])
 
     def _gain(self, merit: Merit, x: Array) -> float:
         return float(np.exp(merit.log_gain(x[None])[0]))
@@ -158,6 +172,9 @@ class Picker:
             expected = self.predicted(hoped)
             costs = np.vstack([costs, self.aims.costs(expected[self.aims.met(expected)])])
         return Situation(
+            self.region.space,
+            self.X,
+            self.Y,
             self.aims,
             self.models,
             costs[undominated(costs)],
@@ -237,14 +254,15 @@ def check_batch(k: int) -> None:
 
 
 def choose_acquisition(choice: registry.Choice, aims: Aims) -> Acquisition:
-    usual = {0: "contour", 1: "improvement"}.get(len(aims.goals), "hypervolume")
-    acquisition: Acquisition = registry.create("acquisition", choice or usual)
+    acquisition: Acquisition = registry.create("acquisition", choice or "auto")
+    if stands_for := getattr(acquisition, "stands_for", None):
+        acquisition = registry.create("acquisition", stands_for(aims))
     if check := getattr(acquisition, "check", None):
         check(aims)
     return acquisition
 
 
-def _checked(merit: Merit | Callable[[Array], Array]) -> Merit:
+def _checked(merit: Merit | Array | Callable[[Array], Array]) -> Merit:
     if isinstance(merit, Merit):
         return merit
     if not callable(merit):

@@ -3,7 +3,8 @@
 The campaign finds the point of highest merit. It keeps to the rules, stays clear of earlier runs
 and allows for the chance of a crash, so the plugin need not. A plugin that is a class may have
 `check(aims)`, to refuse before any run is made; `predictor`, the one to use unless the user names
-another; and `uses_models = False`.
+another; and `uses_models = False`. One that has a search of its own returns a point in place of
+a `Merit`, and the campaign takes the nearest that is allowed.
 """
 
 from collections.abc import Callable, Mapping
@@ -18,6 +19,7 @@ from krigbench.data.aims import Aims
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
 from krigbench.data.runs import Runs
+from krigbench.data.space import Space
 from krigbench.gp.posterior import Posterior, Widened
 from krigbench.gp.process import Process
 from krigbench.gp.surrogate import Surrogate
@@ -55,6 +57,9 @@ class Fitted(Protocol):
 class Situation:
     """What is known when a run is chosen. Points are in the user's units, with labels as codes."""
 
+    space: Space
+    X: Array  # every finished run
+    Y: Array  # (n, responses), with NaN where a run failed
     aims: Aims
     models: Mapping[str, Fitted]  # by response
     front: Array  # (k, goals): the feasible runs that none beats, signed so that lower is better
@@ -135,4 +140,4 @@ class Situation:
         return np.asarray((covariance / sd_a[:, None] / sd_b).clip(-1, 1))
 
 
-Acquisition = Callable[[Situation, np.random.Generator], Merit]
+Acquisition = Callable[[Situation, np.random.Generator], Merit | Array]
