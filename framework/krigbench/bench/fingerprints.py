@@ -23,7 +23,8 @@ def of_sample(sample: Observations) -> list[int]:
     Rounding each value would not do: among thousands, one lies on the edge and rounds either way.
     Of two numbers for a column, its size and a weighted sum, that is all but impossible.
     """
-    parts = [np.asarray(x, float) for x in (sample.X, sample.y, sample.noise) if x is not None]
+    known = sample.X, sample.y, sample.noise, sample.fidelity, sample.gradients
+    parts = [np.asarray(x, float) for x in known if x is not None]
     columns = np.nan_to_num(np.column_stack(parts))
     sizes = np.abs(columns).max(axis=0, initial=np.finfo(float).tiny)
     weights = 1 + (np.arange(1, len(columns) + 1) * _GOLDEN) % 1

@@ -29,18 +29,25 @@ def scoring_points(test: Mapping[str, Any], d: int, seed: int) -> Array:
 
 
 def split_by_design(problem: Problem, design: Array) -> tuple[Observations, Observations]:
-    """The rows nearest the design, and the test set: the problem's own, or all other rows."""
+    """The rows nearest the design, and the test set: the problem's own, or all other rows.
+
+    Only runs of the highest fidelity are chosen or tested on. The cheaper ones are all fitted.
+    """
     assert problem.train is not None
     low, high = problem.bounds.T
-    chosen = np.zeros(len(problem.train.y), bool)
-    unit = (problem.train.X - low) / np.where(high > low, high - low, 1)
-    chosen[nearest_rows(unit, design)] = True
+    chosen, costly = ~problem.train.costly, np.flatnonzero(problem.train.costly)
+    unit = (problem.train.X[costly] - low) / np.where(high > low, high - low, 1)
+    chosen[costly[nearest_rows(unit, design)]] = True
     return problem.train.take(chosen), problem.test or problem.train.take(~chosen)
 
 
 def fold_masks(sample: Observations, folds: int, seed: int) -> list[np.ndarray]:
-    """The rows that each fold holds out. Repeats stay together, lest they predict each other."""
-    distinct, group = np.unique(sample.X, axis=0, return_inverse=True)
+    """The rows that each fold holds out. Repeats stay together, lest they predict each other.
+
+    Runs of a lower fidelity are never held out.
+    """
+    distinct, group = np.unique(sample.X[sample.costly], axis=0, return_inverse=True)
     folds = min(folds, len(distinct))
-    fold = (stream(seed, "folds").permutation(len(distinct)) % folds)[group.ravel()]
+    fold = np.full(len(sample.y), -1)
+    fold[sample.costly] = (stream(seed, "folds").permutation(len(distinct)) % folds)[group.ravel()]
     return [fold == k for k in range(folds)]

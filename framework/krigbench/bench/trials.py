@@ -65,7 +65,10 @@ class Source:
         """It covers a table's numbers, so that results from an edited file are never resumed."""
         samples = filter(None, (self.problem.train, self.problem.test))
         numbers = b"".join(
-            array.tobytes() for s in samples for array in (s.X, s.y, s.noise) if array is not None
+            array.tobytes()
+            for s in samples
+            for array in (s.X, s.y, s.noise, s.fidelity, s.gradients)
+            if array is not None
         )
         return digest(self.spec, self.problem.target, hashlib.sha256(numbers).hexdigest())
 
@@ -141,6 +144,8 @@ def run_trial(
         train, test = _samples_of(trial, drawn, test)
         if trial.flaws and test:
             train = trial.flaws.applied(train, test, trial.seed)
+        if (enrich := trial.source.problem.enrich) and test:
+            train = enrich(train, trial.seed)
         scoring = (
             fingerprints.of_sample(test) if test else trial.folds and (trial.folds, trial.seed)
         )
@@ -254,5 +259,6 @@ def _cross_validate(
         began = time.perf_counter()
         posteriors.append(_belief(trial, model, runs.X[held]))
         total += time.perf_counter() - began
-    places = np.arange(runs.y.size).reshape(runs.y.shape)
-    return Outcome.of(runs.y, Joined(posteriors, [places[held].ravel() for held in masks])), total
+    y = runs.y[runs.costly]
+    places = [np.arange(y.size).reshape(y.shape)[held[runs.costly]].ravel() for held in masks]
+    return Outcome.of(y, Joined(posteriors, places)), total

@@ -77,10 +77,13 @@ class Coding:
 
     def gradient(self, X: Array, by_column: Array) -> Array:
         """By each input in the user's units; 0 for a constant, or for three or more labels."""
-        per_unit = self.span * np.where(self.logarithmic, X[:, self.inputs], 1)
         gradient = np.zeros(X.shape)
-        gradient[:, self.inputs] = np.where(self.labelled, 0, by_column / per_unit)
+        gradient[:, self.inputs] = np.where(self.labelled, 0, by_column / self.per_unit(X))
         return gradient
+
+    def per_unit(self, X: Array) -> Array:
+        """dx/du of each column, at points in the user's units."""
+        return self.span * np.where(self.logarithmic, X[:, self.inputs], 1)
 
     def _logged(self, columns: Array) -> Array:
         if (impossible := self.logarithmic & (columns <= 0).any(axis=0)).any():

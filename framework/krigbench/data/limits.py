@@ -5,6 +5,8 @@ from numbers import Integral
 from krigbench.data.errors import InputError
 
 MAX_RUNS = 10_000
+MAX_FIDELITIES = 5  # each level is predicted from all those below it
+MAX_NUMBERS = 4000  # runs × (1 + inputs with derivatives): the size of the matrix to factorise
 MAX_INPUTS = 200
 MAX_RESPONSES = 100_000
 MAX_FILE_BYTES = 200 * 2**20

@@ -17,6 +17,14 @@ class Observations:
     lines: tuple[int, ...] | None = None  # each run's row in its file, for messages
     noise: Array | None = None  # each run's known noise variance
     failed: Array | None = None  # the inputs of further runs, which gave no response
+    fidelity: Indices | None = None  # the highest is the one to predict
+    gradients: Array | None = None  # of y by each input, with NaN where unknown
+
+    @property
+    def costly(self) -> NDArray[np.bool_]:
+        """Which runs are of the highest fidelity."""
+        levels = np.zeros(len(self.y)) if self.fidelity is None else self.fidelity
+        return levels == levels.max()
 
     def take(self, rows: Indices | NDArray[np.bool_] | slice) -> "Observations":
         per_run = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "failed"}

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from krigbench.data.arrays import Array, Indices, Points, as_floats, column_names, require_finite
 from krigbench.data.errors import InputError, listing
+from krigbench.data.extras import level_of, usable_gradients
 from krigbench.data.limits import MAX_INPUTS, MAX_RESPONSES, check_size
 from krigbench.data.origins import Origins
 from krigbench.data.runs import Runs
@@ -46,10 +47,32 @@ def cleaned_runs(runs: Runs, noise: Points, lines: Sequence[int] | None) -> Runs
     if len(constant) == len(runs.names) and np.ptp(runs.y) > 0:
         raise InputError("Every input is constant, so y cannot be modelled. Vary at least one.")
     may_differ = noise is None or isinstance(noise, str)
-    runs = _merge_repeats(_told_apart(runs), may_differ, lines)
+    runs = _told_apart(runs)
+    if runs.fidelity is not None and np.ptp(runs.fidelity):
+        runs = _by_fidelity(runs, may_differ, lines)
+    else:
+        runs = usable_gradients(_merge_repeats(runs, may_differ, lines))
     if constant:
         runs = replace(runs, notes=(*runs.notes, f"Ignored as constant: {listing(constant)}."))
     return runs
+
+
+def _by_fidelity(runs: Runs, may_differ: bool, lines: Sequence[int] | None) -> Runs:
+    """The highest fidelity's runs, which hold the others. Each is cleaned by itself."""
+    assert runs.fidelity is not None
+    levels = []
+    for level in np.unique(runs.fidelity):
+        rows = np.flatnonzero(runs.fidelity == level)
+        own = _merge_repeats(replace(runs, notes=()), may_differ, lines, rows)
+        if len(own.y) < 2:
+            raise InputError(
+                f"Fidelity {level} has runs at one point only, and each fidelity needs two or "
+                "more. Add runs, or leave that fidelity out."
+            )
+        noise = own.noise if own.noise is not None and own.noise.any() else None
+        levels.append(usable_gradients(replace(own, noise=noise)))
+    notes = [f"Fidelity {level_of(each)}: {note}" for each in levels for note in each.notes]
+    return replace(levels[-1], cheaper=tuple(levels[:-1]), notes=(*runs.notes, *notes))
 
 
 def spanning_decades(runs: Runs) -> list[str]:
@@ -129,8 +152,13 @@ def noise_variances(noise: Points, n: int) -> Array | None:
     return np.broadcast_to(variances, n).copy() if variances.any() else None
 
 
-def _merge_repeats(runs: Runs, may_differ: bool, lines: Sequence[int] | None) -> Runs:
-    n = len(runs.y)
+def _merge_repeats(
+    runs: Runs, may_differ: bool, lines: Sequence[int] | None, rows: Indices | None = None
+) -> Runs:
+    """Of these rows, or of all."""
+    places = np.full(len(runs.y), -1)
+    rows = np.arange(len(runs.y)) if rows is None else rows
+    runs, n = runs.take(rows), len(rows)
     noise = np.full(n, float(may_differ)) if runs.noise is None else runs.noise
     stand_ins, clashes = np.arange(n), []
     for group in runs.coincident():
@@ -141,7 +169,7 @@ def _merge_repeats(runs: Runs, may_differ: bool, lines: Sequence[int] | None) ->
             clashes += [(group[0], k) for k in group[~_agree(runs, group)]]
             stand_ins[group] = group[np.argmin(noise[group])]
     if clashes:
-        label = lines or range(n)
+        label = np.array(lines or range(len(places)))[rows]
         pairs = listing((f"{label[i]} and {label[k]}" for i, k in clashes), 5)
         raise RepeatsDisagree(
             f"Rows {pairs}{'' if lines else ' (counting from 0)'} have the same inputs but "
@@ -149,9 +177,16 @@ def _merge_repeats(runs: Runs, may_differ: bool, lines: Sequence[int] | None) ->
             "noisy, set noise=estimate; otherwise correct those rows."
         )
     kept = stand_ins == np.arange(n)
-    runs = replace(runs, origins=Origins(stand_ins, lines))
+    places[rows] = stand_ins
+    runs = replace(runs, origins=Origins(places, lines))
     if kept.all():
         return runs
+    if runs.gradients is not None:  # repeats may each give some of the derivatives
+        gradients = runs.gradients.copy()
+        for row in np.flatnonzero(~kept):
+            own = gradients[stand_ins[row]]
+            np.copyto(own, gradients[row], where=np.isnan(own))
+        runs = replace(runs, gradients=gradients)
     merged = n - kept.sum()
     note = f"Merged {merged} repeated {'row' if merged == 1 else 'rows'}."
     return replace(runs.take(np.flatnonzero(kept)), notes=(*runs.notes, note))

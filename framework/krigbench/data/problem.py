@@ -32,6 +32,8 @@ class Problem:
     title: str | None = None  # its name in a sweep, in place of its plugin's name and options
     # For a problem that differs by replicate, such as a random split of a table.
     for_seed: Callable[[int], "Problem"] | None = None
+    # Given a function's runs and a seed, adds their gradients or cheaper runs, for the fit alone.
+    enrich: Callable[[Observations, int], Observations] | None = None
     # As a test of campaigns. Without a challenge, the goal is the lowest value of `function`.
     challenge: Challenge | None = None
     optimum: float | None = None  # the best feasible value; with several goals, the hypervolume

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.coding import Coding
 from krigbench.data.errors import listing
-from krigbench.data.limits import check_size
+from krigbench.data.limits import MAX_NUMBERS, check_size
 from krigbench.data.origins import Origins
 from krigbench.data.space import Kind, Space
 
@@ -19,6 +19,7 @@ Scaling = Literal["unit", "levels", "standard", "none"]
 
 # Closer than this share of each range, two runs differ by less than the jitter in R.
 SAME_POINT = 1e-6
+PER_RUN = ("X", "y", "noise", "gradients", "fidelity")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,9 @@ class Runs:
     # With several responses, y is (n, k) and may hold NaN. A predictor is given one at a time.
     targets: tuple[str, ...] = ()
     curve: bool = False  # whether they are modelled together, by principal components
+    gradients: Array | None = None  # (n, d) in the user's units, with NaN where unknown
+    fidelity: Indices | None = None  # each run's; a predictor's runs are all of the highest
+    cheaper: "tuple[Runs, ...]" = ()  # those of each lower fidelity: see `by_fidelity`
     origins: Origins | None = field(default=None, metadata={"stored": False})
 
     @cached_property
@@ -70,6 +74,29 @@ class Runs:
         return self.to_unit(self.X)
 
     @cached_property
+    def unit_gradients(self) -> Array:
+        """dy by each column of `unit`, with NaN where unknown."""
+        if self.gradients is None:
+            return np.full(self.unit.shape, np.nan)
+        return self.gradients[:, self.active] * self.coding.per_unit(self.X)
+
+    @property
+    def differentiated(self) -> int:
+        """How many inputs have a derivative at some run."""
+        return int(np.isfinite(self.unit_gradients).any(axis=0).sum())
+
+    @property
+    def observations(self) -> int:
+        """How many values and derivatives there are."""
+        return len(self.y) + int(np.isfinite(self.unit_gradients).sum())
+
+    @property
+    def by_fidelity(self) -> list["Runs"]:
+        """The runs of each fidelity alone, all on this unit cube. The cheapest come first."""
+        shared = {"bounds": self.bounds, "kinds": self.kinds, "cheaper": ()}
+        return [replace(each, **shared) for each in (*self.cheaper, self)]  # type: ignore[arg-type]
+
+    @cached_property
     def level_counts(self) -> Indices:
         return 1 + (np.diff(np.sort(self.unit, axis=0), axis=0) > SAME_POINT).sum(axis=0)
 
@@ -97,6 +124,11 @@ class Runs:
         expected = (n, len(self.targets)) if self.targets else (n,)
         if (self.y.shape, self.bounds.shape, len(self.names)) != (expected, (d, 2), d):
             raise ValueError("its runs do not fit together")
+        if self.gradients is not None:
+            if self.gradients.shape != (*expected, d):
+                raise ValueError("its gradients do not fit its runs")
+            if not self.targets and n * (1 + self.differentiated) > MAX_NUMBERS:
+                raise ValueError("it has more gradients than any model")
 
     def to_unit(self, X: Array) -> Array:
         return self.coding.to_unit(X)
@@ -117,9 +149,10 @@ class Runs:
         return np.full(len(self.active), 2.0 if scaling == "levels" else 1.0)
 
     def take(self, rows: Indices) -> "Runs":
-        noise = None if self.noise is None else self.noise[rows]
+        per_run = {name: getattr(self, name) for name in PER_RUN}
+        taken = {name: each[rows] for name, each in per_run.items() if each is not None}
         origins = self.origins and self.origins.take(rows, len(self.y))
-        return replace(self, X=self.X[rows], y=self.y[rows], noise=noise, origins=origins)
+        return replace(self, **taken, origins=origins)
 
     def thin(self, size: int) -> "Runs":
         """That many runs, evenly spaced in y so that row order does not matter."""

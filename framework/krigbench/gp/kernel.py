@@ -6,6 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from krigbench.data.arrays import Array
+from krigbench.data.errors import Infeasible
 
 
 class Kernel(ABC):
@@ -30,6 +31,15 @@ class Kernel(ABC):
     @abstractmethod
     def log_slope(self, s: Array) -> Array | float:
         """d log ψ / ds; zero where ψ is."""
+
+    def curvature(self, s: Array) -> tuple[Array | float, Array | float]:
+        """Optional, to fit gradients: ψ″/ψ and ψ‴/ψ, where the power is 2. Finite at s = 0."""
+        if self.exponential and self.power == 2:
+            return 1.0, -1.0
+        raise Infeasible(
+            f"The kernel {type(self).__name__} has no second derivative, so it cannot be fitted to "
+            "gradients. Use kernel=gaussian, matern52 or matern32."
+        )
 
     def distance(self, h: Array) -> Array:
         """|h|^power, as a new array."""

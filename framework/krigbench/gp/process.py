@@ -84,7 +84,8 @@ class Process(Surrogate):
     def system(self, values: Values, response: Response) -> System:
         z = self.z if response is self.response else self._latent(response)
         nugget, sigma2 = self.noise.nugget(values, self.runs, response), self.noise.sigma2(values)
-        return System(self.runs, self.covariance, values, nugget, self.F, z, self.objective, sigma2)
+        model = self.runs, self.covariance, values, nugget, self.F, z
+        return System(*model, self.objective, sigma2, response, self.trend_terms)
 
     @cached_property
     def solution(self) -> Solution:
@@ -93,6 +94,8 @@ class Process(Surrogate):
     @property
     def gls(self) -> DenseSolution:
         """The solution, for what needs the whole Cholesky factor."""
+        if self.runs.gradients is not None:
+            raise Infeasible("Selection and the bootstrap cannot use gradients. Leave one out.")
         if not isinstance(self.solution, DenseSolution):
             raise Infeasible("Selection and the bootstrap need the exact solver. Set solver=dense.")
         return self.solution

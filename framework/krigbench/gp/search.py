@@ -168,7 +168,7 @@ class Search:
             slopes |= by_noise
             if by_log_slope is not None and reshaping:
                 for name, change in response.log_slope_by_parameters(process.runs.y).items():
-                    slopes[name] = change @ by_log_slope
+                    slopes[name] = slopes.get(name, 0) + change @ by_log_slope
         for name, dz in reshaping.items():
             slopes[name] = slopes.get(name, 0) + dz @ by_z
         for name, where in self._slices.items():

@@ -7,6 +7,8 @@ from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
 from krigbench.gp.component import Slopes, Values
 from krigbench.gp.covariance import Covariance
+from krigbench.gp.response import Response
+from krigbench.gp.terms import Term
 
 Objective = Literal["ml", "reml", "loo"]
 
@@ -22,6 +24,9 @@ class System(NamedTuple):
     z: Array
     objective: Objective
     sigma2: float | None  # None to concentrate it out
+    # What z and F were made from, for a solver that needs their derivatives.
+    response: Response | None = None
+    terms: tuple[Term, ...] = ()
 
 
 class Derivatives(NamedTuple):

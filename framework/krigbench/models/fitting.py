@@ -8,6 +8,7 @@ import numpy as np
 
 from krigbench.data.arrays import Array, Points
 from krigbench.data.errors import Infeasible, InputError
+from krigbench.data.extras import all_fidelities, highest_fidelity, level_of, with_extras
 from krigbench.data.frames import typed
 from krigbench.data.observations import Observations
 from krigbench.data.origins import Origins
@@ -24,6 +25,7 @@ from krigbench.models.scales import with_likeliest_scales
 from krigbench.models.scout import MOST_RUNS, scout
 from krigbench.models.several import Parts, SeveralModel
 from krigbench.plugin import registry
+from krigbench.plugin.taking import check_takes
 
 Predictor = Callable[[Runs], Surrogate]
 
@@ -38,6 +40,8 @@ def fit(
     *,
     kinds: Mapping[str, Kind] | None = None,
     curve: bool | None = None,
+    fidelity: Points | None = None,
+    gradients: Points | None = None,
     **options: object,
 ) -> Model:
     """Fit a predictor to runs in the user's units: a row of X and a value of y for each run.
@@ -46,6 +50,9 @@ def fit(
     "log", "int" or "label". With a column of y for each response, results get a last axis of
     responses, and NaN marks a missing value. More than 20 responses are modelled as one curve, by
     principal components, unless `curve` says otherwise.
+
+    `fidelity` is a whole number for each run; the highest is predicted, with help from the others.
+    `gradients` has X's shape, or (n, k, d) for k responses, with NaN where one is unknown.
 
     `predictor` is `auto`, which needs no options; `ok` (ordinary kriging), `uk` (universal), `lk`
     (limit), `blind`, `sk` (simple), `ulk` or `intrinsic`; or any other that `task=list` shows.
@@ -83,11 +90,16 @@ def fit(
         options["kinds"], kinds = kinds, None
     if "curve" in own and curve is not None:
         options["curve"], curve = curve, None
+    if "fidelity" in own and fidelity is not None:
+        options["fidelity"], fidelity = fidelity, None
+    if "gradients" in own and gradients is not None:
+        options["gradients"], gradients = gradients, None
     plugin = registry.create("predictor", predictor, **options)
     X, names, levels, kinds = typed(X, kinds)
     runs = replace(checked_runs(X, y, names), levels=levels, kinds=kinds)
     if runs.targets:
         runs = replace(runs, curve=len(runs.targets) > MOST_SEPARATE if curve is None else curve)
+    runs = with_extras(runs, fidelity, gradients)
     return _fit_checked(plugin, runs, getattr(plugin, "noise", 0), None)
 
 
@@ -102,6 +114,7 @@ def fit_sample(problem: Problem, sample: Observations, predictor: registry.Choic
         levels=problem.levels,
         kinds=problem.kinds,
     )
+    runs = with_extras(runs, sample.fidelity, sample.gradients)
     noise = getattr(plugin, "noise", 0) if sample.noise is None else sample.noise
     return _fit_checked(plugin, runs, noise, sample.lines)
 
@@ -109,21 +122,23 @@ def fit_sample(problem: Problem, sample: Observations, predictor: registry.Choic
 def fit_again(plugin: Predictor, runs: Runs) -> Model:
     """For the runs of a model file."""
     if runs.targets:
-        noise = getattr(plugin, "noise", 0) if runs.noise is None else runs.noise
-        return replace(_fit_checked(plugin, runs, noise, None), runs=runs)
+        whole = all_fidelities(runs)
+        noise = getattr(plugin, "noise", 0) if whole.noise is None else whole.noise
+        return replace(_fit_checked(plugin, whole, noise, None), runs=runs)
     return _fit_as_given(plugin, runs)
 
 
 def _fit_checked(
     plugin: Predictor, runs: Runs, noise: Points, lines: Sequence[int] | None
 ) -> Model:
+    check_takes(plugin, runs)
     if not runs.targets:
         return fit_runs(plugin, cleaned_runs(runs, noise, lines))
     if noise is not None and not isinstance(noise, str):
         runs = replace(runs, noise=noise_variances(noise, len(runs.y)))
     responses = _Responses(plugin, runs, noise, lines)
     runs, parts = responses.as_curve() if runs.curve else (runs, responses.singly())
-    return assemble(runs, parts, registry.describe("predictor", plugin))
+    return assemble(highest_fidelity(runs), parts, registry.describe("predictor", plugin))
 
 
 @dataclass(frozen=True)
@@ -148,6 +163,11 @@ class _Responses:
             raise Infeasible(
                 "A curve's components have both signs, and it chooses a logarithm by itself. "
                 "Leave transform out, or model each response alone with curve=False."
+            )
+        if self.runs.gradients is not None:
+            raise Infeasible(
+                "A curve's components cannot be fitted to gradients. Leave the gradients out, or "
+                "model each response alone: curve=False, or problem.target for a table."
             )
         Y = self.runs.y
         rows = ~np.isnan(Y).all(axis=1)
@@ -182,7 +202,12 @@ class _Responses:
 
     def _alone(self, y: Array, name: str) -> Runs:
         known = np.flatnonzero(~np.isnan(y))
-        runs = replace(self.runs, y=y, target=name, targets=(), curve=False).take(known)
+        runs = replace(self.runs, y=y, target=name, targets=(), curve=False)
+        if runs.gradients is not None:
+            runs = replace(runs, gradients=runs.gradients[:, self.runs.targets.index(name)])
+        runs = runs.take(known)
+        if self.runs.fidelity is not None and level_of(runs) < level_of(self.runs):
+            raise InputError(f"No run of the highest fidelity has a value for {name}. Add some.")
         lines = [self.lines[row] if self.lines else row for row in known.tolist()]
         runs = cleaned_runs(runs, self.noise if runs.noise is None else runs.noise, lines)
         assert runs.origins is not None

@@ -14,7 +14,9 @@ from krigbench.gp.component import Component, Parameter, Slopes, Values
 from krigbench.gp.covariance import Additive, Covariance, Product
 from krigbench.gp.dense import Dense
 from krigbench.gp.ensemble import Ensemble
+from krigbench.gp.fidelity.levels import level_by_level
 from krigbench.gp.gls import root_mean_square
+from krigbench.gp.gradients.solution import GradientNoise
 from krigbench.gp.labels import Latent
 from krigbench.gp.limit import Limit
 from krigbench.gp.noise import NoiseModel
@@ -78,6 +80,7 @@ __all__ = [
     "Expansion",
     "Facts",
     "Findings",
+    "GradientNoise",
     "Heading",
     "Indices",
     "Input",
@@ -130,6 +133,7 @@ __all__ = [
     "finish",
     "has_levels",
     "independent_terms",
+    "level_by_level",
     "listing",
     "log_axis",
     "model_matrix",

@@ -11,6 +11,7 @@ from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.runs import Runs, Scaling
 from krigbench.data.seeds import stream
 from krigbench.gp.covariance import THETA, Additive, Covariance, Product
+from krigbench.gp.gradients.solution import GradientNoise, WithGradients
 from krigbench.gp.labels import Exchangeable, Latent
 from krigbench.gp.noise import EstimatedNoise, KnownNoise, NoiseModel
 from krigbench.gp.process import Process
@@ -70,6 +71,12 @@ class Estimation:
             "prior": self.prior,
             "scaling": self.scaling,
         }
+        if runs.gradients is not None:
+            settled["solver"] = self._solver_for_gradients()
+            if self.noise == "estimate" and not any(
+                isinstance(c, GradientNoise) for c in fields.get("further", ())
+            ):
+                fields["further"] = (*fields.get("further", ()), GradientNoise(len(runs.active)))
         process = form(
             runs=runs, values={}, theta_bounds=np.empty(0), estimated=(), **(settled | fields)
         )
@@ -87,6 +94,14 @@ class Estimation:
         given = self.theta_bounds
         bounds = np.outer(given, to_unit) if given else _wide_bounds(process, len(to_unit))
         return replace(process, values=values, theta_bounds=bounds, estimated=free)
+
+    def _solver_for_gradients(self) -> WithGradients:
+        if self.solver not in (None, "dense") or self.objective == "loo":
+            raise Infeasible(
+                "Gradients need the exact solver and a likelihood. Leave solver out, and use "
+                "objective=ml or reml."
+            )
+        return WithGradients()
 
     def _given_theta(self, runs: Runs) -> Array:
         theta = np.asarray(self.theta, dtype=float).reshape(-1)

@@ -133,13 +133,15 @@ def register(
     requires: tuple[str, ...] = (),
     extra: str | None = None,
     better: Better = "lower",
+    takes: tuple[Literal["fidelity", "gradients"], ...] = (),
 ) -> Callable[[Target], Target]:
     """Decorate a function or frozen dataclass to make it a plugin.
 
     A scikit-learn regressor will do as a predictor: `register("predictor", "ridge")(Ridge())`.
     `requires` names the optional modules that it imports when used, and `extra` the extra of
     this project that installs them. A metric is `better` when "lower", when "higher", or when
-    nearer to a given number.
+    nearer to a given number. A predictor is given runs of several fidelities, or gradients, only
+    if it `takes` them.
     """
     if kind not in PACKAGES:
         raise unknown("kind of plugin", kind, PACKAGES)
@@ -147,10 +149,14 @@ def register(
         isinstance(better, int | float) and not isinstance(better, bool) and math.isfinite(better)
     ):
         raise InputError(f'better is "lower", "higher" or a number to aim at; got {better!r}.')
+    for word in set(takes) - {"fidelity", "gradients"}:
+        raise unknown("entry of takes:", word, ("fidelity", "gradients"))
 
     def decorate(target: Target) -> Target:
         _scan_builtin(kind)
         plugin = as_predictor(target) if kind == "predictor" and is_regressor(target) else target
+        if takes:
+            plugin.takes = takes  # type: ignore[union-attr]
         taken = _plugins[kind].get(name)
         if taken and taken.target.__module__ != plugin.__module__:
             raise InputError(f"The {kind} name {name!r} is taken. Register yours under another.")

@@ -7,6 +7,8 @@ import numpy as np
 from krigbench import Kernel, register
 from krigbench.plugin import Array
 
+_NEAREST = 1e-30  # of r: what grows without bound at 0 is multiplied by 0 there
+
 
 @register("kernel", "matern32")
 @dataclass(frozen=True)
@@ -22,6 +24,10 @@ class Matern32(Kernel):
 
     def log_slope(self, s: Array) -> Array:
         return -1.5 / (1 + np.sqrt(3 * s))
+
+    def curvature(self, s: Array) -> tuple[Array, Array]:
+        r = np.sqrt(3 * s).clip(_NEAREST)
+        return 9 / 4 / (r * (1 + r)), -27 / 8 / r**3
 
 
 @register("kernel", "matern52")
@@ -39,3 +45,8 @@ class Matern52(Kernel):
     def log_slope(self, s: Array) -> Array:
         rise = 1 + np.sqrt(5 * s)
         return rise / (-1.2 * rise - 2 * s)
+
+    def curvature(self, s: Array) -> tuple[Array, Array]:
+        r = np.sqrt(5 * s).clip(_NEAREST)
+        second = 25 / 12 / (1 + r + 5 / 3 * s)
+        return second, -2.5 * second / r

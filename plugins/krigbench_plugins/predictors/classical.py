@@ -10,6 +10,7 @@ from krigbench.plugin import (
     Process,
     has_levels,
     independent_terms,
+    level_by_level,
     listing,
     parse_term,
     polynomial_terms,
@@ -17,43 +18,47 @@ from krigbench.plugin import (
 )
 
 
-@register("predictor", "ok")
+@register("predictor", "ok", takes=("fidelity", "gradients"))
 @dataclass(frozen=True, kw_only=True)
 class Ordinary(Kriging):
     """Ordinary kriging: an unknown constant mean."""
 
+    @level_by_level
     def __call__(self, runs: Runs) -> Process:
         return self.estimate(self.draft(runs))
 
 
-@register("predictor", "lk")
+@register("predictor", "lk", takes=("fidelity",))
 @dataclass(frozen=True, kw_only=True)
 class LimitKriging(Kriging):
     """Limit kriging: rᵀR⁻¹y / rᵀR⁻¹1, which no mean pulls on between the runs."""
 
+    @level_by_level
     def __call__(self, runs: Runs) -> Process:
         return self.estimate(self.draft(runs, solver=_limit(self)))
 
 
-@register("predictor", "sk")
+@register("predictor", "sk", takes=("fidelity", "gradients"))
 @dataclass(frozen=True, kw_only=True)
 class Simple(Kriging):
     """Simple kriging: a known mean, by default the average of y."""
 
     mean: float | None = None
 
+    @level_by_level
     def __call__(self, runs: Runs) -> Process:
         mean = float(runs.y.mean()) if self.mean is None else self.mean
         return self.estimate(self.draft(runs, known_mean=mean))
 
 
-@register("predictor", "uk")
+@register("predictor", "uk", takes=("fidelity", "gradients"))
 @dataclass(frozen=True, kw_only=True)
 class Universal(Kriging):
     """Universal kriging: a polynomial trend, or a list of terms such as x1_l*x2_q."""
 
     trend: Literal["linear", "pure_quadratic", "quadratic"] | Sequence[str] = "linear"
 
+    @level_by_level
     def __call__(self, runs: Runs) -> Process:
         return self.estimate(self._with_trend(runs))
 
@@ -78,11 +83,12 @@ class Universal(Kriging):
         return self.draft(runs, terms=tuple(terms), notes=notes)
 
 
-@register("predictor", "ulk")
+@register("predictor", "ulk", takes=("fidelity",))
 @dataclass(frozen=True, kw_only=True)
 class UniversalLimit(Universal):
     """Universal limit kriging: limit kriging of what the trend leaves."""
 
+    @level_by_level
     def __call__(self, runs: Runs) -> Process:
         return self.estimate(replace(self._with_trend(runs), solver=_limit(self)))
 

@@ -18,6 +18,8 @@ def table(
     status: Names = None,
     test: str | None = None,
     noise: str | None = None,
+    fidelity: str | None = None,
+    gradients: Names = None,
     subsample: bool = False,
     encoding: str | None = None,
     delimiter: str | None = None,
@@ -31,7 +33,7 @@ def table(
     return read_runs(
         train,
         test,
-        roles | kinds | {"curve": curve},
+        roles | kinds | {"fidelity": fidelity, "gradients": gradients} | {"curve": curve},
         subsample,
         encoding=encoding,
         delimiter=delimiter,

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from krigbench.data.errors import InputError
 from krigbench.data.observations import Observations
 from krigbench.data.problem import Problem
 
@@ -40,4 +41,11 @@ def _side_by_side(columns: Sequence[Observations]) -> Observations:
     if failed is not None:
         failed = failed[~(failed[:, None] == X).all(axis=2).any(axis=1)]
     noise = np.concatenate(noises)[first] if noises else None
-    return Observations(X, Y, tuple(lines.tolist()), noise, failed)
+    levels = [each.fidelity for each in columns if each.fidelity is not None]
+    fidelity = np.concatenate(levels)[first] if levels else None
+    if any(each.gradients is not None for each in columns):
+        raise InputError(
+            "A curve's components cannot be fitted to gradients. Leave problem.gradients out, or "
+            "name the responses in problem.target."
+        )
+    return Observations(X, Y, tuple(lines.tolist()), noise, failed, fidelity)

@@ -13,6 +13,7 @@ from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import check_size
 from krigbench.data.observations import Observations
 from krigbench.data.problem import Problem
+from krigbench.data.tables import extras
 from krigbench.data.tables.columns import Roles, choose_columns
 from krigbench.data.tables.curve import as_one_curve
 from krigbench.data.tables.labels import holds_text, labels_of
@@ -38,9 +39,9 @@ def read_runs(
 ) -> list[Problem]:
     """A problem for each response of a table, with notes on what each column was taken for.
 
-    `columns` overrules the guesses. Its keys are target, inputs, ignore, noise, status, labels,
-    log and integers, and each gives a name or a list of names. The key curve names responses
-    that make one problem together.
+    `columns` overrules the guesses. Its keys are target, inputs, ignore, noise, status, fidelity,
+    gradients, labels, log and integers, and each gives a name or a list of names. The key curve
+    names responses that make one problem together.
     """
     runs = read_table(train, any_rows if subsample else fitted_rows, **options)
     columns = dict(columns or {})
@@ -72,6 +73,7 @@ def read_runs(
         tested = None
         if held_out:
             tested = _observations(held_out, test_roles, labels, test_response, notes)
+            tested = extras.highest_of(tested, fitted, held_out, notes)
         problems.append(
             Problem(
                 names=names,
@@ -155,7 +157,7 @@ def _test_roles(held_out: TableFile, runs: TableFile, roles: Roles) -> Roles:
         targets=[moved[at] for at in roles.targets],
         inputs=[moved[at] for at in roles.inputs],
         kinds={moved[at]: kind for at, kind in roles.kinds.items()},
-        others={"status": status},
+        others={"status": status, "fidelity": extras.fidelity_in(held_out, runs, roles)},
     )
 
 
@@ -176,6 +178,8 @@ def _observations(
         lines=tuple(map(table.lines.__getitem__, rows)),
         noise=_noise(table, roles, rows, notes),
         failed=crashed if len(crashed) else None,
+        fidelity=extras.fidelities(table, roles, rows, notes),
+        gradients=extras.gradients(table, roles, labels, response, rows, notes),
     )
 
 

@@ -7,17 +7,18 @@ from typing import Literal
 import numpy as np
 
 from krigbench import Runs, register
-from krigbench.plugin import Ensemble, Noise
+from krigbench.plugin import Ensemble, Noise, level_by_level
 from krigbench_plugins.predictors.auto.account import account
 from krigbench_plugins.predictors.auto.many_runs import carry_over, to_screen
 from krigbench_plugins.predictors.auto.portfolio import Portfolio
 from krigbench_plugins.predictors.auto.recipes import Ingredient
 from krigbench_plugins.predictors.auto.weighing import inflation, weigh
+from krigbench_plugins.predictors.auto.with_gradients import fit_with_gradients
 
 __all__ = ["Auto", "Ingredient"]
 
 
-@register("predictor", "auto")
+@register("predictor", "auto", takes=("fidelity", "gradients"))
 @dataclass(frozen=True, kw_only=True)
 class Auto:
     """A portfolio of kriging models, averaged by how well each predicts. It needs no settings."""
@@ -33,10 +34,13 @@ class Auto:
         """noise=0 is the user's word that every run is exact."""
         return self.outliers == "set_aside" and not np.all(self.noise == 0)
 
+    @level_by_level
     def __call__(self, runs: Runs) -> Ensemble:
         noise = "estimate" if self.noise is None and runs.has_repeats else self.noise
         if runs.noise is not None:
             noise = 0.0  # the runs carry their own
+        if runs.gradients is not None:
+            return fit_with_gradients(runs, noise, self.without)
         portfolio = Portfolio(to_screen(runs), noise, self.without)
         tried = portfolio.fit_all()
         fitted = tried if portfolio.runs is runs else carry_over(portfolio, tried, runs)

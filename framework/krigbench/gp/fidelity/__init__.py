@@ -1,0 +1,1 @@
+"""Learning a costly response from a model of a cheaper one."""

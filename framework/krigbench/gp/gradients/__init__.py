@@ -1,0 +1,1 @@
+"""Kriging on runs that also give their response's derivatives."""
