@@ -22,7 +22,9 @@ def score(member: Process) -> float:
     likelihood = max(likelihood, leave_one_out - 3)
     # Both flatter a member by what it was free to choose, and far less under the prior.
     choices = 0.5 * _parameters(member) + 6 * len(member.terms) + 12 * member.transformed
-    choices -= 2 * member.prior * member.runs.unit.shape[1]
+    choices -= 2 * member.prior * len(member.values["theta"])
+    # A label's position moves its runs' predictions directly, as a coefficient would.
+    choices += 2 * len(member.values.get("label_position", ()))
     smooth = 0.8 * getattr(member.kernel, "exponential", False)
     found = 0.25 * leave_one_out + 0.75 * likelihood + choices / n + smooth - 0.2 * member.prior
     return float(found) if np.isfinite(found) else np.inf
