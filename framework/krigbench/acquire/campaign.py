@@ -1,12 +1,11 @@
 """Ask for runs, make them, and tell the results, until the best design is found."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from krigbench.acquire.learning import Learner, coded
+from krigbench.acquire.learning import Learner
 from krigbench.acquire.picking import Pick, Picker, check_batch, choose_acquisition
 from krigbench.acquire.region import Region
 from krigbench.data.aims import Aims, Goals, Limits, undominated
@@ -84,6 +83,7 @@ class Campaign:
         self._pending, self._exhausted = self._X, False
         self._picks: list[Pick] = []
         self._picker: Picker | None = None
+        self._first_design(0)  # so that a mistaken design is refused at once
 
     def ask(self, k: int = 1) -> "pd.DataFrame":
         """The next k runs, which are pending until they are told. Fewer if no others are left."""
@@ -163,6 +163,8 @@ class Campaign:
 
         Noisy runs are judged by the models, since the best reading is partly luck.
         """
+        for learner, y in zip(self._learners, self._Y.T, strict=True):
+            learner.notice_noise(self._X, y)
         enough = np.isfinite(self._Y).all(axis=1).sum() >= self._initial
         plain = Picker(self._region, self.aims, self._X, self._Y)
         rows, costs = (self._informed() if self._noisy and enough else plain).rivals
@@ -201,10 +203,11 @@ class Campaign:
     def _informed(self) -> Picker:
         if self._picker is None:
             learners = self._learners if getattr(self._acquisition, "uses_models", True) else []
-            models = {each.name: each.model(self._X, y) for each, y in zip(learners, self._Y.T)}  # noqa: B905
-            as_fitted = partial(coded, self.space)
+            models = {
+                each.name: each.model(self._X, self._Y[:, j]) for j, each in enumerate(learners)
+            }
             self._picker = Picker(
-                self._region, self.aims, self._X, self._Y, models, as_fitted, self._noisy
+                self._region, self.aims, self._X, self._Y, models, noisy=self._noisy
             )
         return self._picker
 

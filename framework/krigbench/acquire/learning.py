@@ -22,12 +22,6 @@ from krigbench.plugin.kriging import Estimation, Noise
 _GROWTH, _SURPRISE = 1.3, 4.0
 
 
-def coded(space: Space, X: Array) -> Array:
-    """Points as a campaign's models take them: on a log scale, by their logarithm."""
-    on_log_scale = [each.kind == "log" for each in space.inputs]
-    return np.asarray(np.log(X, out=X.copy(), where=on_log_scale))
-
-
 class Learner:
     """For one response."""
 
@@ -42,13 +36,26 @@ class Learner:
 
     def model(self, X: Array, y: Array) -> Model:
         """Of runs that begin with those of the last call."""
-        X, y = coded(self.space, X[np.isfinite(y)]), y[np.isfinite(y)]
+        self.notice_noise(X, y)
+        X, y = X[np.isfinite(y)], y[np.isfinite(y)]
         if self._model is None or len(y) > self._seen:
-            runs = self._runs(X, y)
+            runs = self._runs(X, y, getattr(self._plugin, "noise", 0))
             with threads_for(len(y)):
                 self._model = self._updated(runs, X, y) or self._afresh(runs, len(y))
             self._seen = len(y)
         return self._model
+
+    def notice_noise(self, X: Array, y: Array) -> None:
+        """A simulator that gave two answers at one point is noisy, whatever was said."""
+        X, y = X[np.isfinite(y)], y[np.isfinite(y)]
+        if self.noisy or len(y) <= self._seen or len(np.unique(X, axis=0)) < 2:
+            return
+        try:
+            self._runs(X, y, noise=0)
+        except RepeatsDisagree:
+            if getattr(self._plugin, "noise", None) is not None:
+                self._plugin = self._create("estimate")
+            self.noisy, self._model = True, None
 
     def _create(self, noise: Noise | None) -> Callable[[Runs], Surrogate]:
         options = {} if noise is None else {"noise": noise}
@@ -59,20 +66,17 @@ class Learner:
         self.noisy |= isinstance(own, str) or bool(np.any(own))
         return plugin
 
-    def _runs(self, X: Array, y: Array) -> Runs:
+    def _runs(self, X: Array, y: Array, noise: Noise | None) -> Runs:
         space = self.space
-        if not self.noisy:
-            try:
-                prepare_runs(X, y)
-            except RepeatsDisagree:  # the simulator has shown itself to be noisy
-                if getattr(self._plugin, "noise", None) is not None:
-                    self._plugin = self._create("estimate")
-                self.noisy, self._model = True, None
-        runs = prepare_runs(X, y, getattr(self._plugin, "noise", 0), names=space.names)
+        runs = prepare_runs(X, y, noise, names=space.names)
         # Over the whole region, so that the parameters keep their meaning from fit to fit.
-        ends = np.vstack([X, coded(space, space.bounds.T)])
+        ends = np.vstack([X, space.bounds.T])
         bounds = np.column_stack([ends.min(axis=0), ends.max(axis=0)])
-        return replace(runs, bounds=bounds, target=self.name, levels=space.levels, notes=())
+        runs = replace(
+            runs, bounds=bounds, target=self.name, levels=space.levels, kinds=space.kinds
+        )
+        # No run is set aside as wrong: the one that stands out may be the optimum.
+        return replace(runs, notes=(), origins=None)
 
     def _afresh(self, runs: Runs, count: int) -> Model:
         self._fitted_afresh = count

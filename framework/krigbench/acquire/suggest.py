@@ -6,6 +6,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
+from krigbench.acquire.habits import mixture_rule
 from krigbench.acquire.picking import Pick, Picker, check_batch, choose_acquisition
 from krigbench.acquire.region import Region
 from krigbench.data.aims import Aims
@@ -15,6 +16,7 @@ from krigbench.data.seeds import stream
 from krigbench.data.space import Input, Ranges, Space
 from krigbench.models.model import Model
 from krigbench.models.resampling import bootstrap
+from krigbench.plugin.acquisition import Acquisition
 
 Rule = Literal["variance", "improvement"]
 Goal = Literal["min", "max"]
@@ -57,11 +59,14 @@ def suggest(
     check_choices(rule, goal, variance)
     name = model.runs.target
     aims = Aims.of({name: goal})
+    rules = [rules] if isinstance(rules, str) else list(rules)
+    if mixture := mixture_rule(model.runs.space, model.runs.X, rules):
+        rules.append(mixture)
     region = Region(narrowed(model.runs.space, bounds), rules, DIGITS)
     picker = from_models({name: model}, aims, region)
     if variance == "bootstrap":
         picker = bootstrapped(picker, replicates, seed)
-    picks = all_picks(picker, rule, k, seed)
+    picks = all_picks(picker, choose_acquisition(rule, aims), k, seed, picker.X[:0])
     X = np.array([pick.x for pick in picks])
     belief = picker.posterior(name, X)
     return Suggestions(X, belief.mean, np.sqrt(belief.variance), np.array([p.gain for p in picks]))
@@ -94,9 +99,10 @@ def bootstrapped(picker: Picker, replicates: int, seed: int) -> Picker:
     return replace(picker, beliefs=beliefs)
 
 
-def all_picks(picker: Picker, acquisition: object, k: int, seed: int) -> list[Pick]:
-    chosen = choose_acquisition(acquisition, picker.aims)
-    picks = picker.pick(chosen, k, picker.X[:0], stream(seed, "suggest"))
+def all_picks(
+    picker: Picker, acquisition: Acquisition, k: int, seed: int, pending: Array
+) -> list[Pick]:
+    picks = picker.pick(acquisition, k, pending, stream(seed, "suggest"))
     if len(picks) < k:
         raise InputError(
             f"Only {len(picks)} new runs were found: the other combinations of the inputs "
@@ -110,7 +116,7 @@ def narrowed(space: Space, bounds: Ranges | None) -> Space:
     if not isinstance(bounds, Mapping | None):
         raise InputError(f"bounds must map names to ranges, as in {{{space.names[0]!r}: (0, 1)}}.")
     inputs = list(space.inputs)
-    positions = [_position(name, space.names) for name in bounds or ()]
+    positions = [position(name, space.names, "input in bounds:") for name in bounds or ()]
     if len(set(positions)) < len(positions):
         raise InputError("bounds names the same input twice. Give one range for each.")
     for j, given in zip(positions, Space.of(bounds).inputs if bounds else (), strict=True):
@@ -140,10 +146,10 @@ def _narrowed(known: Input, given: Input) -> Input:
     return replace(known, low=allowed[0], high=allowed[-1])
 
 
-def _position(name: str, names: Sequence[str]) -> int:
+def position(name: str, names: Sequence[str], what: str) -> int:
     if name in names:
         return names.index(name)
     found = [j for j, other in enumerate(names) if fold_name(other) == fold_name(name)]
     if len(found) != 1:
-        raise unknown("input in bounds:", name, names)
+        raise unknown(what, name, names)
     return found[0]

@@ -77,6 +77,14 @@ def checked_spec(kind: str, node: Spec) -> Spec:
     return spec
 
 
+def checked_predictor(cell: Cell) -> Spec:
+    """With the options that are keys of their own, such as noise."""
+    specs = _Specs()
+    spec = specs.predictor(cell)
+    specs.refuse_unused()
+    return spec
+
+
 def _sources(spec: Spec) -> list[Source]:
     plugin = registry.find("problem", spec["name"])
     with contained(f"The problem {plugin.name}"):

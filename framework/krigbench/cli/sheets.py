@@ -9,7 +9,7 @@ from krigbench.data.arrays import fold_name
 from krigbench.data.errors import InputError, unknown
 from krigbench.plugin.blocks import Table
 
-_READING_KEYS = ("encoding", "delimiter", "decimal", "header", "sheet")
+READING_KEYS = ("encoding", "delimiter", "decimal", "header", "sheet")
 _SHOWN_ROWS, _SHOWN_COLUMNS = 10, 12
 
 
@@ -17,8 +17,8 @@ def reading_options(command: Command) -> dict[str, Any]:
     """The table problem's options for ambiguous files serve these files too."""
     given = {key: value for key, value in command.cells[0]["problem"].items() if key != "name"}
     for key in given:
-        if key not in _READING_KEYS:
-            raise unknown(f"option of problem for task={command.task}:", key, _READING_KEYS)
+        if key not in READING_KEYS:
+            raise unknown(f"option of problem for task={command.task}:", key, READING_KEYS)
     if not isinstance(given.get("header"), int | None):
         raise InputError("problem.header must be true, false or a row number.")
     return given

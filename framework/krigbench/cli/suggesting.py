@@ -1,46 +1,154 @@
-"""task=suggest: the next runs to make."""
+"""task=suggest: the next runs to make, as rows that append to the user's table."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
 
-from krigbench.acquire.suggest import suggest
+import numpy as np
+
+from krigbench.acquire import suggest
+from krigbench.acquire.habits import mixture_rule, with_whole_numbers
+from krigbench.acquire.picking import Pick, Picker, check_batch, choose_acquisition
+from krigbench.acquire.region import Region
 from krigbench.bench.folder import output_folder
 from krigbench.bench.settings import Command
 from krigbench.cli import terminal
-from krigbench.cli.sheets import apart, reading_options, show_first_rows
+from krigbench.cli.aims import Aimed, read_aims
+from krigbench.cli.evidence import Evidence, gather
+from krigbench.cli.sheets import READING_KEYS, apart, reading_options, show_first_rows
+from krigbench.cli.suggested_rows import SEEK_OPTIMA, dialect, forecasts, own_columns
+from krigbench.data.aims import Aims
+from krigbench.data.errors import InputError, listing
+from krigbench.data.space import Space
 from krigbench.data.tables import read_ranges, write_csv
-from krigbench.models.storage import load
+from krigbench.plugin import registry
+from krigbench.plugin.blocks import format_cell
 from krigbench.report.wording import counted
 
 
 def run_suggest(command: Command) -> int:
-    cell, settings = command.cells[0], command.settings
-    model = load(command.require("model", "DIR/model.npz"))
-    notes: list[str] = []
-    bounds = (
-        read_ranges(settings.inputs, notes, **reading_options(command)) if settings.inputs else None
-    )
-    terminal.show_lines([("Data", note) for note in notes])
-    wanted, variance = settings.suggest, cell["variance"]
+    cell, wanted = command.cells[0], command.settings.suggest
+    variance, aimed = cell["variance"], read_aims(cell)
+    check_batch(wanted.k)
+    suggest.check_choices(wanted.rule, wanted.goal, variance["name"])
+    named = list(dict.fromkeys([*aimed["goals"], *aimed["constraints"]]))
+    resamples = variance["name"] == "bootstrap"
+    own = registry.create("acquisition", cell.get("acquisition") or "variance")
     with output_folder(command, ["suggestions.csv"]) as folder:
-        options: dict[str, Any] = {"rule": wanted.rule, "goal": wanted.goal, "bounds": bounds}
-        options |= {"replicates": variance["replicates"]} if "replicates" in variance else {}
-        found = suggest(model, wanted.k, variance=variance["name"], seed=cell["seed"], **options)
-        added = [
-            "mean",
-            "sd",
-            "expected_improvement" if wanted.rule == "improvement" else "variance",
-        ]
-        words = [model.runs.levels.get(name) for name in model.names]
-        rows = [
-            [*(pair[round(x)] if pair else x for pair, x in zip(words, point, strict=True)), *more]
-            for point, *more in zip(
-                found.X.tolist(), found.mean, found.sd, found.score, strict=True
-            )
-        ]
-        header = [*model.names, *apart(added, model.names)]
-        write_csv(folder / "suggestions.csv", header, rows)
-        show_first_rows(header, rows, "The next runs to make")
+        evidence = gather(command, named, "ok" if resamples else getattr(own, "predictor", "auto"))
+        aims, choice = _purpose(command, aimed, list(evidence.models))
+        acquisition = choose_acquisition(choice, aims)
+        strategy = (registry.describe("acquisition", acquisition) or {})["name"]
+        region, failed = _region(command, evidence, aimed["rules"]), evidence.failed
+        terminal.show_lines([("Data", note) for note in evidence.notes])
+        models = {name: evidence.models[name] for name in aims.responses}
+        picker = suggest.from_models(models, aims, region, failed)
+        if resamples:
+            picker = suggest.bootstrapped(picker, variance["replicates"], cell["seed"])
+        unseen = evidence.finished[region.distance(evidence.finished, picker.X) > region.resolution]
+        picks = suggest.all_picks(picker, acquisition, wanted.k, cell["seed"], unseen)
+
+        own_names, own_rows = own_columns(evidence, region.space, np.array([p.x for p in picks]))
+        added, added_rows = forecasts(picker, picks, strategy)
+        header = [*own_names, *apart(added, own_names)]
+        rows = [[*own, *more] for own, more in zip(own_rows, added_rows, strict=True)]
+        # A program that reads the suggestions of a saved model expects commas.
+        table = evidence.table if cell["problem"].get("train") else None
+        write_csv(folder / "suggestions.csv", header, rows, *dialect(table))
+        shown = [at for at in range(len(header)) if rows[0][at] is not None]
+        filled = [[row[at] for at in shown] for row in rows]
+        show_first_rows([header[at] for at in shown], filled, "The next runs to make")
         terminal.show_lines(
-            [("File", f"{folder / 'suggestions.csv'}: {counted(len(rows), 'run')}")]
+            [
+                ("Strategy", f"{strategy}, for {_aims_in_words(aims, strategy)}"),
+                *([("Rules", "; ".join(region.rules))] if region.rules else []),
+                *_standing(picker, strategy, len(failed), len(unseen)),
+                *_advice(picks, strategy),
+                ("File", f"{folder / 'suggestions.csv'}: {counted(len(rows), 'run')}"),
+                ("Next", "make the runs, append the rows to your table, and fill in the results"),
+            ]
         )
     return 0
+
+
+def _purpose(command: Command, aimed: Aimed, responses: list[str]) -> tuple[Aims, registry.Choice]:
+    """The aims, and the acquisition if it is not the usual one for them."""
+    wanted, goals, limits = command.settings.suggest, aimed["goals"], aimed["constraints"]
+    choice = command.cells[0].get("acquisition")
+    has_rule = wanted.rule != "variance" or "suggest.rule" in command.given
+    if (choice and has_rule) or (goals and wanted.goal != "min"):
+        keys = "acquisition and suggest.rule" if choice and has_rule else "goals and suggest.goal"
+        raise InputError(f"{keys} say the same thing. Leave out the second.")
+    seeks = wanted.rule == "improvement" or (choice or {}).get("name") in SEEK_OPTIMA
+    if not choice and wanted.rule == "variance" and (has_rule or not (goals or limits)):
+        choice = "variance"
+    if not goals and (seeks or not limits):
+        free = [name for name in responses if name not in limits] or responses
+        if len(free) > 1 and seeks:
+            raise InputError(f"Say which of {listing(free)} to improve, as in goals={free[0]}:min.")
+        goals = dict.fromkeys(free, wanted.goal)
+    return Aims.of(goals, limits, aimed["reference"]), choice
+
+
+def _region(command: Command, evidence: Evidence, rules: list[str]) -> Region:
+    known, notes, bounds = evidence.space, evidence.notes, {}
+    X = np.vstack([next(iter(evidence.models.values())).runs.X, evidence.failed])
+    given = command.cells[0]["problem"]
+    options = {key: given[key] for key in READING_KEYS if key in given}
+    options = options if given.get("train") else reading_options(command)
+    if command.settings.inputs:
+        bounds = read_ranges(command.settings.inputs, notes, **options)
+    # The failed runs were meant to be in range too.
+    ends = np.column_stack([X.min(axis=0), X.max(axis=0)])
+    ends = np.where(known.bounds[:, :1] < known.bounds[:, 1:], ends, known.bounds)
+    stated = suggest.narrowed(Space.over(known.names, ends, known.levels, known.kinds), bounds)
+    ranged = [known.names[suggest.position(name, known.names, "input:")] for name in bounds]
+    space = with_whole_numbers(stated, X, ranged)
+    if whole := [repr(a.name) for a, b in zip(space.inputs, stated.inputs, strict=True) if a != b]:
+        notes.append(
+            f"Kept to whole numbers, as in every run: {listing(whole)}. A range in inputs= allows "
+            "fractions."
+        )
+    if mixture := mixture_rule(known, X, rules):
+        notes.append(f"In every run {mixture}, so the new runs keep to that too.")
+    return Region(space, [*rules, *filter(None, [mixture])], suggest.DIGITS)
+
+
+def _aims_in_words(aims: Aims, strategy: str) -> str:
+    if strategy not in SEEK_OPTIMA and strategy != "contour":
+        return f"a better model of {listing(aims.responses)}"
+    limits = ", ".join(
+        f"{low:g} <= " * math.isfinite(low) + name + f" <= {high:g}" * math.isfinite(high)
+        for name, (low, high) in aims.limits.items()
+    )
+    if strategy == "contour":
+        return f"the boundary of {limits}"
+    goals = (f"the {'lowest' if sign > 0 else 'highest'} {y}" for y, sign in aims.goals.items())
+    return " and ".join(goals) + f" with {limits}" * bool(limits)
+
+
+def _standing(picker: Picker, strategy: str, failed: int, unseen: int) -> list[tuple[str, str]]:
+    lines = []
+    if failed:
+        lines.append(("Failed", f"{counted(failed, 'run')} without a result, kept clear of"))
+    if unseen:
+        lines.append(("Unused", f"{counted(unseen, 'run')} that the model lacks, kept clear of"))
+    rows, costs = picker.rivals
+    if strategy in SEEK_OPTIMA and not len(rows):
+        lines.append(("Best", "no run so far is within the ranges, rules and limits"))
+    elif strategy in SEEK_OPTIMA and len(picker.aims.goals) == 1:
+        row, goal = rows[costs[:, 0].argmin()], picker.aims.responses[0]
+        point = picker.region.space.decode(picker.X[[row]])
+        place = listing((f"{name} = {format_cell(x)}" for name, (x,) in point.items()), 12)
+        lines.append(("Best", f"so far {goal} = {picker.Y[row, 0]:.6g}, at {place}"))
+    return lines
+
+
+def _advice(picks: Sequence[Pick], strategy: str) -> list[tuple[str, str]]:
+    idle = sum(pick.explores for pick in picks)
+    if not any(pick.pays for pick in picks):
+        text = "More runs are unlikely to pay: the model expects next to nothing of any point."
+        return [("Advice", text + " Those marked explore test whether it is right." * bool(idle))]
+    if idle and strategy in SEEK_OPTIMA:
+        text = f"The model expects no gain from {idle} of these runs, so they explore instead."
+        return [("Advice", f"{text} A smaller batch would waste less.")]
+    return []

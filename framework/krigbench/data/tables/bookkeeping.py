@@ -10,6 +10,7 @@ from krigbench.data.arrays import fold_name
 from krigbench.data.errors import InputError
 from krigbench.data.tables.labels import holds_text, words_of
 from krigbench.data.tables.numerals import counts_up, is_number
+from krigbench.data.tables.suggested import first_forecast
 from krigbench.data.tables.table import TableFile
 
 NUMBERS_RUNS = "it seems to number or label the runs"
@@ -51,6 +52,8 @@ def bookkeeping(table: TableFile, at: int) -> str | None:
     name, cells = fold_name(table.names[at]), table.columns[at]
     if table.has_header and at in table.unnamed and 2 * table.texts(at)[""] > len(cells):
         return "mostly blank, and without a name"
+    if at >= first_forecast(table):
+        return "it holds forecasts that task=suggest made"
     if _REMARKS.fullmatch(name) and not all(map(is_number, cells)):
         return "it holds remarks"
     if _numbers_runs(table, at, name):

@@ -15,6 +15,7 @@ from krigbench.data.tables.layout import DataTest, Profile, find_layout
 from krigbench.data.tables.numerals import counts_up, parse_numbers
 from krigbench.data.tables.sizes import RowCheck, any_rows, count_rows
 from krigbench.data.tables.splitting import SPACE, Row, split_text
+from krigbench.data.tables.suggested import without_forecasts
 from krigbench.data.tables.table import TableFile
 from krigbench.data.tables.workbook import WORKBOOK_SIGNATURES, read_workbook
 from krigbench.data.tables.writing import unescape_cell
@@ -70,6 +71,7 @@ def read_table(
         del data  # each form of a long file is as large as the file
         rows, delimiter, bulk = split_text(file, text, delimiter, mark, header)
         del text
+    rows = without_forecasts(rows)
     heading, body, profile = find_layout(file, rows, header, notes, is_data)
     table = _from_rows(file, heading, body, bulk, profile, delimiter)
     if heading:

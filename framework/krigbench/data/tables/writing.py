@@ -22,11 +22,16 @@ _BLOCK_ROWS = 10_000
 
 
 def write_csv(
-    path: str | os.PathLike[str], header: Iterable[object], rows: Iterable[Iterable[object]]
+    path: str | os.PathLike[str],
+    header: Iterable[object],
+    rows: Iterable[Iterable[object]],
+    delimiter: str = ",",
+    decimal: str = ".",
 ) -> None:
     """Write atomically in UTF-8, with the byte-order mark that Excel needs for non-ASCII text."""
     # A lone blank cell is quoted, or its row would be an empty line.
-    lines = ((",".join(map(_format, row)) or '""') + "\n" for row in chain([header], rows))
+    formatted = _format if decimal == "." else _with_decimal_comma
+    lines = ((delimiter.join(map(formatted, row)) or '""') + "\n" for row in chain([header], rows))
     is_ascii = True
     # Only the last row settles whether the file begins with a mark.
     with atomic_write(path) as file, tempfile.SpooledTemporaryFile(2**26) as body:
@@ -41,6 +46,11 @@ def write_csv(
 def unescape_cell(text: str) -> str:
     """Remove the apostrophe that `write_csv` puts before a would-be formula."""
     return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _with_decimal_comma(value: object) -> str:
+    is_fraction = isinstance(value, float | np.floating)
+    return _format(value).replace(".", ",") if is_fraction else _format(value)
 
 
 def _format(value: object) -> str:
