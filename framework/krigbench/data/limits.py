@@ -2,9 +2,10 @@
 
 from numbers import Integral
 
-from krigbench.data.errors import InputError
+from krigbench.data.errors import Infeasible, InputError
 
 MAX_RUNS = 10_000
+MAX_DENSE_RUNS = 10_000  # for whatever holds an n×n matrix
 MAX_FIDELITIES = 5  # each level is predicted from all those below it
 MAX_NUMBERS = 4000  # runs × (1 + inputs with derivatives): the size of the matrix to factorise
 MAX_INPUTS = 200
@@ -26,6 +27,15 @@ def check_size(runs: int, inputs: int) -> None:
         raise InputError(
             f"{inputs:,} inputs are more than the limit of {MAX_INPUTS}. "
             "Keep the ones that matter; for a table, name them in problem.inputs."
+        )
+
+
+def check_dense(runs: int, what: str, remedy: str = "") -> None:
+    if runs > MAX_DENSE_RUNS:
+        raise Infeasible(
+            f"{what} has a limit of {MAX_DENSE_RUNS:,} runs, and there are {runs:,}. "
+            f"{remedy or 'Use predictor=auto or ok'}, or fit on fewer; for a table, "
+            "problem.subsample=true n=2000 picks well-spread rows."
         )
 
 

@@ -1,7 +1,8 @@
 """The contract of a solver plugin: the linear algebra under a process."""
 
 from abc import ABC, abstractmethod
-from typing import Literal, NamedTuple
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
@@ -10,7 +11,12 @@ from krigbench.gp.covariance import Covariance
 from krigbench.gp.response import Response
 from krigbench.gp.terms import Term
 
+if TYPE_CHECKING:
+    from krigbench.gp.process import Process
+
 Objective = Literal["ml", "reml", "loo"]
+# From a process, and whether its values are a warm start, to the same at the optimizer's optimum.
+Estimate = Callable[["Process", bool], "Process"]
 
 
 class System(NamedTuple):
@@ -80,3 +86,7 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, system: System, scratch: dict[str, object] | None = None) -> Solution:
         """A search passes the same `scratch` each time, and drops each solution before the next."""
+
+    def fit(self, process: "Process", estimate: Estimate, warm: bool) -> "Process":
+        """A solver may estimate in stages, and keep what it chose in the result's own solver."""
+        return estimate(process, warm)

@@ -4,8 +4,16 @@ from krigbench.data.aims import Aims, Challenge, open_boxes
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import Interrupted, listing, unknown
 from krigbench.data.faults import explain
-from krigbench.data.limits import MAX_INPUTS, MAX_RUNS, check_count, check_size
+from krigbench.data.limits import (
+    MAX_DENSE_RUNS,
+    MAX_INPUTS,
+    MAX_RUNS,
+    check_count,
+    check_dense,
+    check_size,
+)
 from krigbench.data.observations import Observations
+from krigbench.data.progress import progress
 from krigbench.data.seeds import stream
 from krigbench.data.space import Input, Space
 from krigbench.data.tables import Names, read_ranges, read_runs, read_table
@@ -15,7 +23,7 @@ from krigbench.gp.covariance import Additive, Covariance, Product
 from krigbench.gp.dense import Dense
 from krigbench.gp.ensemble import Ensemble
 from krigbench.gp.fidelity.levels import level_by_level
-from krigbench.gp.gls import root_mean_square
+from krigbench.gp.gls import cholesky, root_mean_square
 from krigbench.gp.gradients.solution import GradientNoise
 from krigbench.gp.labels import Latent
 from krigbench.gp.limit import Limit
@@ -25,7 +33,7 @@ from krigbench.gp.priors import NormalPrior
 from krigbench.gp.process import Process
 from krigbench.gp.response import Response, Standardised, Transform, Untransformed, spread
 from krigbench.gp.search import Expansion, Search
-from krigbench.gp.solver import Derivatives, Objective, Solution, Solver, System
+from krigbench.gp.solver import Derivatives, Estimate, Objective, Solution, Solver, System
 from krigbench.gp.state import storable
 from krigbench.gp.student import StudentProcess
 from krigbench.gp.surrogate import Facts, Step
@@ -59,6 +67,7 @@ __all__ = [
     "COLOURS",
     "GUIDE",
     "LEVEL",
+    "MAX_DENSE_RUNS",
     "MAX_INPUTS",
     "MAX_RUNS",
     "Additive",
@@ -75,6 +84,7 @@ __all__ = [
     "Dense",
     "Derivatives",
     "Ensemble",
+    "Estimate",
     "Estimation",
     "Estimator",
     "Expansion",
@@ -125,7 +135,9 @@ __all__ = [
     "Warp",
     "Warped",
     "check_count",
+    "check_dense",
     "check_size",
+    "cholesky",
     "create",
     "describe",
     "effect",
@@ -144,6 +156,7 @@ __all__ = [
     "parse_term",
     "plugins",
     "polynomial_terms",
+    "progress",
     "read_ranges",
     "read_runs",
     "read_table",

@@ -8,6 +8,7 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible, InputError, listing
+from krigbench.data.limits import MAX_DENSE_RUNS
 from krigbench.data.runs import Runs, Scaling
 from krigbench.data.seeds import stream
 from krigbench.gp.covariance import THETA, Additive, Covariance, Product
@@ -50,6 +51,9 @@ class Estimation:
         registry.create("solver", self.solver or "dense")
 
     def estimate(self, process: Process, warm: bool = False) -> Process:
+        return process.solver.fit(process, self._searched, warm)
+
+    def _searched(self, process: Process, warm: bool) -> Process:
         optimizer = registry.create("optimizer", self.optimizer)
         return estimate(process, optimizer, stream(self.seed, "optimizer"), warm)
 
@@ -63,10 +67,11 @@ class Estimation:
         estimates_noise = self.noise == "estimate" or "noise" in more
         noise = EstimatedNoise() if estimates_noise else NoiseModel()
         transform = registry.create("transform", self.transform)
+        by_size = "dense" if len(runs.y) <= MAX_DENSE_RUNS else "vecchia"
         settled = {
             "transform": transform.suited_to(runs.y, runs.target, fields.get("known_mean")),
             "noise": noise if runs.noise is None else KnownNoise(),
-            "solver": registry.create("solver", self.solver or "dense"),
+            "solver": registry.create("solver", self.solver or by_size),
             "objective": self.objective,
             "prior": self.prior,
             "scaling": self.scaling,
