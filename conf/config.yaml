@@ -37,7 +37,7 @@ out: null          # by default a fresh dated folder under outputs
 resume: false      # do only what is missing in out
 overwrite: false   # replace what is in out
 n_jobs: -1         # worker processes; -1 is one per core
-timeout: null      # seconds for each trial
+timeout: null      # seconds for each trial, or each run of a simulator
 baseline: null     # the method that others are compared with; by default ok
 rank_by: null      # any metric, or a column such as fit_seconds; by default rmspe
 plot_format: png   # pdf or svg also writes each plot in that format
@@ -49,6 +49,14 @@ goals: null        # task=suggest, optimize: responses to improve, as in mass:mi
 constraints: null  # limits on responses, as in "stress<=250,30<=frequency<=40"
 rules: null        # on the inputs, as in "w+h<=1.5,a+b+c==1"
 reference: null    # with several goals, the worst value of each that is of use, as in mass:20
+budget: null       # task=optimize: how many runs to make
+initial: null      # how many of them are a design; by default two per input, and two more
+simulator:         # task=optimize: a command or a function; with neither, the problem is run
+  command: null    # as in "./solve {a} {b}". It prints lines such as y = 1.5
+  function: null   # file.py:name or module:name
+  templates: null  # files or folders, copied to each run's folder with {a} filled in
+  result: null     # a JSON or CSV file that the command writes, in place of printed lines
+  patience: 5      # stop if this many first runs all fail
 model: null        # task=predict, suggest: a model.npz
 points: null       # task=predict: a table of points
 results: null      # task=report: folders to join, as in a,b; without any, the MLflow experiment

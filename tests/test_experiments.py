@@ -15,7 +15,8 @@ from krigbench.bench.keywords import command_of
 from krigbench.bench.named import with_experiment
 from krigbench.bench.objects import Loans
 from krigbench.bench.plan import plan_trials
-from krigbench.plugin import Observations, stream
+from krigbench.bench.strategies import plan_campaigns
+from krigbench.plugin import Observations, registry, stream
 
 NAMES = sorted(path.stem for path in (ROOT / "conf/experiment").glob("*.yaml"))
 
@@ -24,6 +25,8 @@ def planned(**keys):
     with Loans() as loans:
         cells = command_of(with_experiment(keys), loans).cells
         cells = [cell for job in with_cases(cells) for cell in job]
+        if cells[0]["task"] == "optimize":
+            return [trial for trials in plan_campaigns(cells, lambda _: None) for trial in trials]
         return [
             trial for trials in plan_trials(cells, True, lambda first: None) for trial in trials
         ]
@@ -49,6 +52,10 @@ def folder(tmp_path):
 def test_every_experiment_plans_and_its_fixed_designs_exist(name, folder):
     if "name: uqtestfuns" in (ROOT / f"conf/experiment/{name}.yaml").read_text(encoding="utf-8"):
         pytest.importorskip("uqtestfuns")
+    if name == "campaign_peers":
+        for peer in ("egobox", "optuna", "botorch"):
+            if registry.find("acquisition", peer).missing:
+                pytest.skip(f"{peer} is not installed")
     trials = planned(experiment=name, replicates=1, data_dir=folder)
     assert len(trials) > 10
     for trial in trials:

@@ -25,7 +25,6 @@ from krigbench.data.limits import check_count, check_trials
 from krigbench.plugin import registry
 
 _OF_OTHER_TASKS = (
-    "task",
     "study",
     "inputs",
     "model",
@@ -37,6 +36,7 @@ _OF_OTHER_TASKS = (
     "constraints",
     "rules",
     "reference",
+    "simulator",
 )
 
 
@@ -45,7 +45,11 @@ def command_of(keys: Mapping[str, object], loans: Loans) -> Command:
     if isinstance(folder := keys.get("plugin_dir"), str | os.PathLike):
         registry.load_folder(folder)
     axes = {key: _axis(key, value, loans) for key, value in keys.items()}
-    base = shipped_defaults()
+    base, task = shipped_defaults(), axes.get("task", ["fit"])[0]
+    if task not in ("fit", "optimize"):
+        raise InputError(f"A sweep's task is fit or optimize. For {task}, use the command line.")
+    if task == "optimize":
+        base["predictor"] = {}  # the acquisition's usual one
     replicates = axes.get("replicates", [base["replicates"]])
     for count in replicates:
         check_count("replicates", count)
@@ -55,7 +59,7 @@ def command_of(keys: Mapping[str, object], loans: Loans) -> Command:
     if not bootstraps and any(len(cell["variance"]) > 1 for cell in crossed(base, axes)):
         raise InputError('The classic variance has no options. Add variance="bootstrap".')
     text = shlex.join(["-m", *_words(axes)])
-    return Command("fit", text, read_settings(cells[0]), cells, True, frozenset(keys))
+    return Command(task, text, read_settings(cells[0]), cells, True, frozenset(keys))
 
 
 def _axis(key: str, value: object, loans: Loans) -> list[Any]:

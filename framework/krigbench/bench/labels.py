@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from krigbench.bench.plan import FIT_KEYS, FOLDS_IN_A_SWEEP, NESTED_KINDS
+from krigbench.bench.strategies import CampaignTrial
 from krigbench.bench.trials import Row, Spec, Trial, digest
 from krigbench.plugin import registry
 from krigbench.plugin.options import plain
@@ -35,12 +36,20 @@ def parameters(trial: Trial) -> Row:
         ("variance", trial.variance),
     ):
         flat |= _flatten(kind, spec, defaults=True) if spec else {}
+    if isinstance(trial, CampaignTrial):
+        flat |= _flatten("acquisition", trial.strategy.acquisition, defaults=True)
+        flat |= {"budget": trial.n, "initial": trial.strategy.initial}
+        if not trial.strategy.uses_models:
+            flat = {key: v for key, v in flat.items() if key.split(".")[0] != "predictor"}
     return {key: repr(v) if callable(v) else v for key, v in flat.items() if v is not None}
 
 
 def method_label(trial: Trial) -> str:
     """The predictor and whatever differs from its defaults, so that it holds in any sweep."""
     method = label("predictor", trial.predictor)
+    if isinstance(trial, CampaignTrial):
+        chooser = label("acquisition", trial.strategy.acquisition)
+        return chooser if trial.strategy.has_usual_predictor else f"{chooser} predictor={method}"
     if trial.variance["name"] == "classic":
         return method
     return f"{method} variance={label('variance', trial.variance)}"
@@ -63,6 +72,8 @@ def _setting_label(trial: Trial) -> str:
         parts.append(f"{trial.test['name']} test of {trial.test['size']}")
     if trial.folds not in (None, FOLDS_IN_A_SWEEP):
         parts.append(f"{trial.folds} folds")
+    if isinstance(trial, CampaignTrial) and trial.strategy.initial:
+        parts.append(f"initial={trial.strategy.initial}")
     if trial.design:
         parts.append(label("design", trial.design))
     return ", ".join(parts)

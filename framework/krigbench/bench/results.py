@@ -22,7 +22,7 @@ FIRST_COLUMNS = (
     *("aee", "rmspe", "cvpe", "coverage95", "fit_seconds"),
 )
 NEXT_COLUMNS = ("method", "setting", "reason", "scored_on", "predict_seconds", "n_terms", "terms")
-LISTS = ("terms", "theta_hat", "cvpe_path", "error_quantiles")
+LISTS = ("terms", "theta_hat", "cvpe_path", "error_quantiles", "regret_path")
 TEXT = (
     "predictor",
     "problem",

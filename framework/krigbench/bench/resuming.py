@@ -7,6 +7,7 @@ from pathlib import Path
 
 from krigbench.bench.code import code_digest
 from krigbench.bench.dispatch import cannot_travel
+from krigbench.bench.strategies import CampaignTrial
 from krigbench.bench.trials import Source, Trial
 from krigbench.data.errors import InputError, listing
 from krigbench.data.files import atomic_write
@@ -61,6 +62,8 @@ class Fingerprints:
             if self._plugins:
                 labels.update(dict.fromkeys(_named("predictor", trial.predictor)))
                 labels.update(dict.fromkeys(_named("design", trial.design)))
+                if isinstance(trial, CampaignTrial):
+                    labels.update(dict.fromkeys(_named("acquisition", trial.strategy.acquisition)))
         digests = {
             label: code_digest(self._plugins[label].target)
             for label in labels

@@ -8,6 +8,7 @@ from functools import cache
 
 from krigbench.bench.dispatch import Call, Failure, Here, Workers, open_workers, run_calls
 from krigbench.bench.evaluations import Evaluations
+from krigbench.bench.strategies import CampaignTrial, run_campaign
 from krigbench.bench.trials import (
     Result,
     Source,
@@ -69,6 +70,9 @@ def _calls(trials: Sequence[Trial], how: Execution) -> Iterator[Call]:
     for _, replicate in itertools.groupby(sorted(trials, key=_seed), _seed):
         shared: dict[str, Call] = {}
         for trial in _by_data(replicate):
+            if isinstance(trial, CampaignTrial):
+                yield Call(run_campaign, (trial,))
+                continue
             needs = _needs(trial, problem_of(trial.source), shared) if trial.design else ()
             yield Call(run_trial, (trial, how.keep_models), needs)
 

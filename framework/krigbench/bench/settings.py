@@ -27,6 +27,8 @@ SWEEPABLE = (
     "seed",
     "replicates",
     "folds",
+    "budget",
+    "initial",
     *flaws.KEYS,
 )
 KEYS = tuple(dict.fromkeys([*SWEEPABLE, *shipped_defaults()]))
@@ -45,6 +47,15 @@ class Suggest:
     k: int
     rule: str
     goal: str
+
+
+@dataclass(frozen=True)
+class SimulatorKeys:
+    command: Any  # a line, or a list of its words
+    function: str | None
+    templates: Any
+    result: str | None
+    patience: int
 
 
 @dataclass(frozen=True)
@@ -127,6 +138,10 @@ def check_cell(cell: dict[str, Any]) -> Cell:
     check_count("replicates", cell["replicates"])
     if cell["n"] is not None:
         check_count("n", cell["n"])
+    for key, least in (("budget", 2), ("initial", 2)):
+        if cell[key] is not None:
+            check_count(key, cell[key], least)
+    _check_campaign_keys(cell)
     if cell["folds"] not in (None, 0):
         check_count("folds", cell["folds"], least=2)
     check_options(options_of(_test), cell["test"], "test set")
@@ -140,6 +155,18 @@ def check_cell(cell: dict[str, Any]) -> Cell:
         if cell["variance"]["name"] == "bootstrap"
         else cell | {"variance": {"name": "classic"}}
     )
+
+
+def _check_campaign_keys(cell: Cell) -> None:
+    """Or a forgotten task=optimize would fit the default problem."""
+    simulator = _section(SimulatorKeys, cell["simulator"], "simulator")
+    given = {key: cell[key] for key in ("budget", "initial")}
+    given["simulator"] = simulator.command or simulator.function
+    if cell["task"] == "fit":
+        given["acquisition"] = cell.get("acquisition")
+    for key, value in given.items():
+        if value and cell["task"] != "optimize" and not cell.get("study"):
+            raise InputError(f"{key} is for campaigns. Add task=optimize, or leave it out.")
 
 
 def _test(*, name: Literal["random", "grid"], size: int) -> None:

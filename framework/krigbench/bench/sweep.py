@@ -20,6 +20,7 @@ from krigbench.bench.remarks import check_baseline, notes_on
 from krigbench.bench.resuming import Fingerprints
 from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
 from krigbench.bench.settings import Command
+from krigbench.bench.strategies import plan_campaigns
 from krigbench.bench.tracking.place import Place
 from krigbench.bench.tracking.sweep_log import SweepLog
 from krigbench.bench.tracking.tracker import Tracker
@@ -38,7 +39,7 @@ _OF_A_MODEL = ("report.html", "model.npz", "plots/*.png")
 _TABLES = ("leaderboard", "ratios", "scores", "averages", "failures", "terms")
 _PLOTS = (
     *("heat_map", "critical_difference", "performance_profile", "accuracy_against_time"),
-    *("error_against_n", "error_densities", "calibration", "terms"),
+    *("error_against_n", "error_densities", "calibration", "terms", "regret_against_budget"),
 )
 # By name, since the folder may be that of a paper, with tables and figures of the user's own.
 COMPARISON_FILES = (
@@ -67,7 +68,10 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
         multirun=command.multirun or bool(command.cells[0]["cases"]),
     )
     check = partial(check_baseline, command.settings.baseline)
-    planned = iter(plan_trials(command.cells, command.multirun, check))
+    if command.task == "optimize":
+        planned = iter(plan_campaigns(command.cells, check))
+    else:
+        planned = iter(plan_trials(command.cells, command.multirun, check))
     jobs = [[trial for _ in job for trial in next(planned)] for job in by_job]
     tracking = command.settings.tracking
     with (
@@ -104,6 +108,7 @@ class Sweep:
         self.alone = len(self.trials) == 1
         # Several targets of one table are several single runs, with nothing to compare.
         self.compares = not self.alone and (command.multirun or command.cells[0]["replicates"] > 1)
+        self.compares |= command.task == "optimize"
         self.keeps_models = not self.compares or self.settings.tracking.artifacts
         self.methods = list(dict.fromkeys(map(labels.method_label, self.trials.values())))
         self.journal = Journal(folder, fresh=not self.settings.resume)

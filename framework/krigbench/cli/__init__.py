@@ -29,6 +29,11 @@ TASKS = {
     "design": Task("designing.run_design", "task=design inputs=temp:20:80,load:1:5 n=20"),
     "predict": Task("predicting.run_predict", "task=predict model=DIR/model.npz points=new.csv"),
     "suggest": Task("suggesting.run_suggest", "task=suggest model=DIR/model.npz suggest.k=3"),
+    "optimize": Task(
+        "optimizing.run_optimize",
+        'task=optimize inputs=a:0:1 goals=y:min budget=20 "simulator.command=./solve {a}"',
+        sweeps=True,
+    ),
     "report": Task("reporting.run_report", "task=report results=DIR"),
     "study": Task("studies.run_studies", "study=sealing", sweeps=True),
     "list": Task("catalogue.run_list", "task=list kind=predictor"),

@@ -78,6 +78,9 @@ def _command(composer: Composer, text: str, typed: Sequence[str]) -> Command:
     task = "study" if cells[0].get("study") and settings.task == "fit" else settings.task
     if len(cells) > 1 and not TASKS[task].sweeps:
         raise InputError(f"task={task} takes one value for each key. Leave out -m.")
+    if task == "optimize" and not _names_a_predictor(composer):
+        for cell in cells:  # so that the acquisition's usual one serves, also in a repeat
+            del cell["predictor"]["name"]
     given = frozenset(composer.axes)
     classic = all(cell["variance"]["name"] == "classic" for cell in cells)
     if classic and any(key.startswith("variance.") for key in given):
@@ -85,6 +88,14 @@ def _command(composer: Composer, text: str, typed: Sequence[str]) -> Command:
     launcher = not composer.config.hydra.launcher._target_.endswith("BasicLauncher")
     launch = partial(_launch, composer, len(cells)) if launcher and composer.multirun else None
     return Command(task, text, settings, cells, composer.multirun, given, launch)
+
+
+def _names_a_predictor(composer: Composer) -> bool:
+    """In a word or a file of the user's, and not only by the shipped default."""
+    node = composer.config.get("predictor")
+    name = node if isinstance(node, str | None) else node.get("name")
+    by_default = name == composer.config.hydra.runtime.choices.get("predictor") == "ok"
+    return "predictor" in composer.axes or (name is not None and not by_default)
 
 
 def _hydras_folder(composer: Composer, typed: set[str]) -> Tree:

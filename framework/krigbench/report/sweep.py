@@ -33,7 +33,7 @@ def terminal_blocks(comparison: Comparison) -> list[Block]:
 
 def sweep_blocks(comparison: Comparison) -> list[Block]:
     # Matplotlib is loaded only now, after what can be printed without it.
-    from krigbench.report import ranking_plots, sweep_plots
+    from krigbench.report import ranking_plots, regret_plot, sweep_plots
 
     said = conclusion(comparison)
     blocks: list[Block] = [Text(said[0], lead=True)] if said else []
@@ -49,6 +49,7 @@ def sweep_blocks(comparison: Comparison) -> list[Block]:
     blocks += [Text(READING.format(baseline=comparison.baseline))] * compared
     styles, trends = ranking_plots.method_styles(comparison), tables.trends(comparison)
     plots: dict[str, Plot | None] = {
+        "Regret against budget": regret_plot.regret_against_budget(comparison, styles),
         "Critical differences": ranking_plots.critical_differences(comparison, styles),
         "Performance profile": ranking_plots.performance_profile(comparison, styles),
         "Time and error": ranking_plots.pareto_front(comparison, styles),

@@ -124,7 +124,8 @@ class Store:
             run_name(parameters), tags | {TRIAL_TAG: key}, ended - seconds
         )
         # As a metric too, n can be a chart's axis. The fixed timestamp makes a repeat harmless.
-        numbers |= {"n": parameters["n"], "cvpe_path": result.get("cvpe_path", [])}
+        numbers |= {name: result.get(name, []) for name in ("cvpe_path", "regret_path")}
+        numbers["n"] = parameters["n"]
         self._log(run, standing | numbers, ended, parameters)
         self._log_data(run, [data])
         self._log_files(run, folder, interface)
@@ -137,6 +138,16 @@ class Store:
     def log_standing(self, key: str, standing: Row) -> None:
         if standing and key in self._runs and standing != self._standings.get(key):
             self._log(self._runs[key], standing, self._once("now", time.time))
+
+    def log_step(self, metrics: Row, step: int, when: float) -> None:
+        """On the parent. With the same `when`, a repeat is harmless."""
+        if self._parent:
+            self._log(self._parent, metrics, when, first_step=step)
+
+    def log_files(self, folder: Path, patterns: Sequence[str]) -> None:
+        """On the parent, beside those that `end` logs."""
+        if self._parent:
+            self._upload(self._parent, folder, patterns)
 
     def end(self, status: str, counts: Row, folder: Path | None, description: str = "") -> None:
         if not self._parent:
@@ -211,12 +222,13 @@ class Store:
         when: float,
         parameters: Row | None = None,
         tags: Mapping[str, str] | None = None,
+        first_step: int = 0,
     ) -> None:
         """A list of numbers is a metric with steps."""
         points = [
             entities.Metric(_key(name), number, int(1000 * when), step)
             for name, value in metrics.items()
-            for step, number in enumerate(value if isinstance(value, list) else [value])
+            for step, number in enumerate(value if isinstance(value, list) else [value], first_step)
             if math.isfinite(number)  # MLflow would store NaN as 0
         ]
         params = [entities.Param(_key(name), _cut(v)) for name, v in (parameters or {}).items()]
