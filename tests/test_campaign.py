@@ -167,6 +167,8 @@ def test_each_fit_starts_from_the_last_with_a_full_one_now_and_then():
         ({"acquisition": "contour"}, "Give one in constraints"),
         ({"acquisition": "improvment"}, "Did you mean 'improvement'"),
         ({"noise": {"z": 1}}, "response in noise"),
+        ({"noise": -1}, "0 or more"),
+        ({"predictor": "rbf"}, "rbf gives no variance"),
         ({"design": "lhx"}, "Unknown design"),
         ({"rules": ["a > 0.1", "a + b < 0.5", "b > 0.6"]}, "together: 'a \\+ b < 0.5', 'b > 0.6'"),
     ],

@@ -78,6 +78,8 @@ class Campaign:
         for name in noises.keys() - aims.responses:
             raise unknown("response in noise:", name, aims.responses)
         self._learners = [Learner(space, y, predictor, noises.get(y)) for y in aims.responses]
+        if getattr(self._acquisition, "uses_models", True):
+            self._learners[0].rehearse()
         self._X, self._Y = np.empty((0, len(space.inputs))), np.empty((0, len(aims.responses)))
         self._remarks: list[dict[str, object]] = []  # each run's other columns
         self._pending, self._exhausted = self._X, False

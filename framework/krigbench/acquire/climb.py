@@ -29,7 +29,7 @@ def climb(
 
     A cloud is at rest when the merits of its best points differ by less than `settled`.
     """
-    starts, left = [], heights.copy()
+    starts, left = list[int](), heights.copy()
     while len(starts) < _CLOUDS and np.isfinite(left).any():
         starts.append(at := int(left.argmax()))
         left[region.distance(X, X[[at]]) <= 2 * widths[at]] = -np.inf

@@ -1,12 +1,12 @@
 """The models of a campaign, each started from the last as the runs come in."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from krigbench.data.arrays import Array
-from krigbench.data.errors import Infeasible
+from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.preparing import RepeatsDisagree, prepare_runs
 from krigbench.data.runs import Runs
 from krigbench.data.space import Space
@@ -22,6 +22,14 @@ from krigbench.plugin.kriging import Estimation, Noise
 _GROWTH, _SURPRISE = 1.3, 4.0
 
 
+def check_variance(model: Model) -> None:
+    if np.isnan(model.variance(model.runs.X[:1])).all():
+        raise Infeasible(
+            f"The predictor {(model.predictor or {}).get('name', 'custom')} gives no variance, so "
+            "it cannot say where a run would pay. Use one that does, such as auto or ok."
+        )
+
+
 class Learner:
     """For one response."""
 
@@ -29,7 +37,14 @@ class Learner:
         self, space: Space, name: str, predictor: registry.Choice, noise: Noise | None
     ) -> None:
         self.space, self.name, self._predictor = space, name, predictor
-        self.noisy = noise is not None and noise != 0
+        if not (
+            noise is None
+            or (noise >= 0 if isinstance(noise, int | float) else str(noise) == "estimate")
+        ):
+            raise InputError(
+                f"noise must be a variance of 0 or more, or 'estimate'; got {noise!r}."
+            )
+        self.noisy = bool(noise)
         self._plugin = self._create(noise)
         self._model: Model | None = None
         self._seen = self._fitted_afresh = 0  # counts of runs
@@ -44,6 +59,16 @@ class Learner:
                 self._model = self._updated(runs, X, y) or self._afresh(runs, len(y))
             self._seen = len(y)
         return self._model
+
+    def rehearse(self) -> None:
+        """Refuse a predictor without a variance before any run is spent on it."""
+        if isinstance(self._predictor, str | Mapping) and self._predictor != "auto":
+            x = np.linspace(0, 1, 12)
+            try:
+                model = fit_runs(self._plugin, prepare_runs(x, np.sin(3 * x)))
+            except InputError:  # its options suit the user's inputs, and not these
+                return
+            check_variance(model)
 
     def notice_noise(self, X: Array, y: Array) -> None:
         """A simulator that gave two answers at one point is noisy, whatever was said."""
@@ -95,4 +120,4 @@ class Learner:
             surrogate = last.surrogate.updated(runs, Estimation(optimizer="local").estimate)
         except Infeasible:  # such as a logarithm, for a new run below zero
             return None
-        return surrogate and assemble(runs, surrogate, last.predictor)
+        return None if surrogate is None else assemble(runs, surrogate, last.predictor)

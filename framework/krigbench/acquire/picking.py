@@ -2,17 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from krigbench.acquire.climb import climb
 from krigbench.acquire.crashes import Crashes
+from krigbench.acquire.learning import check_variance
 from krigbench.acquire.region import Region
 from krigbench.data.aims import Aims, undominated
 from krigbench.data.arrays import Array
-from krigbench.data.errors import Infeasible, InputError
+from krigbench.data.errors import InputError
 from krigbench.data.limits import check_count
 from krigbench.gp.posterior import Posterior
 from krigbench.gp.threads import threads_for
@@ -46,7 +47,6 @@ class Picker:
     X: Array  # every finished run
     Y: Array  # (n, responses), with NaN where a run failed
     models: Mapping[str, Model] = field(default_factory=dict)
-    coded: Callable[[Array], Array] = np.asarray  # points as the models take them
     noisy: bool = False  # whether the same run may give another answer
     beliefs: Mapping[str, Callable[[Array], Posterior]] = field(default_factory=dict)
     settled: float = 0.02  # the search ends this near the highest log merit
@@ -86,11 +86,10 @@ class Picker:
 
     def predicted(self, X: Array) -> Array:
         """Shape (m, responses)."""
-        coded = self.coded(X)
-        return np.column_stack([self.models[name].predict(coded) for name in self.aims.responses])
+        return np.column_stack([self.models[name].predict(X) for name in self.aims.responses])
 
     def posterior(self, name: str, X: Array) -> Posterior:
-        return self.beliefs.get(name, self.models[name].posterior)(self.coded(X))
+        return self.beliefs.get(name, self.models[name].posterior)(X)
 
     @cached_property
     def worked(self) -> np.ndarray:
@@ -171,6 +170,8 @@ class Picker:
         if self.models:
             expected = self.predicted(hoped)
             costs = np.vstack([costs, self.aims.costs(expected[self.aims.met(expected)])])
+        taken = np.vstack([self.X, pending])
+        hole = max(self.region.distance(sample, taken).max(), self.region.resolution)
         return Situation(
             self.region.space,
             self.X,
@@ -181,8 +182,7 @@ class Picker:
             pending,
             sample,
             self._scales,
-            partial(self.region.distance, others=np.vstack([self.X, pending])),
-            self.coded,
+            lambda X: self.region.distance(X, taken) / hole,
             beliefs=self.beliefs,
         )
 
@@ -190,15 +190,10 @@ class Picker:
     def _scales(self) -> dict[str, float]:
         scales = {}
         for name, model in self.models.items():
-            belief = model.posterior(self.coded(self.region.pool[:_SAMPLE]))
-            if np.isnan(belief.variance).all():
-                raise Infeasible(
-                    f"The predictor {(model.predictor or {}).get('name', 'custom')} gives no "
-                    "variance, so it cannot say where a run would pay. Use one that does, such "
-                    "as auto or ok."
-                )
+            check_variance(model)
+            typical = model.predict(self.region.pool[:_SAMPLE])
             sign = self.aims.goals.get(name, 1)
-            reach = np.median(sign * belief.mean) - np.min(sign * np.r_[belief.mean, model.y])
+            reach = np.median(sign * typical) - np.min(sign * np.r_[typical, model.y])
             scales[name] = float(max(reach, 1e-6 * np.ptp(model.y)) or 1)
         return scales
 

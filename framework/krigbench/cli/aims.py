@@ -46,7 +46,7 @@ def _items(given: object, whole: str) -> list[str]:
     """Split at commas and semicolons, but not inside brackets or before an item is `whole`."""
     if isinstance(given, list | tuple):
         given = ",".join(map(str, given))
-    items, item = [], ""
+    items, item = list[str](), ""
     for piece in re.findall(r"[^,;]*[,;]", "" if given is None else f"{given},"):
         item += piece
         text = item[:-1].strip()

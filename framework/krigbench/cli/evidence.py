@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import yaml
@@ -18,6 +19,7 @@ from krigbench.data.errors import InputError, listing
 from krigbench.data.problem import Problem
 from krigbench.data.space import Space
 from krigbench.data.tables import read_table
+from krigbench.data.tables.reading import ReadingOptions
 from krigbench.data.tables.table import TableFile
 from krigbench.models.fitting import fit_sample
 from krigbench.models.model import Model
@@ -71,7 +73,8 @@ def gather(command: Command, responses: Sequence[str], predictor: str) -> Eviden
     if "predictor" not in command.given and cell["predictor"]["name"] == "ok":
         cell = {**cell, "predictor": {**cell["predictor"], "name": predictor}}
     models = [fit_sample(each, each.train, checked_predictor(cell)) for each in found if each.train]
-    notes = [note for each in (*found, *(model.runs for model in models)) for note in each.notes]
+    notes = [note for each in found for note in each.notes]
+    notes += [note for model in models for note in model.runs.notes]
     return Evidence(_by_name(models, responses), table, found, list(dict.fromkeys(notes)))
 
 
@@ -113,7 +116,8 @@ def _read(spec: Spec, responses: Sequence[str]) -> tuple[TableFile, list[Problem
     targets = list({fold_name(name): name for name in responses}.values())
     spec = {**spec, "target": targets or None, "test": None, "subsample": False}
     found = problems(checked_spec("problem", spec))
-    return read_table(spec["train"], **{key: spec.get(key) for key in READING_KEYS}), found
+    options = cast(ReadingOptions, {key: spec.get(key) for key in READING_KEYS})
+    return read_table(spec["train"], **options), found
 
 
 def _by_name(models: Sequence[Model], responses: Sequence[str]) -> dict[str, Model]:

@@ -66,9 +66,8 @@ class Situation:
     pending: Array  # runs under way. They count as having come out as predicted, also in `front`
     sample: Array  # points that cover the region evenly
     scales: Mapping[str, float]  # of each response, from a typical value to the best
-    remoteness: Callable[[Array], Array]  # from the nearest run, where each range is 1 long
-    coded: Callable[[Array], Array] = np.asarray  # to the points that `models` take
-    # While this is set, a prediction may also be wrong by scale × remoteness.
+    remoteness: Callable[[Array], Array]  # from the nearest run, with 1 for the largest hole
+    # While this is set, a prediction may also be wrong by half its scale in the largest hole.
     doubting: bool = False
     # What stands in for some models' own posteriors, such as a bootstrap's.
     beliefs: Mapping[str, Callable[[Array], Posterior]] = field(default_factory=dict)
@@ -76,11 +75,11 @@ class Situation:
 
     def posterior(self, name: str, X: Array, doubted: bool = True) -> Posterior:
         """The belief about a response, narrowed by what the pending runs will show."""
-        belief = self.beliefs.get(name, self.models[name].posterior)(self.coded(X))
+        belief = self.beliefs.get(name, self.models[name].posterior)(X)
         if len(self.pending):
             belief = belief.narrowed(np.sqrt(self._share_left(name, X)))
         if self.doubting and doubted:
-            return Widened(belief, self.scales[name] * (self.remoteness(X) + _ROUNDING))
+            return Widened(belief, self.scales[name] * (self.remoteness(X) ** 2 / 2 + _ROUNDING))
         return belief
 
     def log_feasible(self, X: Array) -> Array:
@@ -125,7 +124,7 @@ class Situation:
 
     def _correlation(self, name: str, A: Array, B: Array) -> Array:
         runs, surrogate = self.models[name].runs, self.models[name].surrogate
-        A, B = runs.to_unit(self.coded(A)), runs.to_unit(self.coded(B))
+        A, B = runs.to_unit(A), runs.to_unit(B)
         try:
             if isinstance(surrogate, Process):  # exact also after a transform
                 covariance = surrogate.latent_covariance(A, B)
