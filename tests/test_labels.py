@@ -147,3 +147,14 @@ def test_from_a_table_to_predictions(cli, tmp_path):
     cli("task=predict", "model=o", "points=new.csv", "out=o")
     means = [float(row["mean"]) for row in read_csv(tmp_path / "o/predictions.csv")]
     assert np.std(means - TRUTH) < 0.12 * TRUTH.std()
+
+
+def test_labels_and_several_responses_in_scikit_learn_and_when_served(tmp_path):
+    from krigbench import serving
+    from krigbench.sklearn import KrigingRegressor
+
+    regressor = KrigingRegressor().fit(FRAME, np.column_stack([Y, -Y]))
+    assert regressor.score(POINTS, np.column_stack([TRUTH, -TRUTH])) > 0.98
+    regressor.model_.save(tmp_path / "model.npz")
+    served = serving._load_pyfunc(tmp_path / "model.npz").predict(POINTS.to_dict("records"))
+    assert_allclose(served, regressor.predict(POINTS))

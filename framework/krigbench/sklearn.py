@@ -5,13 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Points
+from krigbench.data.frames import typed
 from krigbench.data.preparing import RepeatsDisagree
 from krigbench.models.fitting import fit
 from krigbench.plugin import registry
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
+    from sklearn.utils import Tags
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
@@ -67,12 +69,20 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
         self.seed = seed
         self.options = options
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Points, y: Points) -> Self:
+        coded, _, levels, _ = typed(X)
+        numbers = type(X)(coded, columns=X.columns) if levels else X
         checked, y = validate_data(
-            self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
+            self,
+            numbers,
+            y,
+            dtype=np.float64,
+            y_numeric=True,
+            multi_output=True,
+            ensure_min_samples=2,
         )
         # A data frame goes in whole, so that the trend's terms carry its column names.
-        X = X if hasattr(self, "feature_names_in_") else checked
+        X = X if levels or hasattr(self, "feature_names_in_") else checked
         options = self._options()
         try:
             self.model_ = fit(X, y, self.predictor, **options)
@@ -82,14 +92,20 @@ class KrigingRegressor(RegressorMixin, BaseEstimator):
             self.model_ = fit(X, y, self.predictor, **options, noise="estimate")
         return self
 
-    def predict(self, X: Any, return_std: bool = False) -> Array | tuple[Array, Array]:
+    def predict(self, X: Points, return_std: bool = False) -> Array | tuple[Array, Array]:
         """With `return_std`, also the standard deviation of the function, without any noise."""
         check_is_fitted(self, "model_")
-        points = validate_data(self, X, dtype=np.float64, reset=False)
+        has_labels = bool(self.model_.runs.levels)
+        points = validate_data(self, X, dtype=np.float64, reset=False, skip_check_array=has_labels)
         if not return_std:
             return self.model_.predict(points)
         forecast = self.model_.forecast(points)
         return forecast.mean, forecast.sd
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
 
     def _options(self) -> dict[str, Any]:
         given = self.get_params(deep=False)

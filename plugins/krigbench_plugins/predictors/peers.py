@@ -55,6 +55,32 @@ def _train_smt(U: Array, z: Array) -> Moments:
     return lambda T: (model.predict_values(T), model.predict_variances(T))
 
 
+@register("predictor", "smt_gower", requires=("smt.surrogate_models",), extra="peers")
+def smt_gower(runs: Runs) -> Peer:
+    """SMT's KRG with its Gower kernel for labels. `smt` gets a 0/1 column for each instead."""
+    return Peer(runs, _train_smt_gower, runs.coding.groups)
+
+
+def _train_smt_gower(U: Array, z: Array, groups: tuple[tuple[int, ...], ...]) -> Moments:
+    from smt.design_space import CategoricalVariable, DesignSpace, FloatVariable
+    from smt.surrogate_models import KRG, MixIntKernelType
+
+    def coded(T: Array) -> Array:
+        return np.column_stack(
+            [T[:, g].argmax(axis=1) if len(g) > 1 else T[:, g[0]] for g in groups]
+        )
+
+    space = [
+        CategoricalVariable(list(map(str, g))) if len(g) > 1 else FloatVariable(0, 1)
+        for g in groups
+    ]
+    gower = MixIntKernelType.GOWER if len(groups) < U.shape[1] else None
+    model = KRG(design_space=DesignSpace(space), categorical_kernel=gower, print_global=False)
+    model.set_training_values(coded(U), z)
+    model.train()
+    return lambda T: (model.predict_values(coded(T)), model.predict_variances(coded(T)))
+
+
 @register("predictor", "libkriging", requires=("pylibkriging",), extra="peers")
 def libkriging(runs: Runs, *, covariance: Literal["gauss", "matern5_2"] = "gauss") -> Peer:
     """libKriging's Kriging."""
