@@ -14,7 +14,7 @@ from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.seeds import stream
 from krigbench.data.space import Input, Ranges, Space
-from krigbench.models.model import Model
+from krigbench.models.model import Model, check_single
 from krigbench.models.resampling import bootstrap
 from krigbench.plugin.acquisition import Acquisition
 
@@ -53,8 +53,7 @@ def suggest(
     `bounds` maps names to (low, high); an input that it leaves out keeps its training range.
     `rules` are as for `kb.Campaign`, which also takes limits, several goals and failed runs.
     """
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a model from kb.fit or kb.load; got {type(model).__name__}.")
+    check_single(model, "kb.suggest")
     check_batch(k)
     check_choices(rule, goal, variance)
     name = model.runs.target
