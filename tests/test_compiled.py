@@ -9,7 +9,7 @@ from numpy.linalg import inv
 from numpy.testing import assert_allclose
 
 import krigbench as kb
-from krigbench.data.runs import prepare_runs
+from krigbench.data.preparing import prepare_runs
 from krigbench.gp.compiled import machine_code
 from krigbench.plugin import Expansion, Search
 from krigbench_plugins.kernels.matern import Matern52

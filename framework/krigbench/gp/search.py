@@ -86,6 +86,19 @@ class Search:
     def evaluations(self) -> int:
         return self._tally.evaluations
 
+    @cached_property
+    def informed(self) -> bool:
+        """Whether `expand` gives the information."""
+        process, compiled = self.process, self._compiled
+        if compiled is None or process.noise.sigma2(process.values) is not None:
+            return False
+        of_noise = process.noise.tangents(process.values, process.runs, compiled.alpha)
+        return self._slices.keys() <= {
+            *compiled.tangents,
+            *of_noise,
+            *self._reshaping(process.response),
+        }
+
     def pack(self, values: Values) -> Array:
         x = np.concatenate([values[name] for name in self._slices])
         return np.log(x, out=x, where=self._logarithmic)
@@ -117,10 +130,19 @@ class Search:
 
     def revive(self, x: Array, floor: float = 1e-3) -> Array:
         """x with each vanishing parameter raised to where its logarithm has a slope again."""
-        values = dict(self.unpack(x))
-        for name in (each.name for each in self._free if each.per_input and each.logarithmic):
-            values[name] = np.maximum(values[name], floor * values[name].max())
-        return self.pack(values).clip(self.lower, self.upper)
+        x = x.copy()
+        for parameter, where in zip(self._free, self._slices.values(), strict=True):
+            if parameter.per_input and parameter.logarithmic:
+                x[where] = np.maximum(
+                    x[where], x[where].max() + (math.log(floor) if floor else -np.inf)
+                )
+        return x.clip(self.lower, self.upper)
+
+    def smoothed(self, x: Array, by: float) -> Array:
+        """x with each log θ lower by that much."""
+        x = x.copy()
+        x[self._slices.get("theta", slice(0))] -= by
+        return x.clip(self.lower, self.upper)
 
     def subsample(self, size: int) -> "Search":
         """The same search on fewer runs."""
@@ -176,14 +198,12 @@ class Search:
 
     def _information(self, system: System, reshaping: Slopes) -> Array | None:
         compiled = self._compiled
-        if compiled is None or system.sigma2 is not None:
+        if compiled is None or not self.informed:
             return None
         of_noise = self.process.noise.tangents(system.values, system.runs, compiled.alpha)
         tangents = compiled.tangents | of_noise
         for name, dz in reshaping.items():  # zᵀPz has the Hessian 2·dzᵀP·dz
             tangents[name] = -math.sqrt(2) * dz.reshape(-1, self.runs)
-        if not self._slices.keys() <= tangents.keys():
-            return None
         information = compiled.information([tangents[name] for name in self._slices])
         if self._priors:
             information += self._prior_curvature

@@ -1,19 +1,25 @@
-"""Local descent by BFGS with short steps.
+"""Local descent in short steps: Newton's on the average information, or else BFGS.
 
 SciPy's L-BFGS-B cannot cap its steps. On a likelihood it leaps into flat corners and crawls back,
 which costs a third more evaluations and sometimes the optimum.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
-from krigbench.plugin import Array, Search
+from krigbench.plugin import Array, Expansion, Search
 
 LONGEST_STEP = 2.0  # in log θ
+LONGEST_NEWTON_STEP = 3.0
 MOST_STEPS = 300
 MOST_RETREATS = 8
+# Near an optimum the information is off by more than BFGS, which then converges faster.
+SETTLED = 0.01
+SAME_OPTIMUM = 3.0  # a squared distance in the metric of the curvature
+_LEAST_CURVATURE = 1e-9
 
 
 class Optimum(NamedTuple):
@@ -21,70 +27,106 @@ class Optimum(NamedTuple):
     x: Array
 
 
-def best_of(optima: list[Optimum]) -> Optimum:
+def best_of(optima: Sequence[Optimum]) -> Optimum:
     return min(optima, key=lambda optimum: optimum.value)
 
 
 def descend(
-    search: Search, start: Array, tolerance: float = 1e-8, stiffness: float = 1.0
+    search: Search,
+    start: Array,
+    tolerance: float = 1e-8,
+    stiffness: float = 1.0,
+    known: Sequence[Optimum] = (),
+    newton: bool = True,
 ) -> Optimum:
-    """Stop once two steps in a row gain less than the tolerance or the rounding noise.
+    """Stop once the steps gain less than the tolerance or the rounding noise.
 
-    `stiffness` is the least curvature to assume at first. Near an optimum, more saves overshoots.
+    `stiffness` is the least curvature that BFGS assumes at first, where there is no information.
+    A Newton step that aims at a `known` optimum ends the descent there.
     """
-    x, (value, gradient) = start, search.value_and_gradient(start)
-    curvature, calm_steps = np.diag(np.maximum(np.abs(gradient), stiffness)), 0
+    x, here = start, search.expand(start)
+    assert isinstance(here, Expansion)
+    informed = newton and here.information is not None
+    curvature = _damped(here) if informed else np.diag(np.maximum(abs(here.gradient), stiffness))
+    longest, calm_steps = LONGEST_NEWTON_STEP if informed else LONGEST_STEP, 0
     for _ in range(MOST_STEPS):
         negligible = max(tolerance, search.rounding)
-        step = _newton_step(search, x, gradient, curvature)
-        found = _line_search(search, x, value, gradient, step, negligible)
+        step = _newton_step(search, x, here.gradient, curvature, longest)
+        if informed and -here.gradient.dot(step) < 2 * negligible:
+            break
+        for optimum in known if informed else ():
+            miss = x + step - optimum.x
+            if here.value > optimum.value and miss.dot(curvature.dot(miss)) < SAME_OPTIMUM:
+                return optimum
+        found = _line_search(search, x, here, step, negligible)
         if found is None:
             break
-        new_x, new_value, new_gradient = found
-        _update(curvature, new_x - x, new_gradient - gradient)
-        calm_steps = calm_steps + 1 if value - new_value < negligible else 0
-        x, value, gradient = found
+        new_x, there = found
+        gain = here.value - there.value
+        if informed and gain > SETTLED:
+            curvature = _damped(there)
+        curvature = _update(curvature, new_x - x, there.gradient - here.gradient)
+        calm_steps = calm_steps + 1 if gain < negligible else 0
+        x, here = found
         if calm_steps == 2:
             break
-    return Optimum(value, x)
+    return Optimum(here.value, x)
 
 
-def _newton_step(search: Search, x: Array, gradient: Array, curvature: Array) -> Array:
+def _damped(here: Expansion) -> Array:
+    """A vanishing parameter carries no information, so its own slope must bound its step."""
+    assert here.information is not None
+    curvature = np.asfortranarray(here.information)
+    curvature.T.ravel()[:: len(curvature) + 1] += (
+        abs(here.gradient) / LONGEST_STEP + _LEAST_CURVATURE
+    )
+    return curvature
+
+
+def _newton_step(
+    search: Search, x: Array, gradient: Array, curvature: Array, longest: float
+) -> Array:
     """In the parameters that no bound holds back."""
-    free = np.where(gradient > 0, x > search.lower, x < search.upper)
-    step = np.zeros(len(x))
-    if free.any():
-        _, solved, failed = lapack.dposv(curvature[free][:, free], -gradient[free])
-        step[free] = -gradient[free] if failed else solved
-    return step * (LONGEST_STEP / max(np.abs(step).max(), LONGEST_STEP))
+    held = np.where(gradient > 0, x <= search.lower, x >= search.upper).nonzero()[0]
+    downhill = -gradient
+    if len(held):
+        curvature = curvature.copy()
+        curvature[held] = curvature[:, held] = downhill[held] = 0.0
+        curvature[held, held] = 1.0
+    _, step, failed = lapack.dposv(curvature, downhill)
+    if failed:
+        step = downhill
+    reach = abs(step[blas.idamax(step)])
+    return step * (longest / reach) if reach > longest else step
 
 
 def _line_search(
-    search: Search, x: Array, value: float, gradient: Array, step: Array, negligible: float
-) -> tuple[Array, float, Array] | None:
+    search: Search, x: Array, here: Expansion, step: Array, negligible: float
+) -> tuple[Array, Expansion] | None:
     for _ in range(MOST_RETREATS):
-        trial = (x + step).clip(search.lower, search.upper)
-        promised = gradient @ (x - trial)
+        trial = np.minimum(np.maximum(x + step, search.lower), search.upper)
+        promised = here.gradient.dot(x - trial)
         if not promised > 0:  # a bound bent the step uphill
             step = step / 4
             continue
-        new_value, new_gradient = search.value_and_gradient(trial)
-        if new_value < value:
-            return trial, new_value, new_gradient
+        there = search.expand(trial, below=here.value)
+        if isinstance(there, Expansion):
+            return trial, there
         if promised < negligible:
             break
         # To the minimum of the parabola through both values.
-        step = step * max(0.1, promised / (2 * (new_value - value + promised)))
+        step = step * max(0.1, promised / (2 * (there - here.value + promised)))
     return None
 
 
-def _update(curvature: Array, step: Array, change: Array) -> None:
+def _update(curvature: Array, step: Array, change: Array) -> Array:
     """BFGS with Powell's damping, which keeps the matrix positive definite."""
-    pushed = curvature @ step
-    expected, observed = step @ pushed, step @ change
+    pushed = curvature.dot(step)
+    expected, observed = step.dot(pushed), step.dot(change)
     if not expected > 0:
-        return
+        return curvature
     if observed < 0.2 * expected:
         share = 0.8 * expected / (expected - observed)
         change, observed = share * change + (1 - share) * pushed, 0.2 * expected
-    curvature += change[:, None] * (change / observed) - pushed[:, None] * (pushed / expected)
+    curvature = blas.dger(1 / observed, change, change, a=curvature, overwrite_a=1)
+    return blas.dger(-1 / expected, pushed, pushed, a=curvature, overwrite_a=1)
