@@ -1,0 +1,63 @@
+"""The error to expect at new points, from the runs alone."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from krigbench.data.arrays import Array
+from krigbench.data.seeds import stream
+from krigbench.gp.gls import root_mean_square
+from krigbench.plugin.variances import Fit
+
+_POINTS = 512
+_UNSEEN = 0.2  # the doubt, as a logarithm, that what no run shows leaves in any estimate
+
+
+class ExpectedError(NamedTuple):
+    """A root mean square, noise included, with a range that should hold it nine times in ten."""
+
+    value: float
+    lower: float
+    upper: float
+
+
+def expected_error(fit: Fit) -> ExpectedError:
+    """The middle one of three estimates, each of which fails in its own way.
+
+    Leaving one run out flatters, as the parameters saw it. Held-out folds are honest, but have
+    fewer runs to learn from. The model's variance sees the corners, but believes its own form.
+    """
+    held = fit.held_out()
+    found = [root_mean_square(held.errors)]
+    if (loo := fit.surrogate.leave_one_out()) and np.isfinite(loo[0]).any():
+        found.append(root_mean_square(loo[0][np.isfinite(loo[0])]))
+    scores, stated = held.scores[np.isfinite(held.scores)], 0.0
+    if len(scores):
+        coding = fit.runs.coding
+        U = coding.from_cube(stream(0, "expected error").random((_POINTS, len(coding.varying))))
+        stated = root_mean_square(np.sqrt(fit.surrogate.posterior(U, True).variance))
+        found.append(stated * root_mean_square(scores))
+    if not min(found) > 0:
+        return ExpectedError(max(found), 0.0, max(found))
+    logs = np.log(found)
+    value = float(np.exp(np.median(logs) if len(logs) == 3 else logs[0]))
+    factor = _doubt(held.errors, np.std(logs))
+    upper = max(value * factor, stated if fit.coarse_inputs else 0)
+    return ExpectedError(value, value / factor, upper)
+
+
+def measured_error(errors: Array) -> ExpectedError:
+    """From runs that the model has not seen."""
+    value = root_mean_square(errors)
+    factor = _doubt(errors, 0, unseen=0) if value else 1.0
+    return ExpectedError(value, value / factor, value * factor)
+
+
+def _doubt(errors: Array, disagreement: float, unseen: float = _UNSEEN) -> float:
+    """As a factor either way."""
+    squares = (errors / np.abs(errors).max()) ** 2
+    # A few errors may agree by chance; normal ones would scatter by √2.
+    scatter = max(squares.std() / squares.mean(), np.sqrt(2)) / (2 * np.sqrt(len(squares)))
+    deviation = np.linalg.norm([scatter, disagreement / 2, unseen])
+    return float(np.exp(stdtrit(max(len(errors) - 1, 1), 0.95) * deviation))

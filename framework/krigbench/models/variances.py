@@ -1,0 +1,52 @@
+"""Giving a fitted model the variance of a plugin."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from krigbench.data.errors import InputError
+from krigbench.gp.revised import Revised, unrevised
+from krigbench.gp.surrogate import Surrogate
+from krigbench.gp.threads import threads_for
+from krigbench.models.model import Model
+from krigbench.models.several import SeveralModel
+from krigbench.plugin import registry
+from krigbench.plugin.repeating import Predictor
+
+
+def with_variance(
+    model: Model,
+    variance: registry.Choice,
+    seed: int = 0,
+    n_jobs: int = 1,
+    predictor: Predictor | None = None,
+) -> Model:
+    """In place of any that it has. `predictor` is needed only if the model cannot name its own."""
+    if isinstance(model, SeveralModel):
+        parts = (with_variance(part, variance, seed, n_jobs, predictor) for part in model.parts)
+        surrogates = tuple(part.surrogate for part in parts)
+        same = all(a is b for a, b in zip(surrogates, model.surrogate.surrogates, strict=True))
+        whole = replace(model.surrogate, surrogates=surrogates)
+        return model if same else replace(model, surrogate=whole)
+    plugin, plain = registry.create("variance", variance), unrevised(model.surrogate)
+    revised: Surrogate = plain
+    if np.ptp(model.runs.y) > 0:
+        with threads_for(len(model.runs.y)):
+            revised = plugin(replace(model._as_fit(predictor), seed=seed, n_jobs=n_jobs))
+    if revised is not plain:
+        if not (isinstance(revised, Revised) and revised.plain is plain):
+            raise InputError(
+                "A variance must return fit.surrogate, or a krigbench.plugin.Revised of it; "
+                f"got {type(revised).__name__}."
+            )
+        choice = {"variance": registry.describe("variance", plugin), "seed": seed}
+        revised = replace(revised, choice=choice)
+    return model if revised is model.surrogate else replace(model, surrogate=revised)
+
+
+def variance_name(choice: Mapping[str, object] | None) -> str:
+    if choice is None:
+        return "classic"
+    described = choice["variance"]
+    return str(described["name"]) if isinstance(described, Mapping) else "custom"

@@ -1,0 +1,1 @@
+"""Ways to state how uncertain a fitted predictor is."""
