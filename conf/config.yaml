@@ -8,7 +8,7 @@ defaults:
   - selection: null
   - optimizer: null
   - test: random
-  - variance: classic
+  - variance: classic # or calibrated, bootstrap
   - backend: joblib
   - study: null
 

@@ -166,7 +166,7 @@ def test_any_surrogate_with_an_error_covariance_will_do():
         ({"k": 10**6}, "task=design"),
         ({"rule": "improve"}, "Did you mean 'improvement'"),
         ({"goal": "best"}, "min, max"),
-        ({"variance": "boot"}, "classic, bootstrap"),
+        ({"variance": "boot"}, "bootstrap"),
         ({"bounds": {"Lode": (0, 1)}}, "Did you mean 'Load'"),
         ({"bounds": {"Load": (1, 0)}}, "the lower first"),
         ({"bounds": {"Load": (0, 1), "load": (0, 2)}}, "twice"),

@@ -16,11 +16,12 @@ from krigbench.data.seeds import stream
 from krigbench.data.space import Input, Ranges, Space
 from krigbench.models.model import Model, check_single
 from krigbench.models.resampling import bootstrap
+from krigbench.models.variances import with_variance
+from krigbench.plugin import registry
 from krigbench.plugin.acquisition import Acquisition
 
 Rule = Literal["variance", "improvement"]
 Goal = Literal["min", "max"]
-Variance = Literal["classic", "bootstrap"]
 
 DIGITS = 4  # of each range, since a person may have to type them
 _SETTLED = 1e-4  # with no fit to pay for, the search can afford to be exact
@@ -42,7 +43,7 @@ def suggest(
     *,
     rule: Rule = "variance",
     goal: Goal = "min",
-    variance: Variance = "classic",
+    variance: str = "classic",
     bounds: Ranges | None = None,
     rules: Sequence[str] = (),
     replicates: int = 200,
@@ -51,6 +52,7 @@ def suggest(
     """The k next runs. Each is picked as if the earlier ones had come out as predicted.
 
     `bounds` maps names to (low, high); an input that it leaves out keeps its training range.
+    `variance` names a plugin; by default it is the one that the model was fitted with.
     `rules` are as for `kb.Campaign`, which also takes limits, several goals and failed runs.
     """
     check_single(model, "kb.suggest")
@@ -62,6 +64,8 @@ def suggest(
     if mixture := mixture_rule(model.runs.space, model.runs.X, rules):
         rules.append(mixture)
     region = Region(narrowed(model.runs.space, bounds), rules, DIGITS)
+    if variance not in ("classic", "bootstrap"):
+        model = with_variance(model, variance, seed)
     picker = from_models({name: model}, aims, region)
     if variance == "bootstrap":
         picker = bootstrapped(picker, replicates, seed)
@@ -72,7 +76,8 @@ def suggest(
 
 
 def check_choices(rule: str, goal: str, variance: str) -> None:
-    kinds = {"rule": (rule, Rule), "goal": (goal, Goal), "variance": (variance, Variance)}
+    kinds = {"rule": (rule, Rule), "goal": (goal, Goal)}
+    registry.find("variance", variance)
     for what, (given, kind) in kinds.items():
         if given not in get_args(kind):
             raise unknown(what, given, get_args(kind))

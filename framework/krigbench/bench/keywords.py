@@ -19,6 +19,7 @@ from krigbench.bench.settings import (
     Command,
     check_cell,
     read_settings,
+    refuse_unused_variance_options,
 )
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.limits import check_count, check_trials
@@ -55,9 +56,8 @@ def command_of(keys: Mapping[str, object], loans: Loans) -> Command:
         check_count("replicates", count)
     check_trials(size_of(axes) // len(replicates) * sum(replicates))
     cells = [check_cell(cell) for cell in crossed(base, axes)]
-    bootstraps = any(cell["variance"]["name"] == "bootstrap" for cell in cells)
-    if not bootstraps and any(len(cell["variance"]) > 1 for cell in crossed(base, axes)):
-        raise InputError('The classic variance has no options. Add variance="bootstrap".')
+    options = {option for cell in crossed(base, axes) for option in cell["variance"]}
+    refuse_unused_variance_options(cells, options)
     text = shlex.join(["-m", *_words(axes)])
     return Command(task, text, read_settings(cells[0]), cells, True, frozenset(keys))
 

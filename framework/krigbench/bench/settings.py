@@ -1,7 +1,7 @@
 """The composed config, checked: each cell of the sweep, and what holds for all of them."""
 
 import dataclasses
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -11,7 +11,6 @@ from krigbench.bench.defaults import shipped_defaults
 from krigbench.bench.plan import FIT_KEYS, Cell
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.limits import check_count
-from krigbench.models.resampling.variance import Algorithm
 from krigbench.plugin import registry
 from krigbench.plugin.options import Option, check_options, options_of
 
@@ -19,7 +18,7 @@ from krigbench.plugin.options import Option, check_options, options_of
 # A warp and a transform are plain values, as in warp=true.
 _NO_GROUPS = ("metric", "study", "warp", "transform")
 PLUGIN_GROUPS = tuple(kind for kind in registry.PACKAGES if kind not in _NO_GROUPS)
-GROUPS = tuple(dict.fromkeys([*PLUGIN_GROUPS, "study", "test", "variance"]))
+GROUPS = tuple(dict.fromkeys([*PLUGIN_GROUPS, "study", "test"]))
 SWEEPABLE = (
     *(g for g in GROUPS if g != "backend"),
     *FIT_KEYS,
@@ -145,16 +144,7 @@ def check_cell(cell: dict[str, Any]) -> Cell:
     if cell["folds"] not in (None, 0):
         check_count("folds", cell["folds"], least=2)
     check_options(options_of(_test), cell["test"], "test set")
-    variance = {key: value for key, value in cell["variance"].items() if key != "name"}
-    if cell["variance"].get("name") not in ("classic", "bootstrap"):
-        raise unknown("variance", cell["variance"].get("name"), ("classic", "bootstrap"))
-    check_options(options_of(_bootstrap), variance, "variance")
-    check_count("variance.replicates", variance.get("replicates", 2), least=2)
-    return (
-        cell
-        if cell["variance"]["name"] == "bootstrap"
-        else cell | {"variance": {"name": "classic"}}
-    )
+    return cell | {"variance": _own_options(cell["variance"])}
 
 
 def _check_campaign_keys(cell: Cell) -> None:
@@ -169,14 +159,29 @@ def _check_campaign_keys(cell: Cell) -> None:
             raise InputError(f"{key} is for campaigns. Add task=optimize, or leave it out.")
 
 
+def _own_options(variance: Mapping[str, Any]) -> dict[str, Any]:
+    """In a sweep over variances, an option goes to those that have it."""
+    plugin = registry.find("variance", variance.get("name"))
+    own = {k: v for k, v in variance.items() if k in plugin.options or not _variances_with(k)}
+    registry.create("variance", own)
+    return own
+
+
+def _variances_with(option: str) -> list[str]:
+    return [name for name, each in registry.plugins("variance").items() if option in each.options]
+
+
+def refuse_unused_variance_options(cells: Sequence[Cell], options: Iterable[str]) -> None:
+    for option in options:
+        if not any(option in cell["variance"] for cell in cells):
+            raise InputError(
+                f"The {cells[0]['variance']['name']} variance has no option {option}. "
+                f"Add variance={' or '.join(_variances_with(option))}."
+            )
+
+
 def _test(*, name: Literal["random", "grid"], size: int) -> None:
     """The options of a test set."""
-
-
-def _bootstrap(
-    *, replicates: int = 0, algorithm: Algorithm = "analytic", reestimate: bool = True
-) -> None:
-    """The options of the bootstrap variance."""
 
 
 def read_settings(cell: Cell) -> Settings:

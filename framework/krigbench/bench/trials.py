@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from krigbench.bench import fingerprints, samples
+from krigbench.bench.assessing import assessment
 from krigbench.bench.dispatch import Failure
 from krigbench.bench.flaws import Flaws
 from krigbench.data.arrays import Array
@@ -23,7 +24,7 @@ from krigbench.gp.compiled import machine_code
 from krigbench.gp.posterior import Joined, Posterior
 from krigbench.models.fitting import fit_sample
 from krigbench.models.model import Model
-from krigbench.models.resampling import Bootstrap, bootstrap
+from krigbench.models.variances import with_variance
 from krigbench.plugin import designs, registry
 from krigbench.plugin.scoring import Outcome, score
 
@@ -91,6 +92,11 @@ class Trial:
         return digest(self.data_key, self.predictor, self.variance, self.test, self.folds, *flaws)
 
     @property
+    def scores_noise(self) -> bool:
+        """Test responses are runs too, so their intervals hold any noise, unless we added it."""
+        return not (self.flaws and self.flaws.add_noise)
+
+    @property
     def data_key(self) -> str:
         return digest(self.source.key, self.design, self.n, self.seed)
 
@@ -150,22 +156,14 @@ def run_trial(
             fingerprints.of_sample(test) if test else trial.folds and (trial.folds, trial.seed)
         )
         origin["data"] = fingerprints.of_data(fingerprints.of_sample(train), scoring)
-        result = _run(trial, train, test)
+        result = _run(trial, train, test, keep_model)
     except (Exception, SystemExit) as error:
         result = Result.of_failure(Failure.of(error))
     result.row |= origin | {"machine": fingerprints.of_machine()}
     return result if keep_model else replace(result, model=None, outcome=None)
 
 
-def forecaster(model: Model, variance: Spec, seed: int, n_jobs: int = 1) -> Model | Bootstrap:
-    """The model, or its twin with the bootstrap variance."""
-    options = {key: value for key, value in variance.items() if key != "name"}
-    if variance["name"] == "classic":
-        return model
-    return bootstrap(model, seed=seed, n_jobs=n_jobs, **options)
-
-
-def _run(trial: Trial, train: Observations, test: Observations | None) -> Result:
+def _run(trial: Trial, train: Observations, test: Observations | None, kept: bool) -> Result:
     for module in registry.find("predictor", trial.predictor["name"]).requires:
         importlib.import_module(module)  # which is no part of the fit's time
     machine_code.load()  # nor is this
@@ -173,7 +171,8 @@ def _run(trial: Trial, train: Observations, test: Observations | None) -> Result
     if isinstance(noise, list) and len(noise) == len(train.y):
         train = replace(train, noise=np.array(noise, float))  # so that folds can split it
     began = time.perf_counter()
-    model = fit_sample(trial.source.problem, train, trial.predictor)
+    plain = fit_sample(trial.source.problem, train, trial.predictor)
+    model = with_variance(plain, trial.variance, trial.seed)
     row: Row = {"status": "ok", "fit_seconds": time.perf_counter() - began, **_facts(model)}
     outcome = None
     if test:
@@ -183,6 +182,8 @@ def _run(trial: Trial, train: Observations, test: Observations | None) -> Result
         masks = samples.fold_masks(train, trial.folds, trial.seed)
         outcome, row["predict_seconds"] = _cross_validate(trial, train, masks)
         row["scored_on"] = f"{len(masks)}-fold"
+    if (held_out := bool(plain._held_out)) or kept:
+        row |= assessment(plain, test, trial.scores_noise, at_any_cost=held_out)
     broken: dict[str, BaseException] = {}
     row |= score(outcome, broken) if outcome else {}
     failures = {name: Failure.of(error) for name, error in broken.items()}
@@ -241,9 +242,7 @@ def _predict(trial: Trial, model: Model, test: Observations) -> tuple[Outcome, f
 
 
 def _belief(trial: Trial, model: Model, X: Array) -> Posterior:
-    # The test responses are runs too, so their intervals include any noise, unless we added it.
-    noisy = not (trial.flaws and trial.flaws.add_noise)
-    posterior = forecaster(model, trial.variance, trial.seed).posterior(X, noisy)
+    posterior = model.posterior(X, trial.scores_noise)
     if not np.isfinite(posterior.mean).all():
         raise ArithmeticError("the predictor gave NaN or infinity at a test point")
     return posterior
@@ -256,6 +255,7 @@ def _cross_validate(
     posteriors, total = [], 0.0
     for held in masks:
         model = fit_sample(trial.source.problem, runs.take(~held), trial.predictor)
+        model = with_variance(model, trial.variance, trial.seed)
         began = time.perf_counter()
         posteriors.append(_belief(trial, model, runs.X[held]))
         total += time.perf_counter() - began

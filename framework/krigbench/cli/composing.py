@@ -119,7 +119,8 @@ class Composer:
         studies = studies or "study" in map(key_of, words)
         for kind in (*PLUGIN_GROUPS, *["study"] * studies):
             for name in registry.plugins(kind):
-                ConfigStore.instance().store(f"{name}.yaml", {"name": name}, group=kind)
+                if not (config_folder() / kind / f"{name}.yaml").is_file():
+                    ConfigStore.instance().store(f"{name}.yaml", {"name": name}, group=kind)
 
     def _check_for_hydra(self) -> None:
         for override in self._parser.parse_overrides(self.for_hydra):

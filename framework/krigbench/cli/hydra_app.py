@@ -15,7 +15,12 @@ from omegaconf import Container, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from krigbench.bench.settings import Command, check_cell, read_settings
+from krigbench.bench.settings import (
+    Command,
+    check_cell,
+    read_settings,
+    refuse_unused_variance_options,
+)
 from krigbench.cli import TASKS, catalogue, hydra_private
 from krigbench.cli.composing import Composer, Tree, resolved
 from krigbench.cli.overrides import key_of, quoted, root_of
@@ -82,9 +87,8 @@ def _command(composer: Composer, text: str, typed: Sequence[str]) -> Command:
         for cell in cells:  # so that the acquisition's usual one serves, also in a repeat
             del cell["predictor"]["name"]
     given = frozenset(composer.axes)
-    classic = all(cell["variance"]["name"] == "classic" for cell in cells)
-    if classic and any(key.startswith("variance.") for key in given):
-        raise InputError("The classic variance has no options. Add variance=bootstrap.")
+    options = (key.split(".")[1] for key in given if key.startswith("variance."))
+    refuse_unused_variance_options(cells, options)
     launcher = not composer.config.hydra.launcher._target_.endswith("BasicLauncher")
     launch = partial(_launch, composer, len(cells)) if launcher and composer.multirun else None
     return Command(task, text, settings, cells, composer.multirun, given, launch)

@@ -4,13 +4,13 @@ import numpy as np
 
 from krigbench.bench.folder import output_folder
 from krigbench.bench.settings import Command
-from krigbench.bench.trials import forecaster
 from krigbench.cli import terminal
 from krigbench.cli.sheets import apart, reading_options, show_first_rows
 from krigbench.data.errors import listing
 from krigbench.data.tables import read_points, write_csv
 from krigbench.models.model import Model, check_level
 from krigbench.models.storage import load
+from krigbench.models.variances import variance_name, with_variance
 from krigbench.report.wording import counted
 
 _STATED = ("mean", "sd", "lower", "upper")
@@ -23,8 +23,9 @@ def run_predict(command: Command) -> int:
     path = command.require("points", "new.csv")
     points = read_points(path, model.names, model.runs.levels, **reading_options(command))
     with output_folder(command, ["predictions.csv"]) as folder:
-        chosen = forecaster(model, cell["variance"], cell["seed"], command.settings.n_jobs)
-        forecast = chosen.forecast(points.X, interval.level, interval.noise)
+        if "variance" in command.given or cell["variance"]["name"] != "classic":
+            model = with_variance(model, cell["variance"], cell["seed"], command.settings.n_jobs)
+        forecast = model.forecast(points.X, interval.level, interval.noise)
         low, high = model.bounds.T
         slack = 1e-9 * (high - low)
         beyond = (low - slack > points.X) | (high + slack < points.X)
@@ -40,6 +41,7 @@ def run_predict(command: Command) -> int:
         write_csv(folder / "predictions.csv", header, rows)
         show_first_rows(header, rows, "Predictions")
         intervals = f"{100 * interval.level:g}%, {_noise_words(model, interval.noise)}"
+        intervals += f"; {variance_name(model)} variance"
         blank = np.isnan(forecast.variance).all()
         terminal.show_lines(
             [

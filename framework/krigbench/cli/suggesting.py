@@ -20,6 +20,7 @@ from krigbench.data.aims import Aims
 from krigbench.data.errors import InputError, listing
 from krigbench.data.space import Space
 from krigbench.data.tables import read_ranges, write_csv
+from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import format_cell
 from krigbench.report.wording import counted
@@ -41,9 +42,11 @@ def run_suggest(command: Command) -> int:
         region, failed = _region(command, evidence, aimed["rules"]), evidence.failed
         terminal.show_lines([("Data", note) for note in evidence.notes])
         models = {name: evidence.models[name] for name in aims.responses}
+        if not resamples and ("variance" in command.given or variance["name"] != "classic"):
+            models = {k: with_variance(each, variance, cell["seed"]) for k, each in models.items()}
         picker = suggest.from_models(models, aims, region, failed)
         if resamples:
-            picker = suggest.bootstrapped(picker, variance["replicates"], cell["seed"])
+            picker = suggest.bootstrapped(picker, variance.get("replicates", 1000), cell["seed"])
         unseen = evidence.finished[region.distance(evidence.finished, picker.X) > region.resolution]
         picks = suggest.all_picks(picker, acquisition, wanted.k, cell["seed"], unseen)
 

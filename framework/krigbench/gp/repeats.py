@@ -126,7 +126,9 @@ class Repeated(Revised):
             return self.plain
         every = replace(self.runs, noise=self.scatter.variance(self.runs.unit))
         process = replace(self.plain, runs=every)
-        sigma2 = process.values["sigma2"] * (self.plain.response.scale / process.response.scale) ** 2
+        sigma2 = (
+            process.values["sigma2"] * (self.plain.response.scale / process.response.scale) ** 2
+        )
         return replace(process, values={**process.values, "sigma2": sigma2})
 
     @cached_property

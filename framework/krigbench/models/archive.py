@@ -35,18 +35,22 @@ class Stored(NamedTuple):
     surrogate: Surrogate | None  # None for one that is fitted again
     predictor: Mapping[str, Any] | None
     predictions: Array | None = None  # which that fit must repeat
+    variance: Mapping[str, Any] | None = None  # and which it is then given
 
 
 def write(stored: Stored, path: str | os.PathLike[str]) -> None:
     predictor = _described(stored.predictor)
     if stored.surrogate is None and predictor is None:
         raise _unregistered("predictor")
+    if stored.variance and stored.variance["variance"] is None:
+        raise _unregistered("variance")
     try:
         header, arrays = _in_format_1(stored) or _in_format_2(stored)
     except format2.Unnamed as unnamed:
         (part,) = unnamed.args
         raise _unregistered(format2.kind_of(part) or type(part).__name__) from None
     header |= {"kind": _KIND, "predictor": predictor, "predictions": stored.predictions}
+    header |= {"variance": stored.variance} if stored.variance else {}
     text = json.dumps(plain(header)).encode()
     members: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **arrays}
     with atomic_write(path) as file:
@@ -66,8 +70,8 @@ def read(path: Path) -> Stored:
     dense = [part for part in parts if isinstance(part, Process) and isinstance(part.solver, Dense)]
     if sum(len(process.runs.y) ** 2 for process in dense) > MAX_STORED_ENTRIES:
         raise ValueError("its members would need more memory than any model")
-    predictions = header.get("predictions")
-    return Stored(runs, surrogate, header["predictor"], predictions and np.array(predictions))
+    predictions = (listed := header.get("predictions")) and np.array(listed)
+    return Stored(runs, surrogate, header["predictor"], predictions, header.get("variance"))
 
 
 def _in_format_1(stored: Stored) -> tuple[format1.Header, dict[str, Array]] | None:
@@ -77,7 +81,7 @@ def _in_format_1(stored: Stored) -> tuple[format1.Header, dict[str, Array]] | No
         kept = format2.spelt_out(format1.decode(plain(header), arrays))
     except (KeyError, TypeError, ValueError):
         return None
-    return (header | {"format": 1}, arrays) if kept == whole else None
+    return (header | {"format": 1}, arrays) if kept == whole and not stored.variance else None
 
 
 def _in_format_2(stored: Stored) -> tuple[format1.Header, dict[str, Array]]:
@@ -110,7 +114,7 @@ def _described(predictor: Mapping[str, Any] | None) -> dict[str, Any] | None:
     """With plugin objects among its options given by name; None if one has no name."""
     described = dict(predictor or {})
     for kind in registry.PACKAGES.keys() & described.keys():
-        if not isinstance(described[kind], str | dict | bool | None):
+        if not isinstance(described[kind], str | dict | list | float | int | None):
             created = registry.create(kind, described[kind])
             described[kind] = registry.describe(kind, created) or created
     try:

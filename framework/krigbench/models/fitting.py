@@ -1,8 +1,8 @@
 """From a user's runs to a model: one response, several, or a curve."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -24,10 +24,10 @@ from krigbench.models.outliers import account_for, find_wrong_runs
 from krigbench.models.scales import with_likeliest_scales
 from krigbench.models.scout import MOST_RUNS, scout
 from krigbench.models.several import Parts, SeveralModel
+from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
+from krigbench.plugin.repeating import Predictor, call_predictor
 from krigbench.plugin.taking import check_takes
-
-Predictor = Callable[[Runs], Surrogate]
 
 MOST_SEPARATE = 20  # more responses than this are taken for a curve
 _LEAST_SHARE = 0.01  # of a curve's spread: a mean that varies less says nothing about it
@@ -42,6 +42,7 @@ def fit(
     curve: bool | None = None,
     fidelity: Points | None = None,
     gradients: Points | None = None,
+    variance: registry.Choice = None,
     **options: object,
 ) -> Model:
     """Fit a predictor to runs in the user's units: a row of X and a value of y for each run.
@@ -53,6 +54,9 @@ def fit(
 
     `fidelity` is a whole number for each run; the highest is predicted, with help from the others.
     `gradients` has X's shape, or (n, k, d) for k responses, with NaN where one is unknown.
+
+    `variance` is "classic", the predictor's own; "calibrated", scaled to cover held-out runs; or
+    "bootstrap". The model keeps it, and its predictions are the same with each.
 
     `predictor` is `auto`, which needs no options; `ok` (ordinary kriging), `uk` (universal), `lk`
     (limit), `blind`, `sk` (simple), `ulk` or `intrinsic`; or any other that `task=list` shows.
@@ -82,6 +86,7 @@ def fit(
 
     A plugin with options of its own is a mapping: `selection={"name": "bayes", "patience": 5}`.
     """
+    seed = options.get("seed", 0)
     own = registry.find("predictor", predictor).options if isinstance(predictor, str) else {}
     if isinstance(predictor, str) and "seed" not in own:
         options.pop("seed", None)  # it draws nothing, so any seed will do
@@ -94,13 +99,17 @@ def fit(
         options["fidelity"], fidelity = fidelity, None
     if "gradients" in own and gradients is not None:
         options["gradients"], gradients = gradients, None
+    if "variance" in own and variance is not None:
+        options["variance"], variance = variance, None
     plugin = registry.create("predictor", predictor, **options)
+    variance = registry.create("variance", "classic" if variance is None else variance)
     X, names, levels, kinds = typed(X, kinds)
     runs = replace(checked_runs(X, y, names), levels=levels, kinds=kinds)
     if runs.targets:
         runs = replace(runs, curve=len(runs.targets) > MOST_SEPARATE if curve is None else curve)
     runs = with_extras(runs, fidelity, gradients)
-    return _fit_checked(plugin, runs, getattr(plugin, "noise", 0), None)
+    model = _fit_checked(plugin, runs, getattr(plugin, "noise", 0), None)
+    return with_variance(model, variance, cast(int, seed), predictor=plugin)
 
 
 def fit_sample(problem: Problem, sample: Observations, predictor: registry.Choice) -> Model:
@@ -234,7 +243,9 @@ def fit_runs(plugin: Predictor, runs: Runs) -> Model:
 def _fit_as_given(plugin: Predictor, runs: Runs) -> Model:
     with threads_for(len(runs.y)):
         constant = np.ptp(runs.y) == 0
-        surrogate = Constant(runs.y[0], runs.unit.shape) if constant else plugin(runs)
+        surrogate = (
+            Constant(runs.y[0], runs.unit.shape) if constant else call_predictor(plugin, runs)
+        )
     if not isinstance(surrogate, Surrogate):
         raise InputError(f"A predictor must return a krigbench.Surrogate; got {surrogate!r}.")
     return assemble(runs, surrogate, registry.describe("predictor", plugin))

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -16,11 +17,16 @@ from krigbench.data.runs import Runs
 from krigbench.data.seeds import stream
 from krigbench.gp.gls import root_mean_square
 from krigbench.gp.posterior import Joined, Posterior
+from krigbench.gp.revised import unrevised, variance_choice
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
 from krigbench.gp.threads import threads_for
 from krigbench.models import archive
 from krigbench.models.display import model_html
+from krigbench.models.expected import ExpectedError, expected_error
 from krigbench.models.format2 import is_storable
+from krigbench.plugin import registry
+from krigbench.plugin.repeating import Predictor
+from krigbench.plugin.variances import Fit, HeldOut
 
 _LEAST_BLOCK, _LARGEST_BLOCK, _CACHED_ENTRIES = 256, 4096, 2**18
 _PROBES = 8
@@ -78,10 +84,21 @@ class Model:
         with threads_for(max(len(X), len(self.y))):
             return self.surrogate.sample(self.runs.to_unit(X), size, stream(seed, "sample"))
 
+    def expected_error(self) -> ExpectedError:
+        """The root mean square error to expect at new points, and a range for it.
+
+        It holds runs out and fits again, which takes kriging about as long as the fit did.
+        """
+        check_single(self, "expected_error")
+        with threads_for(len(self.runs.y)):
+            return expected_error(self._as_fit())
+
     def save(self, path: str | os.PathLike[str]) -> None:
         whole = is_storable(self.surrogate) and not isinstance(self.surrogate, Constant)
         surrogate, predictions = (self.surrogate, None) if whole else (None, probe(self))
-        archive.write(archive.Stored(self.runs, surrogate, self.predictor, predictions), path)
+        variance = None if whole else self._variance_choice
+        stored = archive.Stored(self.runs, surrogate, self.predictor, predictions, variance)
+        archive.write(stored, path)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -177,6 +194,21 @@ class Model:
     def _loo(self) -> tuple[Array, Array]:
         with threads_for(len(self.y)):
             return self.surrogate.leave_one_out() or (np.full(len(self.y), np.nan),) * 2
+
+    @property
+    def _variance_choice(self) -> Mapping[str, Any] | None:
+        return variance_choice(getattr(self.surrogate, "surrogates", [self.surrogate])[0])
+
+    @cached_property
+    def _held_out(self) -> dict[int, HeldOut]:
+        return {}
+
+    def _as_fit(self, predictor: Predictor | None = None) -> Fit:
+        if predictor is None and self.predictor:
+            with suppress(InputError):  # a stored model may outlive its predictor's plugin
+                predictor = registry.create("predictor", self.predictor)
+        plain = unrevised(self.surrogate)
+        return Fit(self.runs, plain, predictor, self.predictor, found=self._held_out)
 
     def _points(self, points: Points) -> Array:
         return self.runs.space.encode(points, by_name=self.runs.named)

@@ -11,6 +11,7 @@ from krigbench.gp.response import spread
 from krigbench.models import archive
 from krigbench.models.fitting import assemble, fit_again
 from krigbench.models.model import Model, probe
+from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 
 # Of the response's spread. Another machine's rounding moves a library's optimum by about this.
@@ -48,6 +49,8 @@ def load(path: str | os.PathLike[str], *, strict: bool = True) -> Model:
 def _fitted_again(stored: archive.Stored, path: Path, strict: bool) -> Model:
     refitted = fit_again(registry.create("predictor", stored.predictor), stored.runs)
     model = replace(refitted, predictor=stored.predictor)
+    if stored.variance:
+        model = with_variance(model, stored.variance["variance"], stored.variance["seed"])
     if stored.predictions is None:  # the first release saved none
         return model
     columns = stored.runs.y.reshape(len(stored.runs.y), -1).T

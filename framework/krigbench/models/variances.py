@@ -31,7 +31,8 @@ def with_variance(
         return model if same else replace(model, surrogate=whole)
     plugin, plain = registry.create("variance", variance), unrevised(model.surrogate)
     revised: Surrogate = plain
-    if np.ptp(model.runs.y) > 0:
+    described = registry.describe("variance", plugin)
+    if described != {"name": "classic"} and np.ptp(model.runs.y) > 0:
         with threads_for(len(model.runs.y)):
             revised = plugin(replace(model._as_fit(predictor), seed=seed, n_jobs=n_jobs))
     if revised is not plain:
@@ -40,13 +41,12 @@ def with_variance(
                 "A variance must return fit.surrogate, or a krigbench.plugin.Revised of it; "
                 f"got {type(revised).__name__}."
             )
-        choice = {"variance": registry.describe("variance", plugin), "seed": seed}
-        revised = replace(revised, choice=choice)
+        revised = replace(revised, choice={"variance": described, "seed": seed})
     return model if revised is model.surrogate else replace(model, surrogate=revised)
 
 
-def variance_name(choice: Mapping[str, object] | None) -> str:
-    if choice is None:
+def variance_name(model: Model) -> str:
+    if (choice := model._variance_choice) is None:
         return "classic"
     described = choice["variance"]
     return str(described["name"]) if isinstance(described, Mapping) else "custom"

@@ -28,14 +28,15 @@ from krigbench.gp.gradients.solution import GradientNoise
 from krigbench.gp.labels import Latent
 from krigbench.gp.limit import Limit
 from krigbench.gp.noise import NoiseModel
-from krigbench.gp.posterior import LEVEL, Posterior
+from krigbench.gp.posterior import LEVEL, Posterior, Widened
 from krigbench.gp.priors import NormalPrior
 from krigbench.gp.process import Process
 from krigbench.gp.response import Response, Standardised, Transform, Untransformed, spread
+from krigbench.gp.revised import Revised, innermost
 from krigbench.gp.search import Expansion, Search
 from krigbench.gp.solver import Derivatives, Estimate, Objective, Solution, Solver, System
 from krigbench.gp.state import storable
-from krigbench.gp.student import StudentProcess
+from krigbench.gp.student import Student, StudentProcess
 from krigbench.gp.surrogate import Facts, Step
 from krigbench.gp.terms import (
     Term,
@@ -61,6 +62,7 @@ from krigbench.plugin.regressors import Estimator, Regressor
 from krigbench.plugin.scoring import score
 from krigbench.plugin.selection import Score, Update
 from krigbench.plugin.studies import Check, Context, Findings
+from krigbench.plugin.variances import Fit
 from krigbench.plugin.workers import Pool, stop_workers
 
 __all__ = [
@@ -90,6 +92,7 @@ __all__ = [
     "Expansion",
     "Facts",
     "Findings",
+    "Fit",
     "GradientNoise",
     "Heading",
     "Indices",
@@ -112,6 +115,7 @@ __all__ = [
     "Product",
     "Regressor",
     "Response",
+    "Revised",
     "Score",
     "Search",
     "Situation",
@@ -121,6 +125,7 @@ __all__ = [
     "Space",
     "Standardised",
     "Step",
+    "Student",
     "StudentProcess",
     "System",
     "Table",
@@ -134,6 +139,7 @@ __all__ = [
     "Variogram",
     "Warp",
     "Warped",
+    "Widened",
     "check_count",
     "check_dense",
     "check_size",
@@ -145,6 +151,7 @@ __all__ = [
     "finish",
     "has_levels",
     "independent_terms",
+    "innermost",
     "level_by_level",
     "listing",
     "log_axis",

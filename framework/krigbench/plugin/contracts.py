@@ -157,6 +157,18 @@ def _optimizer(spec: Spec) -> None:
     _require(x == again, "repeat its result; draw only from `rng`")
 
 
+def _variance(spec: Spec) -> None:
+    plain, model = kb.fit(_X, _truth(_X)), _fits("ok", 0.4, variance=spec)
+    _require(model.predict(_POINTS) == plain.predict(_POINTS), "leave the predictions as they are")
+    variance = model.variance(_POINTS)
+    error = np.mean((model.predict(_POINTS) - _truth(_POINTS)) ** 2)
+    _require(1e-2 < variance.mean() / error < 1e2, "be of the order of the squared errors")
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(Path(folder) / "model.npz")
+        again = kb.load(folder).variance(_POINTS)
+    _require(_close(again / error, variance / error, 1e-3), "give the same variance after saving")
+
+
 def _design(spec: Spec) -> None:
     adapts = designs.is_sequential(registry.create("design", spec))
     problem = kb.Problem.from_function(_truth, {"a": (0, 1), "b": (0, 1)}) if adapts else None
@@ -231,6 +243,7 @@ _CHECKS: dict[str, Callable[[Spec], object]] = {
     "warp": _warp,
     "transform": _transform,
     "solver": lambda spec: _component(solver=spec),
+    "variance": _variance,
     "selection": _selection,
     "optimizer": _optimizer,
     "design": _design,

@@ -50,6 +50,11 @@ class Estimation:
         registry.create("transform", self.transform)
         registry.create("solver", self.solver or "dense")
 
+    @property
+    def averages_repeats(self) -> bool:
+        """A transform says how the noise grows, and a run's mean is not its median there."""
+        return isinstance(self.noise, str) and self.transform == "none"
+
     def estimate(self, process: Process, warm: bool = False) -> Process:
         return process.solver.fit(process, self._searched, warm)
 

@@ -32,6 +32,7 @@ PACKAGES = {
     "warp": "krigbench_plugins.warps",
     "transform": "krigbench_plugins.transforms",
     "solver": "krigbench_plugins.solvers",
+    "variance": "krigbench_plugins.variances",
     "selection": "krigbench_plugins.selection",
     "optimizer": "krigbench_plugins.optimizers",
     "design": "krigbench_plugins.designs",

@@ -12,6 +12,8 @@ from krigbench.data.limits import check_count
 from krigbench.data.seeds import stream
 from krigbench.gp.posterior import Posterior
 from krigbench.gp.process import Process
+from krigbench.gp.repeats import Repeated
+from krigbench.gp.revised import unrevised
 from krigbench.gp.surrogate import Constant, Forecast
 from krigbench.gp.terms import model_matrix
 from krigbench.gp.threads import one_thread
@@ -39,7 +41,11 @@ class Bootstrap:
         return self.posterior(points, noise).forecast(level)
 
     def posterior(self, points: Points, noise: bool = False) -> Posterior:
-        return self.model.posterior(points, noise)
+        return self.on_unit_cube(self._unit(points), noise)
+
+    def on_unit_cube(self, U: Array, noise: bool) -> Posterior:
+        """`posterior` at points as a surrogate takes them."""
+        return self.model.surrogate.posterior(U, noise)
 
     def variance(self, points: Points, noise: bool = False) -> Array:
         return self.forecast(points, noise=noise).variance
@@ -65,6 +71,9 @@ class Bootstrap:
         """Each replicate's estimate, in the units of the model's own, shape (replicates, d)."""
         return np.tile(self.model.theta, (self.replicates, 1))
 
+    def _unit(self, points: Points) -> Array:
+        return self.model.runs.to_unit(self.model._points(points))
+
     def __repr__(self) -> str:
         return f"<bootstrap of {self.model!r}: {self.replicates} replicates>"
 
@@ -77,13 +86,13 @@ class _OfProcess(Bootstrap):
         self._process, self._refits, self._algorithm, self._seed = process, refits, algorithm, seed
         self._so_far = Joint(process, seed)
 
-    def posterior(self, points: Points, noise: bool = False) -> Posterior:
-        mean, squared_error, _ = self._moments(points)
+    def on_unit_cube(self, U: Array, noise: bool) -> Posterior:
+        mean, squared_error, _ = self._moments(U)
         return self._process.to_posterior(mean, squared_error + noise * self._process.latent_noise)
 
     def band(self, points: Points, level: float = 0.95) -> tuple[Array, Array]:
         check_level(level)
-        mean, squared_error, standard_error = self._moments(points)
+        mean, squared_error, standard_error = self._moments(self._unit(points))
         half_width = ndtri(0.5 + level / 2) * standard_error
         lower, upper = (
             self._process.to_posterior(mean, squared_error + side).variance
@@ -104,10 +113,9 @@ class _OfProcess(Bootstrap):
         theta[:, process.runs.active] = process.by_column(self._refits.values["theta"]) / to_unit
         return theta
 
-    def _moments(self, points: Points) -> Array:
+    def _moments(self, U: Array) -> Array:
         """The prediction, the mean squared error and its standard error, on the scale of z."""
         process = self._process
-        U = process.runs.to_unit(self.model._points(points))
         moments = np.empty((3, len(U)))
         step = min(max(2**22 // process.runs.unit.size, 4), 256)
         with one_thread():
@@ -169,13 +177,15 @@ def bootstrap(
     kept, and the result estimates the classic variance.
     """
     _check(model, replicates, seed, algorithm, reestimate, n_jobs)
-    process = model.surrogate
+    process = unrevised(model.surrogate)
+    if isinstance(process, Repeated):
+        process = process.run_by_run()
     if isinstance(process, Constant):
         return Bootstrap(model, int(replicates))
     if not isinstance(process, Process):
         raise Infeasible(
             "The bootstrap draws from one Gaussian process, and this predictor is not one. "
-            "Use variance=classic, or a predictor such as ok, uk, lk or blind."
+            "Use variance=classic or calibrated; for auto, give variance=bootstrap to the fit."
         )
     choice = (model.predictor or {}).get("optimizer", "staged")
     optimizer = registry.create("optimizer", choice) if reestimate else None

@@ -34,6 +34,10 @@ class Auto:
         """noise=0 is the user's word that every run is exact."""
         return self.outliers == "set_aside" and not np.all(self.noise == 0)
 
+    @property
+    def averages_repeats(self) -> bool:
+        return self.noise is None or isinstance(self.noise, str)
+
     @level_by_level
     def __call__(self, runs: Runs) -> Ensemble:
         noise = "estimate" if self.noise is None and runs.has_repeats else self.noise
