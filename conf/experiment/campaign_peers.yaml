@@ -2,6 +2,7 @@
 # Regret beside egobox, Optuna and BoTorch. They are not told of rules, so no problem here has any.
 task: optimize
 replicates: 10
+design: {name: lhs} # in few inputs, lhd finds nearly the same design from every seed
 cases:
   - {problem: branin, budget: 25}
   - {problem: goldstein_price, budget: 40}

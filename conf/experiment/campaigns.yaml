@@ -2,6 +2,7 @@
 # Regret on problems with limits, crashes, rules and two goals, against random search.
 task: optimize
 replicates: 10
+design: {name: lhs} # in few inputs, lhd finds nearly the same design from every seed
 cases:
   - {problem: branin, budget: 25}
   - {problem: goldstein_price, budget: 40}

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
+from krigbench.acquire.regret import LEAST_REGRET
 from krigbench.bench.comparison.estimates import ALPHA
 from krigbench.bench.comparison.frames import CELL, listed
 from krigbench.bench.comparison.standings import Comparison
@@ -32,7 +33,7 @@ def regret_against_budget(comparison: Comparison, styles: Styles) -> Plot | None
             if len(logs) > 1:
                 margin = stdtrit(len(logs) - 1, 1 - ALPHA / 2) * logs.std(axis=0, ddof=1)
                 ends = (mean + side * margin / np.sqrt(len(logs)) for side in (-1, 1))
-                low, high = (np.exp(end.clip(logs.min(), 0)) for end in ends)
+                low, high = (np.exp(end.clip(np.log(LEAST_REGRET), 0)) for end in ends)
                 panel.fill_between(runs, low, high, color=style["color"], alpha=0.12, linewidth=0)
             lowest = min(lowest, np.exp(logs.min()))
         panel.set(xlabel="runs", ylabel="regret", ylim=(0.7 * lowest, 1.4))
