@@ -57,6 +57,17 @@ def test_the_default_predictor_solves_a_constrained_problem():
     assert solve("three_bar_truss", 18)[1] < 0.01
 
 
+def test_the_search_finds_the_thread_where_two_limits_meet():
+    def simulate(p):
+        return p.assign(y=(p.a - 0.6) ** 2 / 50 - p.b - p.c, u=p.b - p.a**2, v=p.c + p.a**2)
+
+    limits = {"u": (None, 0.1), "v": (None, 0.9)}
+    c = kb.Campaign(SQUARE | {"c": (0, 1)}, Y, limits, predictor="ok")
+    c.tell(simulate(pd.DataFrame(kb.design("lhd", 40, 3), columns=[*"abc"])))
+    (best,) = drive(c, simulate, 43).best.itertuples()
+    assert (best.y, best.a) == (pytest.approx(-1, abs=1e-4), pytest.approx(0.6, abs=0.03))
+
+
 def test_an_optimum_on_the_edge_of_a_crashing_region():
     c = kb.Campaign(SQUARE, Y, predictor="ok")
     runs = drive(

@@ -11,6 +11,7 @@ from krigbench.acquire.climb import climb
 from krigbench.acquire.crashes import Crashes
 from krigbench.acquire.learning import check_variance
 from krigbench.acquire.region import Region
+from krigbench.acquire.ridge import predicted_optima
 from krigbench.data.aims import Aims, undominated
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError
@@ -211,10 +212,19 @@ class Picker:
             centres = region.space.to_unit(self.X[rng.choice(best, _AROUND_THEM)])
             radii = spacing * np.exp(rng.uniform(-7, 0, (_AROUND_THEM, 1)))
             U = np.vstack([U, centres + radii * rng.standard_normal(centres.shape)])
-        X = region.place(U)
+        X = np.vstack([region.place(U), self._predicted_optima])
         X = X[region.obeys(X)]
         # Those that rules have moved lie on their edges, and the pool's lie within.
         return np.vstack([X, rng.permutation(region.pool)[: count // 2]]) if region.rules else X
+
+    @cached_property
+    def _predicted_optima(self) -> Array:
+        (rows, costs), aims = self.rivals, self.aims
+        applies = self.models and len(aims.goals) == 1 and aims.limits
+        if not (applies and len(rows) and self.region.continuous.any()):
+            return self.X[:0]
+        best = self.X[rows[costs.argmin()]]
+        return predicted_optima(self.region, aims, self.models, self._scales, best)
 
     def _fresh(self, X: Array, pending: Array) -> Array:
         X = X[self._is_fresh(X, pending)]

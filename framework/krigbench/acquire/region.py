@@ -43,10 +43,10 @@ class Region:
         self.continuous = self.free & ~self.discrete
         self.labels = np.array([each.kind == "label" for each in space.inputs])
         self._conditions = [each for rule in rules for each in parse(rule, space)]
-        self._equalities = np.array([each.equality for each in self._conditions], bool)
+        self.equalities = np.array([each.equality for each in self._conditions], bool)
         self._sizes = np.ones(len(self._conditions))
         if rules:
-            sizes = np.abs(self._excess(space.from_unit(self._uniform(256, stream(0, "rules")))))
+            sizes = np.abs(self.excess(space.from_unit(self._uniform(256, stream(0, "rules")))))
             usual = [column[(column > 0) & (column < np.inf)] for column in sizes.T]
             self._sizes = np.array([np.median(each) if len(each) else 1.0 for each in usual])
 
@@ -109,7 +109,7 @@ class Region:
 
     def adopted(self, design: Array) -> Array:
         """The points of a design on the unit cube that keep the rules, or can meet equalities."""
-        X = self.place(design) if self._equalities.any() else self.space.from_unit(design)
+        X = self.place(design) if self.equalities.any() else self.space.from_unit(design)
         X = X[self.obeys(X)]
         apart = cdist(self.coordinates(X), self.coordinates(X))
         too_near = apart < min(0.2 * len(design) ** (-1 / self.dimension), self.least_step)
@@ -117,11 +117,11 @@ class Region:
 
     @property
     def dimension(self) -> int:
-        return max(int(self.free.sum() - self._equalities.sum()), 1)
+        return max(int(self.free.sum() - self.equalities.sum()), 1)
 
     def obeys(self, X: Array, slack: float = _EXACT) -> Mask:
-        excess = self._excess(X)
-        within = np.where(self._equalities, np.abs(excess) <= slack, excess <= min(slack, 1e-9))
+        excess = self.excess(X)
+        within = np.where(self.equalities, np.abs(excess) <= slack, excess <= min(slack, 1e-9))
         return np.asarray(within.all(axis=1))
 
     def holds(self, X: Array) -> Mask:
@@ -185,7 +185,7 @@ class Region:
     def _uniform(self, count: int, rng: np.random.Generator) -> Array:
         return rng.random((count, len(self.low)))
 
-    def _excess(self, X: Array) -> Array:
+    def excess(self, X: Array) -> Array:
         """A column for each condition, in its usual size. What cannot be calculated breaks it."""
         excess = np.empty((len(X), len(self._conditions)))
         with np.errstate(all="ignore"):
@@ -197,23 +197,21 @@ class Region:
         """Newton's shortest steps onto the conditions that are broken, within the cube."""
         U, rows = U.copy(), np.arange(len(U))
         nudges = _NUDGE * np.eye(U.shape[1])[moving]
-        binding = np.tile(self._equalities, (len(U), 1))
+        binding = np.tile(self.equalities, (len(U), 1))
         for _ in range(_NEWTON_STEPS):
-            excess = self._excess(self._relaxed(U[rows], moving))
-            broken = np.where(self._equalities, np.abs(excess) > _EXACT / 4, excess > 0)
+            excess = self.excess(self._relaxed(U[rows], moving))
+            broken = np.where(self.equalities, np.abs(excess) > _EXACT / 4, excess > 0)
             going = broken.any(axis=1) & np.isfinite(excess).all(axis=1)
             binding[rows] |= broken
             rows, excess = rows[going], excess[going]
             if not len(rows):
                 break
             nudged = (U[rows, None] + nudges).reshape(-1, U.shape[1])
-            changed = self._excess(self._relaxed(nudged, moving)).reshape(
-                len(rows), len(nudges), -1
-            )
+            changed = self.excess(self._relaxed(nudged, moving)).reshape(len(rows), len(nudges), -1)
             slopes = np.nan_to_num((changed - excess[:, None]) / _NUDGE, posinf=0, neginf=0)
             slopes = slopes.clip(-1e100, 1e100) * binding[rows, None]
             # Inequalities aim a little inside, so that the user's own arithmetic agrees.
-            wanted = -np.where(self._equalities, excess, np.maximum(excess + 1e-10, 0))
+            wanted = -np.where(self.equalities, excess, np.maximum(excess + 1e-10, 0))
             here = U[np.ix_(rows, moving)]
             step = _shortest_step(slopes, wanted)
             blocked = ((here <= 0) & (step < 0)) | ((here >= 1) & (step > 0))
