@@ -20,7 +20,7 @@ from krigbench.data.tables import Names, read_ranges, read_runs, read_table
 from krigbench.gp.candidates import Candidates
 from krigbench.gp.component import Component, Parameter, Slopes, Values
 from krigbench.gp.covariance import Additive, Covariance, Product
-from krigbench.gp.dense import Dense
+from krigbench.gp.dense import Dense, DenseSolution
 from krigbench.gp.ensemble import Ensemble
 from krigbench.gp.fidelity.levels import level_by_level
 from krigbench.gp.gls import cholesky, root_mean_square
@@ -84,6 +84,7 @@ __all__ = [
     "Context",
     "Covariance",
     "Dense",
+    "DenseSolution",
     "Derivatives",
     "Ensemble",
     "Estimate",
