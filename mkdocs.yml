@@ -1,0 +1,49 @@
+site_name: krigbench
+use_directory_urls: false
+theme:
+  name: material
+  font: false # the site works offline
+  features: [navigation.sections, search.highlight, content.code.copy]
+plugins:
+  - search
+  - offline
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [framework]
+          options:
+            docstring_style: null
+            heading_level: 3
+            members_order: source
+            separate_signature: true
+            show_if_no_docstring: true
+            show_root_heading: true
+            show_source: false
+markdown_extensions: [tables, pymdownx.superfences, { toc: { permalink: true } }]
+validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
+nav:
+  - Start: index.md
+  - Tutorials: [tutorial-optimum.md, tutorial-compare.md]
+  - For engineers:
+      - own-data.md
+      - files.md
+      - designs.md
+      - inputs-and-responses.md
+      - campaigns.md
+  - For researchers:
+      - sweeps.md
+      - comparing.md
+      - experiments.md
+      - configs.md
+      - mlflow.md
+      - plugins.md
+  - Reference:
+      - methods.md
+      - bootstrap.md
+      - papers.md
+      - benchmarks.md
+      - limits.md
+      - api.md
+      - glossary.md
+      - references.md
+      - contributing.md
