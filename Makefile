@@ -3,7 +3,7 @@ VENV ?= .venv
 ARGS ?= predictor=blind problem=borehole design=lhd n=200
 TESTS ?= -n 2
 
-.PHONY: run test lint lowest
+.PHONY: run test lint docs lowest
 
 run: $(VENV)/.installed
 	$(VENV)/bin/python run.py $(ARGS)
@@ -16,6 +16,10 @@ lint: $(VENV)/.installed-test
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+
+# The manual as a site with search, in site/. A broken link or anchor fails it.
+docs: $(VENV)/.installed-test
+	NO_MKDOCS_2_WARNING=1 $(VENV)/bin/mkdocs build --strict
 
 # The tests, with the lowest version of each dependency that pyproject.toml allows.
 lowest:

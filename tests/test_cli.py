@@ -206,4 +206,16 @@ def test_a_wheel_runs_the_main_job_from_any_folder(tmp_path):
     )
     words = ["predictor=blind", "problem=piston_slap", "tracking.enabled=false", "out=o"]
     subprocess.run([sys.executable, "-c", program, *words], cwd=tmp_path, check=True)
+    subprocess.run([sys.executable, "-c", program, "task=examples"], cwd=tmp_path, check=True)
+    assert (tmp_path / "examples/runs.csv").read_bytes() == (
+        ROOT / "examples/runs.csv"
+    ).read_bytes()
     assert (tmp_path / "o/report.html").exists()
+
+
+def test_the_examples_never_replace_a_file(cli, tmp_path):
+    (tmp_path / "examples").mkdir()
+    (tmp_path / "examples/runs.csv").write_text("mine")
+    assert "as they were in examples: runs.csv" in cli("task=examples")
+    assert (tmp_path / "examples/runs.csv").read_text() == "mine"
+    assert (tmp_path / "examples/cantilever.py").is_file()

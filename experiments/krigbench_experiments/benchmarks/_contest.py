@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -13,12 +14,22 @@ from krigbench.plugin import Array, Check, Context, Observations, read_table
 from krigbench_experiments._datasets import SLAP_VALIDATION, TRUSS_SOURCE, Published, printed_runs
 from krigbench_experiments.benchmarks.cases import DEVELOPMENT, HELD_OUT
 
-Group = Literal["development", "real", "held_out"]
+Group = Literal[
+    "simulators",
+    "tuning_simulators",
+    "real",
+    "development",
+    "held_out",
+    "factorial",
+    "spoilt",
+    "mixed",
+]
 Named = Mapping[str, Mapping[str, object]]  # cases or predictors, as `kb.sweep` takes them
 
 TEST_POINTS = 2000
 HEART_ROWS_TO_FIT = 80
 _IRSN = "The runs are by IRSN, published in the R package DiceEval."
+_NO_SIMULATORS = "data_dir holds no folder of simulators; see +experiment=simulators."
 HEART = Published(
     "heart.csv",
     8,
@@ -40,6 +51,10 @@ class Standing:
         values = self.trials[measure]
         return values.mean(axis=2) if measure == "coverage" else np.exp(_log(values).mean(axis=2))
 
+    def beside(self, other: "Standing") -> "Standing":
+        both = {key: np.hstack([x, other.trials[key]]) for key, x in self.trials.items()}
+        return Standing(self.cases, self.methods + other.methods, both)
+
     def of(self, measure: str, method: str) -> Array:
         return self.table(measure)[:, self.methods.index(method)]
 
@@ -53,9 +68,17 @@ def _log(values: ArrayLike) -> Array:
 
 
 def cases_of(group: Group, context: Context) -> tuple[Named, list[Check]]:
-    """With a note for each file that is missing."""
+    """With a note for each file that is missing. An experiment's name stands for its cases."""
     if group == "real":
         return _real_data(context)
+    if group in ("simulators", "tuning_simulators"):
+        if not (context.data("index.json") or context.data("simulators/index.json")):
+            return {}, [Check("Real simulators", "", "skipped", None, _NO_SIMULATORS)]
+        half = "second" if group == "simulators" else "first"
+        problem = {"name": "simulators", "data_dir": str(context.data_dir), "half": half}
+        return {group: {"problem": problem}}, []
+    if group in ("factorial", "spoilt", "mixed"):
+        return {group: {"experiment": group}}, []
     return {
         f"{function}, n = {n}": {
             "problem": {"name": "uqtestfuns", "function": function, "d": d},
@@ -65,17 +88,22 @@ def cases_of(group: Group, context: Context) -> tuple[Named, list[Check]]:
     }, []
 
 
-def contest(context: Context, cases: Named, methods: Named, seeds: int) -> Standing:
+def contest(
+    context: Context, cases: Named, methods: Named, seeds: int, keep: Path | None = None
+) -> Standing:
+    """With a folder to `keep` the trials in, only those that it lacks are run."""
+    first = next(iter(cases.values()))
+    own = {"cases": list(cases.values()), "design": "scipy_lhs"}
     with tempfile.TemporaryDirectory() as folder:
         frame = kb.sweep(
             predictor=list(methods.values()),
-            cases=list(cases.values()),
-            design="scipy_lhs",
+            **first if "experiment" in first else own,
             test={"size": TEST_POINTS},
             seed=context.seed,
             replicates=seeds,
             n_jobs=context.n_jobs,
-            out=folder,
+            out=keep or folder,
+            resume=bool(keep),
             tracking={"enabled": False},
         )
     measures = {
@@ -84,9 +112,11 @@ def contest(context: Context, cases: Named, methods: Named, seeds: int) -> Stand
         "seconds": frame["fit_seconds"],
         "coverage": frame["coverage95"],
     }
-    shape = len(methods), len(cases), seeds  # the order of a sweep's rows
+    shape = len(methods), -1, seeds  # the order of a sweep's rows
     trials = {key: x.to_numpy(float).reshape(shape).swapaxes(0, 1) for key, x in measures.items()}
-    return Standing(list(cases), list(methods), trials)
+    rows = frame.iloc[: len(frame) // len(methods) : seeds]
+    found = [f"{setting}, n = {n}" for setting, n in zip(rows["setting"], rows["n"], strict=True)]
+    return Standing(list(cases) if len(cases) == len(found) else found, list(methods), trials)
 
 
 def _real_data(context: Context) -> tuple[Named, list[Check]]:

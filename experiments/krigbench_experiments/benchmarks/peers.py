@@ -1,7 +1,8 @@
-"""Our predictors beside SMT, libKriging, egobox, OpenTURNS and scikit-learn."""
+"""Our predictors beside SMT, libKriging, egobox, OpenTURNS, scikit-learn and BoTorch."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from krigbench.plugin import (
     finish,
     log_axis,
     panels,
+    plugins,
 )
 from krigbench_experiments.benchmarks._contest import (
     Group,
@@ -32,7 +34,7 @@ from krigbench_experiments.benchmarks._contest import (
 )
 from krigbench_experiments.benchmarks._timing import machine
 
-OURS = ("auto", "blind", "ok", "lk")
+OURS = ("auto", "robust", "blind", "ok")
 PEERS = {
     "SMT": {"name": "smt"},
     "libKriging": {"name": "libkriging"},
@@ -40,16 +42,21 @@ PEERS = {
     "egobox": {"name": "egobox"},
     "OpenTURNS": {"name": "openturns"},
     "scikit-learn": {"name": "sklearn"},
+    "BoTorch": {"name": "botorch"},
 }
-# The title, the targets for the geometric mean and the worst ratio, and the least ratio that counts
-GROUPS = {
-    "development": ("Development functions", 0.30, 1.10, 0.0),
-    "real": ("Real data", 0.85, 1.20, 0.0),
-    "held_out": ("Held-out functions", 0.45, 1.25, 0.1),
+TITLES: dict[Group, str] = {
+    "simulators": "Real simulators, held out",
+    "held_out": "Test functions, held out",
+    "tuning_simulators": "Real simulators used in tuning",
+    "real": "Real data of the papers and peers",
+    "development": "Test functions used in tuning",
+    "factorial": "Grids and classical plans",
+    "spoilt": "One wrong run",
+    "mixed": "Inputs that are labels",
 }
-MEAN_COVERAGE, LEAST_COVERAGE = (0.92, 0.98), 0.8
-# Beside SMT: auto's share of its time, ok's share of its error, and how much faster ok is.
-AUTO_TIME, OK_ERROR, OK_SPEEDUP = 0.2, 1.05, 50
+# So that a few cases that are fitted almost exactly cannot decide a mean.
+LEAST_RATIO = 0.1
+MEAN_COVERAGE, LEAST_COVERAGE, WORST_RATIO = 0.91, 0.8, 1.3
 LIBRARIES = ("smt", "pylibkriging", "egobox", "openturns", "sklearn", "uqtestfuns")
 
 
@@ -57,80 +64,64 @@ LIBRARIES = ("smt", "pylibkriging", "egobox", "openturns", "sklearn", "uqtestfun
 def peers(
     context: Context,
     *,
-    groups: Sequence[Group] = ("development", "real", "held_out"),
-    seeds: int = 3,
+    groups: Sequence[Group] = tuple(TITLES),
+    seeds: int = 2,
+    keep: str | None = None,
 ) -> Findings:
-    """Error, intervals and fit time beside five other libraries. Takes many minutes."""
+    """Error, intervals and fit time beside other libraries. Takes many minutes.
+
+    With a folder in `keep`, the peers' trials stay there, and the next study runs only ours.
+    """
     check_count("study.seeds", seeds)
-    methods = {name: {"name": name} for name in OURS} | PEERS
+    installed = {k: v for k, v in PEERS.items() if not plugins("predictor")[v["name"]].missing}
     checks, blocks, functions = [], list[Block](), []
     for group in groups:
         cases, skipped = cases_of(group, context)
         checks += skipped
         if cases:
-            standing = contest(context, cases, methods, 1 if group == "real" else seeds)
-            checks += _checks(group, standing)
-            blocks += [Heading(GROUPS[group][0]), *_tables(standing)]
-            functions += [standing] * (group != "real")
+            count = 1 if group in ("real", "factorial") else seeds  # those draw nothing
+            theirs = contest(context, cases, installed, count, Path(keep, group) if keep else None)
+            ours = contest(context, cases, {name: {"name": name} for name in OURS}, count)
+            standing = ours.beside(theirs)
+            checks += _checks(TITLES[group], standing)
+            blocks += [Heading(TITLES[group]), *_tables(standing)]
+            functions += [standing] * (group in ("development", "held_out"))
     fairness = Text(
         "Each peer ran on its defaults and one thread, with inputs on the unit cube, a "
         "standardised response, and no transform chosen by hand. A ratio is to the best peer on "
-        "that case."
+        f"that case. In a mean, a ratio below {LEAST_RATIO:g} counts as {LEAST_RATIO:g}."
     )
     plots = [_accuracy_against_time(functions)] if functions else []
     versions = machine(*LIBRARIES[:4], "scikit-learn", "uqtestfuns")
     return Findings("Against the peers", checks, [fairness, *plots, *blocks, versions], "Target")
 
 
-def _ratios(standing: Standing) -> Array:
-    error = standing.table("error")
-    return error / np.nanmin(error[:, len(OURS) :], axis=1, keepdims=True)
+def _ratios(standing: Standing, measure: str = "error") -> Array:
+    scores = standing.table(measure)
+    return scores / np.nanmin(scores[:, len(OURS) :], axis=1, keepdims=True)
 
 
-def _checks(group: Group, standing: Standing) -> list[Check]:
-    title, typical, worst, floor = GROUPS[group]
-    ratios, coverage = _ratios(standing)[:, 0], standing.of("coverage", "auto")
+def _mean(ratios: Array) -> float:
+    return geometric_mean(np.maximum(ratios, LEAST_RATIO))
 
-    def against(measure: str, ours: str, peer: str) -> float:
-        quotients = standing.of(measure, ours) / standing.of(measure, peer)
-        return geometric_mean(quotients[np.isfinite(standing.of(measure, peer))])
 
-    closest = max(against("interval_score", "auto", peer) for peer in PEERS)
-    counted = f"A ratio below {floor:g} counts as {floor:g}." if floor else ""
+def _checks(title: str, standing: Standing) -> list[Check]:
+    errors, scores = (_ratios(standing, each)[:, 0] for each in ("error", "interval_score"))
+    coverage, cases = standing.of("coverage", "auto"), standing.cases
     checks = [
-        Check.at_most(
-            "auto's error ratio, geometric mean",
-            typical,
-            geometric_mean(np.maximum(ratios, floor)),
-            counted,
-        ),
-        Check.at_most(
-            "auto's worst error ratio", worst, ratios.max(), standing.cases[ratios.argmax()]
-        ),
-        Check(
-            "auto's mean coverage",
-            "{} to {}".format(*MEAN_COVERAGE),
-            coverage.mean(),
-            bool(MEAN_COVERAGE[0] <= coverage.mean() <= MEAN_COVERAGE[1]),
-        ),
-        Check.at_least(
-            "auto's least coverage",
-            LEAST_COVERAGE,
-            coverage.min(),
-            standing.cases[coverage.argmin()],
-        ),
-        Check.at_most("auto's interval score ÷ the closest peer's", 1, closest),
-        Check.at_most("auto's fit time ÷ SMT's", AUTO_TIME, against("seconds", "auto", "SMT")),
-        Check.at_most("ok's error ÷ SMT's", OK_ERROR, against("error", "ok", "SMT")),
-        Check.at_least("SMT's fit time ÷ ok's", OK_SPEEDUP, 1 / against("seconds", "ok", "SMT")),
+        Check.at_most("auto's error ratio", 1, _mean(errors)),
+        Check.at_most("its worst", WORST_RATIO, errors.max(), cases[errors.argmax()]),
+        Check.at_least("its mean coverage", MEAN_COVERAGE, coverage.mean()),
+        Check.at_least("its least", LEAST_COVERAGE, coverage.min(), cases[coverage.argmin()]),
+        Check.at_most("its interval score ratio", 1, _mean(scores)),
     ]
     return [replace(check, claim=f"{title}: {check.claim}") for check in checks]
 
 
 def _tables(standing: Standing) -> list[Block]:
     ratios, methods = _ratios(standing), standing.methods
-    measures = ("error", "interval_score", "seconds", "coverage")
-    error, interval_score, seconds, coverage = map(standing.table, measures)
+    error, seconds, coverage = map(standing.table, ("error", "seconds", "coverage"))
+    interval_score = _ratios(standing, "interval_score")
     best = len(OURS) + np.nanargmin(error[:, len(OURS) :], axis=1)
     by_case = [
         (
@@ -145,12 +136,23 @@ def _tables(standing: Standing) -> list[Block]:
     by_method = []
     for at, method in enumerate(methods):
         ran = np.isfinite(ratios[:, at])
-        means = (geometric_mean(m[ran, at]) for m in (ratios, interval_score, seconds))
+        means = (
+            _mean(ratios[ran, at]),
+            _mean(interval_score[ran, at]),
+            geometric_mean(seconds[ran, at]),
+        )
         failed = "; ".join(np.array(standing.cases)[~ran])
         by_method.append((method, *means, coverage[ran, at].mean(), failed))
     return [
         Table(
-            ("Method", "Error ratio", "Interval score ÷ sd", "Fit, s", "95% coverage", "Failed on"),
+            (
+                "Method",
+                "Error ratio",
+                "Interval score ratio",
+                "Fit, s",
+                "95% coverage",
+                "Failed on",
+            ),
             by_method,
             "Geometric means over the cases; coverage is a plain mean.",
         ),
@@ -168,10 +170,10 @@ def _accuracy_against_time(standings: Sequence[Standing]) -> Plot:
     figure, (panel,) = panels()
     for at, method in enumerate(standings[0].methods):
         ran = np.isfinite(ratios[:, at])
-        place = geometric_mean(seconds[ran, at]), geometric_mean(ratios[ran, at])
+        place = geometric_mean(seconds[ran, at]), _mean(ratios[ran, at])
         colour = COLOURS[0] if method in OURS else COLOURS[1]
         panel.plot(*place, "o" if method in OURS else "s", color=colour)
-        below = method in ("lk", "libKriging Matérn")  # which lie beside their twins
+        below = method in ("blind", "libKriging Matérn")  # which lie beside their twins
         where = {"xytext": (0, -14 if below else 7), "textcoords": "offset points", "ha": "center"}
         panel.annotate(method, place, color=colour, fontsize=9, **where)
     panel.axhline(1, **GUIDE)

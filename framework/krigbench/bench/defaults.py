@@ -8,12 +8,14 @@ from typing import Any
 
 
 def config_folder() -> Path:
-    """A checkout reads its own conf/, since an editable install holds a stale copy."""
+    return shipped_folder("conf", "config.yaml")
+
+
+def shipped_folder(name: str, member: str) -> Path:
+    """A checkout reads its own folder, since an editable install holds a stale copy."""
     root = Path(__file__).parents[3]
-    in_checkout = (root / "run.py").is_file() and (root / "conf" / "config.yaml").is_file()
-    return (
-        root / "conf" if in_checkout else Path(str(files("krigbench_conf") / "config.yaml")).parent
-    )
+    in_checkout = (root / "run.py").is_file() and (root / name / member).is_file()
+    return root / name if in_checkout else Path(str(files(f"krigbench_{name}") / member)).parent
 
 
 def shipped_defaults() -> dict[str, Any]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,12 +28,17 @@ class _Entry(NamedTuple):
 
 @register("problem", "simulators")
 def simulators(
-    *, data_dir: str, files: Sequence[str] | None = None, responses: int = 2
+    *,
+    data_dir: str,
+    files: Sequence[str] | None = None,
+    responses: int = 2,
+    half: Literal["first", "second"] | None = None,
 ) -> list[Problem]:
     """The first `responses` of each numeric file in data_dir, or of the named `files`.
 
     The seed shuffles the rows. Ten for each input are fitted, but at most 150 and two thirds of
     all; up to 2,000 more are the test set. The whole file's ranges map to the unit cube.
+    `half` takes every other file, to tune a method on one half and judge it on the other.
     """
     check_count("problem.responses", responses)
     folder = Path(data_dir)
@@ -41,6 +46,7 @@ def simulators(
         folder /= "simulators"  # so that one data_dir serves the studies too
     index = _read_index(folder)
     names = [name for name, entry in index.items() if entry.kind == "numeric"]
+    names = names[half == "second" :: 2] if half else names
     for name in files or ():
         if name not in names:
             raise unknown("numeric simulator", name, names)
