@@ -1,11 +1,10 @@
-"""The kriging core beside libKriging, scikit-learn and bare LAPACK, on borehole."""
+"""The kriging core beside libKriging, scikit-learn and bare LAPACK."""
 
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.linalg import lapack
 from threadpoolctl import threadpool_limits
 
 import krigbench as kb
@@ -15,18 +14,21 @@ from krigbench.plugin import (
     Context,
     Findings,
     Observations,
-    Process,
-    Search,
     Table,
-    create,
     root_mean_square,
+)
+from krigbench_experiments.benchmarks._small_fits import (
+    likelihood,
+    observed,
+    small_fits,
+    small_likelihoods,
 )
 from krigbench_experiments.benchmarks._timing import machine, race
 
 # n: the target for the ratio of fit times, the number of designs, and the timings of each
-FITS = {200: (1.5, 5, 5), 1000: (0.5, 2, 1), 2000: (0.33, 1, 1)}
+FITS = {200: (0.7, 5, 5), 1000: (0.5, 2, 1), 2000: (0.33, 1, 1)}
 # Further targets: ratios of times, and peak memory
-BLIND_OVER_OK, OVER_LAPACK, OVER_SKLEARN = 2, 1.5, 0.7
+BLIND_OVER_OK, OVER_LAPACK, OVER_SKLEARN = 2, 1.5, 0.6
 MOST_MATRICES, MOST_MEGABYTES = 6, 200
 
 
@@ -34,15 +36,18 @@ MOST_MATRICES, MOST_MEGABYTES = 6, 200
 def speed(context: Context) -> Findings:
     """Time and memory of fitting and predicting, beside the fastest peers. Takes minutes."""
     with threadpool_limits(1):
-        checks, table = _fits(context.seed)
-        checks += [_likelihood(context.seed), *_prediction(context.seed), *_memory(context.seed)]
-    checks.append(_threads(context.seed))
-    blocks: list[Block] = [table, machine("pylibkriging", "scikit-learn")]
+        checks, small = small_fits(context.seed)
+        more, table = _fits(context.seed)
+        checks += [*more, *small_likelihoods(context.seed)]
+        checks.append(likelihood(_borehole(1000, context.seed), "n = 1,000", OVER_LAPACK, 15))
+        checks += [*_prediction(context.seed), *_memory(context.seed)]
+    checks += _threads(context.seed)
+    blocks: list[Block] = [small, table, machine("pylibkriging", "scikit-learn")]
     return Findings("Speed and memory of the core", checks, blocks, source="Target")
 
 
 def _borehole(n: int, seed: int, design: str = "lhd") -> Observations:
-    return kb.problem("borehole").observe(kb.design(design, n, 8, seed))
+    return observed("borehole", n, seed, design)
 
 
 def _fits(seed: int) -> tuple[list[Check], Table]:
@@ -64,25 +69,6 @@ def _fits(seed: int) -> tuple[list[Check], Table]:
         rows += [(n, *row) for row in zip(names, times, errors, strict=True)]
     caption = "One thread; geometric means over maximin designs."
     return checks, Table(("n", "Predictor", "Fit, s", "RMSPE"), rows, caption)
-
-
-def _likelihood(seed: int) -> Check:
-    runs = _borehole(1000, seed)
-    process = kb.fit(runs.X, runs.y, theta=0.5).surrogate
-    assert isinstance(process, Process)
-    search = Search(create("predictor", "ok").draft(process.runs))
-    U = process.runs.unit
-    R = process.covariance.cross(process.values, U, U) + 1e-10 * np.eye(len(U))
-    rounds = 15
-    copies = [np.asfortranarray(R) for _ in range(rounds)]  # so that LAPACK alone is timed
-
-    def bare() -> None:
-        factor = lapack.dpotrf(copies.pop(), lower=1, overwrite_a=1, clean=0)[0]
-        lapack.dpotri(factor, lower=1, overwrite_c=1)
-
-    (ours, theirs), _ = race(lambda: search.value_and_gradient(search.start), bare, rounds=rounds)
-    claim = "Likelihood with gradient ÷ potrf + potri, n = 1,000"
-    return Check.at_most(claim, OVER_LAPACK, ours / theirs, _milliseconds(ours, theirs))
 
 
 def _prediction(seed: int) -> list[Check]:
@@ -132,15 +118,18 @@ def _peak_bytes(work: Callable[[], object]) -> int:
         tracemalloc.stop()
 
 
-def _threads(seed: int) -> Check:
-    runs = _borehole(2000, seed)
+def _threads(seed: int) -> list[Check]:
+    def compared(name: str, n: int, rounds: int) -> Check:
+        runs = _borehole(n, seed)
 
-    def on_one_thread() -> None:
-        with threadpool_limits(1):
-            kb.fit(runs.X, runs.y)
+        def on_one_thread() -> None:
+            with threadpool_limits(1):
+                kb.fit(runs.X, runs.y, name)
 
-    (one, every), _ = race(on_one_thread, lambda: kb.fit(runs.X, runs.y), rounds=1)
-    return Check.at_most("A fit on all cores ÷ on one, n = 2,000", 1, every / one)
+        (one, every), _ = race(on_one_thread, lambda: kb.fit(runs.X, runs.y, name), rounds=rounds)
+        return Check.at_most(f"{name} on all cores ÷ on one, n = {n:,}", 1, every / one)
+
+    return [compared("auto", 200, 3), compared("ok", 2000, 1)]
 
 
 def _milliseconds(ours: float, theirs: float) -> str:

@@ -108,6 +108,8 @@ class Runs:
     def coincident(self) -> Iterator[Indices]:
         """Each group of rows that lie at one point."""
         unit = self.unit if len(self.active) else np.zeros((len(self.y), 1))
+        if (np.diff(np.sort(unit, axis=0), axis=0) > SAME_POINT).all(axis=0).any():
+            return  # one input tells them all apart, as in any Latin hypercube
         tree = KDTree(unit)
         nearest = tree.query(unit, k=2, p=np.inf, distance_upper_bound=SAME_POINT)[0][:, 1]
         waiting = np.isfinite(nearest)

@@ -11,6 +11,9 @@ from krigbench.data.arrays import Array
 # Keeps log σ² finite when the trend fits exactly. The response has unit variance here.
 LEAST_VARIANCE = 1e-26
 _RECURSE_ABOVE = 64
+# A product with L⁻¹ errs by about 1e-13 of the variance, which must be far below a pivot's square.
+_LEAST_PIVOT = 2e-6
+_KEEP_INVERSE_UP_TO = 800  # runs; beyond, the memory matters more and the solve is efficient
 
 
 def least_jitter(n: int) -> float:
@@ -95,8 +98,13 @@ class Gls:
 
     @cached_property
     def inverse_diagonal(self) -> Array:
-        inverse = invert_triangle(self.factor.copy(order="F"))
+        small = len(self.factor) <= _KEEP_INVERSE_UP_TO
+        inverse = self._inverse_factor if small else invert_triangle(self.factor.copy(order="F"))
         return np.einsum("ki,ki->i", inverse, inverse)
+
+    @cached_property
+    def _inverse_factor(self) -> Array:
+        return invert_triangle(self.factor.copy(order="F"))
 
     @cached_property
     def precision(self) -> Array:
@@ -115,6 +123,12 @@ class Gls:
     def whiten(self, columns: Array) -> Array:
         """L⁻¹·columns."""
         return blas.dtrsm(1.0, self.factor, columns, lower=1)
+
+    def whiten_many(self, columns: Array) -> Array:
+        """The same in their own memory. A product with L⁻¹ is four times as fast as a solve."""
+        if len(self.factor) > _KEEP_INVERSE_UP_TO or self.factor.diagonal().min() < _LEAST_PIVOT:
+            return blas.dtrsm(1.0, self.factor, columns, lower=1, overwrite_b=1)
+        return blas.dtrmm(1.0, self._inverse_factor, columns, lower=1, overwrite_b=1)
 
     def unwhiten(self, columns: Array) -> Array:
         """L⁻ᵀ·columns."""

@@ -24,6 +24,10 @@ class Kernel(ABC):
     # 2ν, if this very class is the Matérn kernel with ν = 3/2 or 5/2. Its likelihood is compiled.
     matern_order: ClassVar[int | None] = None
 
+    def __init_subclass__(cls) -> None:
+        if "log_correlation" in vars(cls) and "factors" not in vars(cls):
+            cls.factors = Kernel.factors  # type: ignore[method-assign]  # not another formula's
+
     @abstractmethod
     def log_correlation(self, s: Array) -> Array:
         """log ψ(s), as a new array."""
@@ -31,6 +35,13 @@ class Kernel(ABC):
     @abstractmethod
     def log_slope(self, s: Array) -> Array | float:
         """d log ψ / ds; zero where ψ is."""
+
+    def factors(self, s: Array) -> tuple[Array, Array | None]:
+        """Optional, to predict faster: ψ = polynomial·exp(−decay), as (decay, polynomial or None).
+
+        It may spoil s.
+        """
+        return s if self.exponential else -self.log_correlation(s), None
 
     def curvature(self, s: Array) -> tuple[Array | float, Array | float]:
         """Optional, to fit gradients: ψ″/ψ and ψ‴/ψ, where the power is 2. Finite at s = 0."""

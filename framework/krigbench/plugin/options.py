@@ -1,6 +1,7 @@
 """A plugin's options, read from its signature and checked against its annotations."""
 
 import dataclasses
+import functools
 import inspect
 import os
 import types
@@ -42,6 +43,17 @@ class Option:
 
 def options_of(plugin: Callable[..., Any]) -> dict[str, Option]:
     """A class's fields, or a function's keyword-only parameters."""
+    remembered = inspect.isclass(plugin) or inspect.isfunction(plugin)
+    return dict(_remembered_options(plugin)) if remembered else _read_options(plugin)
+
+
+@functools.lru_cache(maxsize=256)
+def _remembered_options(plugin: Callable[..., Any]) -> dict[str, Option]:
+    """Reading a signature takes a twentieth of a small fit."""
+    return _read_options(plugin)
+
+
+def _read_options(plugin: Callable[..., Any]) -> dict[str, Option]:
     try:
         hints = typing.get_type_hints(plugin)
     except NameError:  # annotations that only a type checker can resolve

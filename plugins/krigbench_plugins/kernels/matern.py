@@ -18,9 +18,13 @@ class Matern32(Kernel):
     radial: bool = False
     matern_order = 3
 
-    def log_correlation(self, s: Array) -> Array:
+    def factors(self, s: Array) -> tuple[Array, Array]:
         r = np.sqrt(3 * s)
-        return np.log(1 + r) - r
+        return r, 1 + r
+
+    def log_correlation(self, s: Array) -> Array:
+        r, polynomial = Matern32.factors(self, s)
+        return np.log(polynomial) - r
 
     def log_slope(self, s: Array) -> Array:
         return -1.5 / (1 + np.sqrt(3 * s))
@@ -38,9 +42,15 @@ class Matern52(Kernel):
     radial: bool = False
     matern_order = 5
 
-    def log_correlation(self, s: Array) -> Array:
+    def factors(self, s: Array) -> tuple[Array, Array]:
         r = np.sqrt(5 * s)
-        return np.log(1 + r + 5 / 3 * s) - r
+        polynomial = 1 + r
+        polynomial += 5 / 3 * s
+        return r, polynomial
+
+    def log_correlation(self, s: Array) -> Array:
+        r, polynomial = Matern52.factors(self, s)
+        return np.log(polynomial) - r
 
     def log_slope(self, s: Array) -> Array:
         rise = 1 + np.sqrt(5 * s)

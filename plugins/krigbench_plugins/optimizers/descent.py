@@ -15,6 +15,9 @@ from krigbench.plugin import Array, Expansion, Search
 LONGEST_STEP = 2.0  # in log θ
 LONGEST_NEWTON_STEP = 3.0
 MOST_STEPS = 300
+MOST_NEWTON_STEPS = 30
+TRUSTED_ROUNDING = 1e-3  # in the objective; with more, BFGS checks where Newton stopped
+ALMOST_EXACT = 1e-6  # likewise
 MOST_RETREATS = 8
 # Near an optimum the information is off by more than BFGS, which then converges faster.
 SETTLED = 0.01
@@ -41,36 +44,65 @@ def descend(
 ) -> Optimum:
     """Stop once the steps gain less than the tolerance or the rounding noise.
 
-    `stiffness` is the least curvature that BFGS assumes at first, where there is no information.
+    `stiffness` is the least curvature that BFGS assumes at first.
     A Newton step that aims at a `known` optimum ends the descent there.
     """
     x, here = start, search.expand(start)
     assert isinstance(here, Expansion)
-    informed = newton and here.information is not None
-    curvature = _damped(here) if informed else np.diag(np.maximum(abs(here.gradient), stiffness))
-    longest, calm_steps = LONGEST_NEWTON_STEP if informed else LONGEST_STEP, 0
+    if newton and here.information is not None:
+        reached, there, arrived = _newton(search, x, here, tolerance, known)
+        if not _too_greedy(search):
+            x, here = reached, there
+            if arrived:
+                return Optimum(here.value, x)
+    curvature, calm_steps = np.diag(np.maximum(abs(here.gradient), stiffness)), 0
     for _ in range(MOST_STEPS):
         negligible = max(tolerance, search.rounding)
-        step = _newton_step(search, x, here.gradient, curvature, longest)
-        if informed and -here.gradient.dot(step) < 2 * negligible:
-            break
-        for optimum in known if informed else ():
-            miss = x + step - optimum.x
-            if here.value > optimum.value and miss.dot(curvature.dot(miss)) < SAME_OPTIMUM:
-                return optimum
-        found = _line_search(search, x, here, step, negligible)
-        if found is None:
+        step = _bounded_step(search, x, here.gradient, curvature, LONGEST_STEP)
+        if not (found := _line_search(search, x, here, step, negligible)):
             break
         new_x, there = found
-        gain = here.value - there.value
-        if informed and gain > SETTLED:
-            curvature = _damped(there)
         curvature = _update(curvature, new_x - x, there.gradient - here.gradient)
-        calm_steps = calm_steps + 1 if gain < negligible else 0
+        calm_steps = calm_steps + 1 if here.value - there.value < negligible else 0
         x, here = found
         if calm_steps == 2:
             break
     return Optimum(here.value, x)
+
+
+def _newton(
+    search: Search, x: Array, here: Expansion, tolerance: float, known: Sequence[Optimum]
+) -> tuple[Array, Expansion, bool]:
+    """Also whether it surely arrived. Along a narrow valley the information is far too large."""
+    curvature = _damped(here)
+    for _ in range(MOST_NEWTON_STEPS):
+        if _too_greedy(search):
+            break
+        negligible = max(tolerance, search.rounding)
+        step = _bounded_step(search, x, here.gradient, curvature, LONGEST_NEWTON_STEP)
+        promised = -here.gradient.dot(step)
+        if promised < 2 * negligible:
+            return x, here, search.rounding < TRUSTED_ROUNDING
+        for optimum in known:
+            miss = x + step - optimum.x
+            if here.value > optimum.value and miss.dot(curvature.dot(miss)) < SAME_OPTIMUM:
+                return optimum.x, here._replace(value=optimum.value), True
+        if not (found := _line_search(search, x, here, step, negligible)):
+            return x, here, promised < SETTLED and search.rounding < TRUSTED_ROUNDING
+        new_x, there = found
+        if here.value - there.value > SETTLED:
+            curvature = _damped(there)
+        curvature = _update(curvature, new_x - x, there.gradient - here.gradient)
+        x, here = found
+    return x, here, False
+
+
+def _too_greedy(search: Search) -> bool:
+    """Where warps or additive parts fit almost exactly, Newton's steps drop parts too early.
+
+    BFGS then finds better optima, but only if it starts afresh.
+    """
+    return len(search.start) >= max(2 * search.inputs, 3) and search.rounding > ALMOST_EXACT
 
 
 def _damped(here: Expansion) -> Array:
@@ -83,7 +115,7 @@ def _damped(here: Expansion) -> Array:
     return curvature
 
 
-def _newton_step(
+def _bounded_step(
     search: Search, x: Array, gradient: Array, curvature: Array, longest: float
 ) -> Array:
     """In the parameters that no bound holds back."""
