@@ -110,7 +110,7 @@ def test_a_campaign_is_rebuilt_from_its_runs():
         return kb.Campaign(SQUARE, Y, rules=["a + b <= 1.8"], predictor="ok", seed=5)
 
     first, again = drive(new(), bowl, 3), new()
-    again.tell(first.runs)
+    again.tell(first.runs.to_dict("records"))
     pickled = pickle.loads(pickle.dumps(first))
     assert first.ask(5).equals(expected := again.ask(5)) and pickled.ask(5).equals(expected)
 

@@ -81,6 +81,14 @@ def test_a_model_without_a_table_has_the_columns_of_a_design(cli):
     assert "Predictions" in cli("task=predict", "model=m.npz", "points=o/suggestions.csv")
 
 
+def test_the_ranges_of_a_design_narrow_the_labels_too(cli, runs):
+    runs.loc[::3, "alloy"] = "brass"
+    runs.to_csv("runs.csv", index=False)
+    cli(*TABLE, "goals=mass:min", "inputs=w:0.5:2,ribs:2:9:int,alloy:Steel/brass", "suggest.k=4")
+    found = pd.read_csv("o/suggestions.csv")
+    assert set(found.alloy) <= {"steel", "brass"} and found.w.between(0.5, 2).all()
+
+
 def test_a_mixture_is_noticed(cli):
     parts = np.random.default_rng(0).dirichlet([2, 2, 2], 12).round(3) * 100
     frame = pd.DataFrame(parts, columns=["oil (%)", "water", "soap"])
@@ -131,6 +139,7 @@ def test_aims_are_read_from_text():
         (["goals=mass"], "goals=mass:min"),
         (["goals=mas:min"], "mass"),
         (["constraints=stress<mass"], "Cannot read the limit"),
+        (["goals=mass:min", "inputs=alloy:alu/gold"], "which no run has"),
         (["goals=mass:min", "rules=w>2"], "No point within"),
         (["goals=mass:min", "predictor=random_forest"], "random_forest gives no variance"),
         (["goals=mass:min,stress:min", "acquisition=improvement"], "hypervolume"),

@@ -1,5 +1,6 @@
 """Ask for runs, make them, and tell the results, until the best design is found."""
 
+from collections import ChainMap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
@@ -112,11 +113,13 @@ class Campaign:
         return self._frame(X)
 
     def tell(self, runs: Points) -> None:
-        """Add finished runs, asked for or not: a data frame, or a mapping of columns.
+        """Add finished runs, asked for or not: a data frame, a mapping, or a list of mappings.
 
         A run with NaN for any response has failed. Other columns are kept in `runs`.
         """
         names = (*self.space.names, *self.aims.responses)
+        if isinstance(runs, list) and runs and all(isinstance(run, Mapping) for run in runs):
+            runs = {key: [run.get(key) for run in runs] for key in ChainMap(*runs)}
         columns = named_columns(runs, names)
         if not columns:
             raise InputError(f"Tell runs as a data frame with the columns {listing(names, 40)}.")

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, fold_name
 from krigbench.data.space import Space
 
 _ROUNDED = 0.015  # how far typed-in parts may miss their total, as a share of it
@@ -15,9 +15,7 @@ _ROOM = 3  # whole numbers must leave this many combinations for each run
 
 
 def mixture_rule(space: Space, X: Array, rules: Sequence[str]) -> str | None:
-    """That some inputs add up to a total, if they do in every run and no rule is an equality."""
-    if any(re.search(r"(?<![<>!=])==?(?!=|\s*['\"])", str(rule)) for rule in rules):
-        return None
+    """That some inputs add up to a total, if they do in every run and no equality joins them."""
     amounts = (np.ptp(X, axis=0) > 0) & (X >= 0).all(axis=0)
     numeric = np.flatnonzero(amounts & [each.kind != "label" for each in space.inputs])
     if not 2 <= len(numeric) <= len(X) - _SPARE_RUNS:
@@ -29,9 +27,12 @@ def mixture_rule(space: Space, X: Array, rules: Sequence[str]) -> str | None:
     middle, wobble = float(np.median(sums)), np.ptp(sums) / 2
     if wobble > _ROUNDED * middle or wobble > 0.1 * X[:, parts].std(axis=0).min():
         return None
+    names = [space.names[j] for j in parts]
+    for rule in (fold_name(rule) for rule in rules if re.search(r"(?<![<>!=])=", str(rule))):
+        if all(fold_name(name) in rule for name in names):
+            return None
     roundings = (float(f"{middle:.{digits}g}") for digits in range(1, 13))
     total = next(each for each in roundings if abs(each - middle) <= 2 * wobble + 1e-11 * middle)
-    names = (space.names[j] for j in parts)
     return " + ".join(n if n.isidentifier() else f"`{n}`" for n in names) + f" == {total:.12g}"
 
 

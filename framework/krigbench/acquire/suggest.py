@@ -63,7 +63,8 @@ def suggest(
     rules = [rules] if isinstance(rules, str) else list(rules)
     if mixture := mixture_rule(model.runs.space, model.runs.X, rules):
         rules.append(mixture)
-    region = Region(narrowed(model.runs.space, bounds), rules, DIGITS)
+    space = narrowed(model.runs.space, bounds)
+    region = Region(space, [*rules, *label_rules(space, bounds)], DIGITS)
     if variance not in ("classic", "bootstrap"):
         model = with_variance(model, variance, seed)
     picker = from_models({name: model}, aims, region)
@@ -128,13 +129,28 @@ def narrowed(space: Space, bounds: Ranges | None) -> Space:
     return Space(tuple(inputs))
 
 
+def label_rules(space: Space, bounds: Ranges | None) -> list[str]:
+    """Against the labels that the bounds leave out."""
+    rules = []
+    for given in Space.of(bounds).inputs if bounds else ():
+        known = space.inputs[position(given.name, space.names, "input in bounds:")]
+        wanted = set(map(fold_name, given.levels or known.levels))
+        unwanted = (label for label in known.levels if fold_name(label) not in wanted)
+        rules += [f"`{known.name}` != `{label}`" for label in unwanted]
+    return rules
+
+
 def _narrowed(known: Input, given: Input) -> Input:
     name = known.name
     if given.kind == "label":
-        raise InputError(
-            f"To choose among the labels of {name!r}, leave it out of the ranges and give a rule, "
-            f"such as {name} != '{given.levels[0]}'."
-        )
+        if known.kind != "label":
+            raise InputError(
+                f"The model knows {name!r} as a number. Give it a range, or fit it as a label with "
+                f"problem.labels={name}."
+            )
+        for label in given.levels:
+            position(label, known.levels, f"label of {name!r}, which no run has:")
+        return known
     if known.kind != "label" and known.low < known.high:
         whole = known.kind == "int" and not (given.low % 1 or given.high % 1)
         return replace(

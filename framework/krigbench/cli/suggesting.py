@@ -65,7 +65,7 @@ def run_suggest(command: Command) -> int:
                 ("Strategy", f"{strategy}, for {_aims_in_words(aims, strategy)}"),
                 *([("Rules", "; ".join(region.rules))] if region.rules else []),
                 *_standing(picker, strategy, len(failed), len(unseen)),
-                *_advice(picks, strategy),
+                *_advice(picks, strategy, stuck=bool(aims.limits) and not len(picker.rivals[0])),
                 ("File", f"{folder / 'suggestions.csv'}: {counted(len(rows), 'run')}"),
                 ("Next", "make the runs, append the rows to your table, and fill in the results"),
             ]
@@ -113,7 +113,8 @@ def _region(command: Command, evidence: Evidence, rules: list[str]) -> Region:
         )
     if mixture := mixture_rule(known, X, rules):
         notes.append(f"In every run {mixture}, so the new runs keep to that too.")
-    return Region(space, [*rules, *filter(None, [mixture])], suggest.DIGITS)
+    rules = [*rules, *filter(None, [mixture]), *suggest.label_rules(space, bounds)]
+    return Region(space, rules, suggest.DIGITS)
 
 
 def _aims_in_words(aims: Aims, strategy: str) -> str:
@@ -146,9 +147,12 @@ def _standing(picker: Picker, strategy: str, failed: int, unseen: int) -> list[t
     return lines
 
 
-def _advice(picks: Sequence[Pick], strategy: str) -> list[tuple[str, str]]:
+def _advice(picks: Sequence[Pick], strategy: str, stuck: bool) -> list[tuple[str, str]]:
     idle = sum(pick.explores for pick in picks)
     if not any(pick.pays for pick in picks):
+        if stuck and strategy in SEEK_OPTIMA:
+            text = "The models expect that no run will keep the limits."
+            return [("Advice", f"{text} Loosen a limit, or widen the ranges with inputs=.")]
         text = "More runs are unlikely to pay: the model expects next to nothing of any point."
         return [("Advice", text + " Those marked explore test whether it is right." * bool(idle))]
     if idle and strategy in SEEK_OPTIMA:
