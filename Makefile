@@ -19,7 +19,7 @@ lint: $(VENV)/.installed-test
 
 # The manual as a site with search, in site/. A broken link or anchor fails it.
 docs: $(VENV)/.installed-test
-	NO_MKDOCS_2_WARNING=1 $(VENV)/bin/mkdocs build --strict
+	$(VENV)/bin/mkdocs build --strict
 
 # The tests, with the lowest version of each dependency that pyproject.toml allows.
 lowest:

@@ -1,12 +1,10 @@
 site_name: krigbench
 use_directory_urls: false
 theme:
-  name: material
-  font: false # the site works offline
-  features: [navigation.sections, search.highlight, content.code.copy]
+  name: readthedocs
+  highlightjs: false # which would be fetched from the web
 plugins:
   - search
-  - offline
   - mkdocstrings:
       handlers:
         python:
@@ -19,7 +17,7 @@ plugins:
             show_if_no_docstring: true
             show_root_heading: true
             show_source: false
-markdown_extensions: [tables, pymdownx.superfences, { toc: { permalink: true } }]
+markdown_extensions: [tables, { toc: { permalink: true } }]
 validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
 nav:
   - Start: index.md

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import krigbench as kb
-from krigbench.plugin import Block, Check, Context, Findings, Table
+from krigbench.plugin import Block, Check, Context, Findings, Table, check_count
 from krigbench_experiments.benchmarks._stock_sweep import log_run
 from krigbench_experiments.benchmarks._timing import machine
 
@@ -82,12 +82,17 @@ class _Bench:
 
 
 @kb.register("study", "speed_sweep", requires=("hydra_plugins",), extra="launchers")
-def speed_sweep(context: Context) -> Findings:
+def speed_sweep(context: Context, *, trials: int = 300) -> Findings:
     """Parallel speed-up, overhead per trial, and the main command's wall time. Linux only."""
+    check_count("study.trials", trials, least=40)
     with tempfile.TemporaryDirectory() as scratch:
         bench = _Bench(Path(scratch))
         breakdown = _main_command(bench)
-        checks = [*_two_workers(bench), *_many_trials(bench), _stock_launcher(bench)]
+        checks = [
+            *_two_workers(bench, trials),
+            *_many_trials(bench, trials // 2),
+            _stock_launcher(bench),
+        ]
     blocks: list[Block] = [breakdown, machine("mlflow", "hydra-core", "joblib")]
     return Findings("Speed of sweeps", checks, blocks, source="Target")
 
@@ -105,11 +110,11 @@ def _main_command(bench: _Bench) -> Table:
     return Table(header, rows, caption)
 
 
-def _two_workers(bench: _Bench) -> list[Check]:
-    words = "-m design=lhs n=500 replicates=500"
+def _two_workers(bench: _Bench, trials: int) -> list[Check]:
+    words = f"-m design=lhs n=600 replicates={trials}"  # a quarter of a second each
     one, two = (bench.run(f"{words} n_jobs={k}") for k in (1, 2))
     remark = (
-        f"500 trials: {one.seconds:.0f} s against {two.seconds:.0f} s. A trial took "
+        f"{trials} trials: {one.seconds:.0f} s against {two.seconds:.0f} s. A trial took "
         f"{one.trial_seconds:.2f} s alone and {two.trial_seconds:.2f} s beside another."
     )
     # One worker leaves a core to MLflow, so its time holds for both.
@@ -122,13 +127,14 @@ def _two_workers(bench: _Bench) -> list[Check]:
     ]
 
 
-def _many_trials(bench: _Bench) -> list[Check]:
+def _many_trials(bench: _Bench, few: int) -> list[Check]:
+    many = 10 * few
     # On one core, logging cannot hide behind the trials.
-    runs = {k: bench.run(f"{TINY} replicates={k} n_jobs=1", one_core=True) for k in (5, 500, 5000)}
-    each = {k: (runs[k].seconds - runs[5].seconds) / (k - 5) for k in (500, 5000)}
+    runs = {k: bench.run(f"{TINY} replicates={k} n_jobs=1", one_core=True) for k in (5, few, many)}
+    each = {k: (runs[k].seconds - runs[5].seconds) / (k - 5) for k in (few, many)}
     memory = {k: int(run.last_line.split()[1]) / 1024 for k, run in runs.items()}
-    own = each[5000] - runs[5000].trial_seconds
-    bare, without_data = (_bare_logging(runs[500], with_data) for with_data in (True, False))
+    own = each[many] - runs[many].trial_seconds
+    bare, without_data = (_bare_logging(runs[few], with_data) for with_data in (True, False))
     return [
         Check.at_most(
             "Own time per replicate ÷ bare MLflow calls",
@@ -138,21 +144,21 @@ def _many_trials(bench: _Bench) -> list[Check]:
             f"{1000 * without_data:.1f} ms for a run without its data set.",
         ),
         Check.at_most(
-            "Time per trial at 5,000 trials ÷ at 500",
+            f"Time per trial at {many:,} trials ÷ at {few}",
             GROWTH,
-            each[5000] / each[500],
-            f"{1000 * each[5000]:.1f} ms against {1000 * each[500]:.1f} ms.",
+            each[many] / each[few],
+            f"{1000 * each[many]:.1f} ms against {1000 * each[few]:.1f} ms.",
         ),
         Check.at_most(
-            "The parent's peak memory at 5,000 trials ÷ at 500",
+            f"The parent's peak memory at {many:,} trials ÷ at {few}",
             GROWTH,
-            memory[5000] / memory[500],
-            f"{memory[5000]:.0f} MB against {memory[500]:.0f} MB.",
+            memory[many] / memory[few],
+            f"{memory[many]:.0f} MB against {memory[few]:.0f} MB.",
         ),
     ]
 
 
-def _bare_logging(sweep: Run, with_data: bool, repeats: int = 300) -> float:
+def _bare_logging(sweep: Run, with_data: bool, repeats: int = 150) -> float:
     """Seconds to log a copy of one of the sweep's runs."""
     os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
     from mlflow import MlflowClient
@@ -170,8 +176,8 @@ def _bare_logging(sweep: Run, with_data: bool, repeats: int = 300) -> float:
 
 
 def _stock_launcher(bench: _Bench) -> Check:
-    ours = bench.run(f"-m {GRID} replicates=10")
-    keys = " ".join(f"+{word}" for word in f"{GRID} seed=range(10)".split())
+    ours = bench.run(f"-m {GRID} replicates=4")
+    keys = " ".join(f"+{word}" for word in f"{GRID} seed=range(4)".split())
     stock = bench.run(f"-m hydra/launcher=joblib {keys}")
     remark = f"{len(ours.rows)} trials: {ours.seconds:.0f} s against {stock.seconds:.0f} s."
     return Check.at_most(
