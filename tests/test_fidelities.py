@@ -47,7 +47,7 @@ def test_tempering_finds_a_known_posterior_and_its_evidence():
     def log_likelihood(x):
         return norm.logpdf([1.5, -1.0], x[:, :2], 0.2).sum(axis=1)
 
-    x, evidence = temper(log_likelihood, 6, np.random.default_rng(0))
+    x, evidence = temper(log_likelihood, 6, 200, np.random.default_rng(0))
     assert x[:, :2].mean(axis=0) == pytest.approx(np.array([1.5, -1.0]) / 1.04, abs=0.08)
     assert x.std(axis=0) == pytest.approx([0.196, 0.196, 1, 1, 1, 1], rel=0.3)
     assert evidence == pytest.approx(norm.logpdf([1.5, -1.0], 0, 1.04**0.5).sum(), abs=0.6)
@@ -89,7 +89,7 @@ def test_useless_cheap_runs_do_no_harm(useless):
     X, y, levels = sample((useless, 30), (costly, 20))
     model = kb.fit(X, y, fidelity=levels)
     assert error(model) < 1.1 * error(kb.fit(model.X, model.y))
-    assert any("no help" in note or "say nothing" in note for note in model.notes)
+    assert any("no help" in note for note in model.notes)
 
 
 def test_a_useless_middle_level_does_not_hide_a_good_lowest_one():
@@ -117,6 +117,25 @@ def test_fidelities_go_with_gradients_labels_and_several_responses():
     predicted = model.predict(pd.DataFrame(T, columns=["a", "b"]).assign(alloy="q"))
     assert np.abs(predicted - np.c_[costly(T), 5 - costly(T)]).mean() < 0.05
     assert model.loo_errors.shape == (12, 2)
+
+
+def test_a_response_with_gaps_borrows_only_from_one_that_helps():
+    X, y, levels = sample((costly, 33), (costly, 7))
+    gappy = np.where(levels == 1, y, np.nan)
+    helped = kb.fit(X, np.c_[gappy, cheap(X)], "auto")
+    assert error(helped["y1"]) < 0.05
+    assert any("borrows from y2" in note for note in helped.notes)
+    assert not any(
+        "borrows" in note for note in kb.fit(X, np.c_[gappy, unrelated(X)], "auto").notes
+    )
+
+
+def test_a_wrong_cheap_run_is_set_aside():
+    X, y, levels = sample((cheap, 40), (costly, 7))
+    y[5] = -999
+    model = kb.fit(X, y, "auto", fidelity=levels)
+    assert model.outliers == [5]
+    assert error(model) < 0.05
 
 
 def test_a_predictor_takes_fidelities_only_if_it_says_so():

@@ -40,7 +40,7 @@ def all_fidelities(runs: Runs) -> Runs:
     """The inverse of `highest_fidelity`."""
     given = [name for name in PER_RUN if getattr(runs, name) is not None]
     joined = {name: np.concatenate([getattr(r, name) for r in runs.by_fidelity]) for name in given}
-    return replace(runs, cheaper=(), **joined)
+    return replace(runs, cheaper=(), **joined)  # type: ignore[arg-type]
 
 
 def _fidelities(given: Points, n: int) -> Indices:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -18,9 +19,10 @@ from krigbench.data.runs import Runs
 from krigbench.data.space import Kind
 from krigbench.gp.surrogate import Constant, Surrogate
 from krigbench.gp.threads import one_thread, threads_for
+from krigbench.models.borrowing import with_borrowing
 from krigbench.models.components import fit_components
 from krigbench.models.model import Model
-from krigbench.models.outliers import account_for, find_wrong_runs
+from krigbench.models.outliers import account_for, find_wrong_runs, with_cheaper_checked
 from krigbench.models.scales import with_likeliest_scales
 from krigbench.models.scout import MOST_RUNS, scout
 from krigbench.models.several import Parts, SeveralModel
@@ -165,6 +167,9 @@ class _Responses:
                 models.append(fit_runs(self.plugin, self._alone(y, name)))
             except InputError as error:
                 raise type(error)(f"{name}: {error}") from None
+        # Predictors that keep to the model that the user stated do not borrow.
+        if getattr(self.plugin, "chooses_scales", False) and self.runs.fidelity is None:
+            models = with_borrowing(models, self.runs.y, partial(_fit_as_given, self.plugin))
         return Parts(tuple(m.runs for m in models), tuple(m.surrogate for m in models))
 
     def as_curve(self) -> tuple[Runs, Parts]:
@@ -231,6 +236,9 @@ def fit_runs(plugin: Predictor, runs: Runs) -> Model:
         return _fit_as_given(plugin, runs)
     if getattr(plugin, "chooses_scales", False):
         runs = with_likeliest_scales(runs)
+    if runs.cheaper:
+        with one_thread():
+            runs = with_cheaper_checked(runs, getattr(plugin, "sets_aside", False))
     model = _fit_as_given(plugin, runs)
     with threads_for(len(runs.y)):
         findings = find_wrong_runs(runs, model._loo)

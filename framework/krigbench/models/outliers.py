@@ -17,6 +17,7 @@ from krigbench.gp.process import Process
 from krigbench.models.scout import MOST_RUNS, scout
 
 LEAST_RUNS = 8
+_MOST_CHEAP = 2000  # runs of a lower fidelity that are checked
 MOST_CODED = 0.25  # of the runs: a value that more of them share is part of the response
 _MOST_SUSPECTS, _MOST_ROUNDS, _MOST_NOTES = 4, 4, 5
 # In standard deviations of the prediction from the other runs.
@@ -71,7 +72,22 @@ def account_for(runs: Runs, findings: list[Finding], set_aside: bool) -> Runs:
         notes.append("If a run that was set aside is right, keep it with predictor.outliers=keep.")
     positions = sorted(at for run in wrong for at in runs.origins.positions(run))
     kept = runs.take(np.setdiff1d(np.arange(len(runs.y)), wrong))
-    return replace(kept, outliers=tuple(positions), notes=(*runs.notes, *notes))
+    return replace(
+        kept, outliers=tuple(sorted([*runs.outliers, *positions])), notes=(*runs.notes, *notes)
+    )
+
+
+def with_cheaper_checked(runs: Runs, set_aside: bool) -> Runs:
+    """A wrong cheap run would mislead every fidelity above it, and no costly run would show why."""
+    levels = [replace(level, notes=()) for level in runs.by_fidelity[:-1]]
+    for at, level in enumerate(levels):
+        if LEAST_RUNS < len(level.y) <= _MOST_CHEAP and np.ptp(level.y):
+            witness = scout(level.thin(MOST_RUNS) if len(level.y) > MOST_RUNS else level)
+            errors = replace(witness, runs=replace(level, gradients=None)).leave_one_out()
+            levels[at] = account_for(level, find_wrong_runs(level, errors), set_aside)
+    notes = (*runs.notes, *(note for level in levels for note in level.notes))
+    outliers = tuple(sorted(row for level in levels for row in level.outliers))
+    return replace(runs, cheaper=tuple(levels), notes=notes, outliers=outliers)
 
 
 def _note(runs: Runs, finding: Finding, set_aside: bool) -> str:

@@ -7,10 +7,11 @@ from krigbench.models.scout import MOST_RUNS, scout
 
 def with_likeliest_scales(runs: Runs) -> Runs:
     """The runs were spaced by the logarithm for a reason, so it is tried for all inputs first."""
-    wide = spanning_decades(runs)
+    most = max(runs.by_fidelity, key=lambda level: len(level.y))
+    wide = spanning_decades(most)
     if not wide:
         return runs
-    fewer = runs.thin(MOST_RUNS) if len(runs.y) > MOST_RUNS else runs
+    fewer = most.thin(MOST_RUNS) if len(most.y) > MOST_RUNS else most
     logged, best = wide, scout(fewer.on_log_scales(wide)).objective_value
     for name in wide:
         others = [each for each in logged if each != name]

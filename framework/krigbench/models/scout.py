@@ -1,5 +1,7 @@
 """One cautious, quick process, whose likelihood settles questions about the data themselves."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from krigbench.data.runs import Runs
@@ -11,6 +13,7 @@ MOST_RUNS = 150  # more add time, and little to the answers
 
 def scout(runs: Runs) -> Process:
     """The likelier of the transforms that admit these runs, so that a peak or a tail is at home."""
+    runs = replace(runs, gradients=None)  # its likelihoods are compared run by run
     one_sign = (runs.y > 0).all() or (runs.y < 0).all()
     # Runs that rest on a floor would be torn from the others by a logarithm.
     on_floor = np.sum(np.abs(runs.y) == np.abs(runs.y).min()) > 2

@@ -154,7 +154,9 @@ def register(
         raise unknown("entry of takes:", word, ("fidelity", "gradients"))
 
     def decorate(target: Target) -> Target:
-        _scan_builtin(kind)
+        # A built-in module may be imported first, by unpickling; its siblings may then import it.
+        if not getattr(target, "__module__", "").startswith(f"{PACKAGES[kind]}."):
+            _scan_builtin(kind)
         plugin = as_predictor(target) if kind == "predictor" and is_regressor(target) else target
         if takes:
             plugin.takes = takes  # type: ignore[union-attr]

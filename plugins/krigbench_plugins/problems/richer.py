@@ -28,8 +28,9 @@ def fidelities(
     adds 10% of noise, and `unrelated` has nothing to do with f.
     """
     base = _function(of)
-    counts = [cheap or _CHEAP_PER_INPUT * len(base.names)] if np.ndim(cheap) == 0 else cheap
-    for count in counts or [0]:  # type: ignore[union-attr]
+    cheap = _CHEAP_PER_INPUT * len(base.names) if cheap is None else cheap
+    counts = list(cheap) if isinstance(cheap, Sequence) else [cheap]
+    for count in counts or [0]:
         check_count("problem.cheap", count, least=2)
         check_size(count, len(base.names))
     return replace(base, enrich=partial(_with_cheap_runs, base, counts, flaw), title=None)

@@ -63,6 +63,42 @@ class Corrected(Surrogate):
         return self.rest.facts()
 
 
+@storable("on another cube")
+@dataclass(frozen=True, eq=False)
+class OnAnotherCube(Surrogate):
+    """A model that is asked about the point U·matrix + offset."""
+
+    model: Surrogate
+    matrix: Array
+    offset: Array
+    count: int  # of its runs, from the first, that are of the highest fidelity
+
+    def mean(self, U: Array) -> Array:
+        return self.model.mean(self._own(U))
+
+    def gradient(self, U: Array) -> Array:
+        return self.model.gradient(self._own(U)) @ self.matrix.T
+
+    def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
+        return self.model.forecast(self._own(U), level, noise)
+
+    def posterior(self, U: Array, noise: bool) -> Posterior:
+        return self.model.posterior(self._own(U), noise)
+
+    def error_covariance(self, A: Array, B: Array) -> Array:
+        return self.model.error_covariance(self._own(A), self._own(B))
+
+    def leave_one_out(self) -> tuple[Array, Array] | None:
+        found = self.model.leave_one_out()
+        return found and (found[0][: self.count], found[1][: self.count])
+
+    def facts(self) -> Facts:
+        return self.model.facts()
+
+    def _own(self, U: Array) -> Array:
+        return U @ self.matrix + self.offset
+
+
 @storable("fused")
 @dataclass(frozen=True, eq=False)
 class Fused(Surrogate):
@@ -72,6 +108,8 @@ class Fused(Surrogate):
     members: tuple[Surrogate, ...]
     weights: Array
     doubts: Array
+    reliance: float  # the weight of the members that use cheaper runs
+    errors: tuple[float, float]  # at held-out runs: with those, and without
     notes: tuple[str, ...] = ()
 
     def mean(self, U: Array) -> Array:

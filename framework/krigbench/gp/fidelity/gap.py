@@ -73,8 +73,8 @@ class Cues(NamedTuple):
     slopes: Array  # of g, by u
     unit: Array  # dg by the cheap response
 
-    def at(self, index: object) -> "Cues":
-        return Cues(*(each[index] for each in self))  # type: ignore[index]
+    def at(self, index: int | tuple[slice, None]) -> "Cues":
+        return Cues(*(each[index] for each in self))
 
 
 class Pairs:

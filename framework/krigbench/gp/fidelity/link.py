@@ -82,6 +82,13 @@ class Link(Surrogate):
             return Transformed(Normal(mean, variance), self.scale)
         return Normal(self.scale.inverse(mean), variance * self.scale.scale**2)
 
+    def by_draw(self, U: Array) -> tuple[Array, Array]:
+        """The latent means and variances, a row for each draw."""
+        cues, means, explained = self._explained(U)
+        pairs = Pairs(cues, cues, self._cheap_covariances(U, U).diagonal(axis1=1, axis2=2))
+        variances = pairs.covariance(self.variances, self.theta) - (explained**2).sum(axis=2)
+        return means, variances.clip(0)
+
     def error_covariance(self, A: Array, B: Array) -> Array:
         (a, means_a, explained_a), (b, means_b, explained_b) = map(self._explained, (A, B))
         covariance = (means_a - means_a.mean(axis=0)).T @ (means_b - means_b.mean(axis=0))
@@ -148,7 +155,5 @@ class Link(Surrogate):
         return cues, self._means(cues, cross), cross @ self._whiteners.mT
 
     def _moments(self, U: Array) -> Array:
-        cues, means, explained = self._explained(U)
-        pairs = Pairs(cues, cues, self._cheap_covariances(U, U).diagonal(axis1=1, axis2=2))
-        variances = pairs.covariance(self.variances, self.theta) - (explained**2).sum(axis=2)
-        return np.array([means.mean(axis=0), variances.clip(0).mean(axis=0) + means.var(axis=0)])
+        means, variances = self.by_draw(U)
+        return np.array([means.mean(axis=0), variances.mean(axis=0) + means.var(axis=0)])

@@ -16,22 +16,26 @@ from krigbench.gp.search import low_discrepancy
 from krigbench.gp.surrogate import Surrogate
 
 _SAMPLED_RUNS = 60  # more costly runs than this choose the parameters on a subsample
-_DRAWS = 32
+_DRAWS = 48
+_WILDEST = 3  # of the draws: they speak only of tails beyond any interval, yet would swell them all
+_FEW_RUNS = 16  # so few leave a wide posterior, and make more particles affordable
 _PROBES = 128
-_LOG_REACH = 2.0  # this far past the responses that are to be expected, logarithms go on straight
+_LOG_REACH = 20.0  # past this multiple of the responses to expect, logarithms go on straight
 _VAGUE, _RARELY = 0.5, 0.04  # a relative error that spoils a logarithm, and how often it may occur
 _SAME_UNITS = 3.0  # spreads within this factor make ρ = 1 the first guess
 
 # The prior of each part's log variance, where the response has variance 1: a centre, how far it
 # follows the gap's overall size, and a spread of its own. Wide spreads let a few parts dominate.
-_PRIORS = dict.fromkeys(PARTS, (-6.5, 2.0, 2.5)) | {
-    "slope": (-3.0, 1.0, 2.0),
+_PRIORS = dict.fromkeys(PARTS, (-10.0, 2.0, 4.5)) | {
+    **dict.fromkeys(("linear", "smooth", "kindred"), (-8.0, 2.0, 4.0)),
+    "rough": (-9.0, 2.0, 4.0),
+    "slope": (-6.0, 1.0, 4.0),
     "cheap error": (0.0, 0.0, 1.0),
     "noise": (-12.0, 2.0, 4.0),
 }
 # The same where the cheap model is of no use.
 _OWN_PRIORS = dict.fromkeys(OWN_PARTS, (-2.0, 0.7, 2.0)) | {"noise": (-8.0, 0.7, 4.0)}
-_THETA_SUM, _THETA_SPREAD = 3.0, 1.2
+_THETA_SUM, _THETA_SPREAD = 3.0, 1.8
 
 
 class Source(NamedTuple):
@@ -74,10 +78,12 @@ def link(
         unit = draft.run_cues.unit.mean()
         centre = max(np.log(source.scatter * unit**2) - 4, priors["noise"][0])
         priors = priors | {"noise": (centre, *priors["noise"][1:])}
-    return _drawn(draft, priors, shares, noisy, rng)
+    found, evidence = _drawn(draft, priors, shares, noisy, rng)
+    kept = np.argsort(found.by_draw(_probes(runs))[1].mean(axis=1))[:-_WILDEST]
+    return replace(found, variances=found.variances[kept], theta=found.theta[kept]), evidence
 
 
-def evidence_alone(found: Link, noisy: bool, rng: np.random.Generator) -> tuple[Link, float]:
+def link_alone(found: Link, noisy: bool, rng: np.random.Generator) -> tuple[Link, float]:
     """The same on that link's scale, with no part that needs the cheap model."""
     shares = np.ones(found.theta.shape[1])
     return _drawn(replace(found, rho=0.0), _OWN_PRIORS, shares, noisy, rng)
@@ -110,7 +116,7 @@ def _standard(y: Array, logarithmic: bool, reach: float) -> Scale:
     size = np.abs(y)
     plain = Scale(0.0, 1.0)
     if logarithmic:
-        plain = Scale(0.0, 1.0, np.sign(y[0]), (size.min() / reach**2, size.max() * reach))
+        plain = Scale(0.0, 1.0, np.sign(y[0]), (size.min() / reach, size.max() * reach))
     t = plain.forward(y)
     return replace(plain, centre=float(t.mean()), scale=spread(t))
 
@@ -138,7 +144,8 @@ def _drawn(
         K = fewer.run_pairs.of_runs(*parameters(x), fewer.known_noise)
         return _log_density(K, fewer.gaps)
 
-    x, evidence = temper(log_likelihood, 2 + count + d, rng)
+    particles = _DRAWS * (5 if len(runs.y) <= _FEW_RUNS else 2)
+    x, evidence = temper(log_likelihood, 2 + count + d, particles, rng)
     jacobian = np.log(draft.scale.slope(fewer.runs.y)).sum()
     variances, theta = parameters(x[:: len(x) // _DRAWS])
     return replace(draft, variances=variances, theta=theta), evidence + float(jacobian)

@@ -7,26 +7,25 @@ from scipy.special import logsumexp, softmax
 
 from krigbench.data.arrays import Array
 
-_PARTICLES = 96
 _MOVES = 6  # at each temperature
 _MOST_TEMPERATURES = 25
 _RISES = np.geomspace(1e-6, 1, 60)[:, None]  # shares of the way that is left
 
 
 def temper(
-    log_likelihood: Callable[[Array], Array], size: int, rng: np.random.Generator
+    log_likelihood: Callable[[Array], Array], size: int, count: int, rng: np.random.Generator
 ) -> tuple[Array, float]:
-    """Draws in rows and the log evidence, for `size` parameters with a standard normal prior."""
-    x = rng.standard_normal((_PARTICLES, size))
+    """`count` draws and the log evidence, for `size` parameters with a standard normal prior."""
+    x = rng.standard_normal((count, size))
     logs, heat, evidence, step = log_likelihood(x), 0.0, 0.0, 0.6
     for left in reversed(range(_MOST_TEMPERATURES)):
         # As far as leaves half of the particles in effect.
         effective = 1 / (softmax((1 - heat) * _RISES * logs, axis=1) ** 2).sum(axis=1)
-        share = _RISES[max(np.sum(effective >= _PARTICLES / 2) - 1, 0), 0] if left else 1.0
+        share = _RISES[max(np.sum(effective >= count / 2) - 1, 0), 0] if left else 1.0
         rise = (1 - heat) * share
         heat += rise
-        evidence += logsumexp(rise * logs) - np.log(_PARTICLES)
-        marks = (rng.random() + np.arange(_PARTICLES)) / _PARTICLES
+        evidence += logsumexp(rise * logs) - np.log(count)
+        marks = (rng.random() + np.arange(count)) / count
         kept = np.searchsorted(softmax(rise * logs).cumsum()[:-1], marks)
         x, logs = x[kept], logs[kept]
         for _ in range(_MOVES):

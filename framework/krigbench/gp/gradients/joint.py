@@ -73,7 +73,8 @@ def _exchangeable(covariance: Exchangeable, values: Values, a: Sites, b: Sites) 
     def backward(W: Array) -> Adjoint:
         found = base_backward(W)
         for name in found.by_parameters.keys() & covariance._names:
-            found.by_parameters[name] = np.bincount(covariance._inputs, found.by_parameters[name])
+            summed = np.bincount(covariance._inputs, found.by_parameters[name])
+            found.by_parameters[name] = summed.astype(float)
         return found
 
     return K, backward
@@ -173,7 +174,7 @@ class _Gaps:
             self.own = np.broadcast_to(2 * slope, h.shape)
         else:
             self.first, second, self.third = _by_gap(h, *self.ratios)
-            self.k, self.v, self.pair = psi.prod(axis=0), self.first, 1.0
+            self.k, self.v, self.pair = psi.prod(axis=0), self.first, np.ones(1)
             self.own = second - self.first**2
 
     def blocks(self) -> Array:

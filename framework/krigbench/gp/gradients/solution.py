@@ -102,7 +102,8 @@ class GradientSolution(Solution):
         halves = self._backward(W.reshape(*shape, *shape)).by_parameters
         slopes: Slopes = {name: 2 * half for name, half in halves.items()}
         d = system.runs.unit.shape[1]
-        slopes[GRADIENT_NOISE] = np.bincount(self.input_of, (by_noise * self.noise)[n:], d)
+        by_input = np.bincount(self.input_of, (by_noise * self.noise)[n:], d)
+        slopes[GRADIENT_NOISE] = by_input.astype(float)
         by_observed = by_observed / self.sd
         by_log_slope = np.bincount(self.run_of[n:], (by_observed * self.observed)[n:] - 2, n)
         for name, change in system.response.log_slope_by_parameters(system.runs.y).items():
