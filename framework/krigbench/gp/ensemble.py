@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import listing
 from krigbench.data.runs import Runs
 from krigbench.gp.posterior import Forecast, Posterior
@@ -16,11 +16,13 @@ from krigbench.gp.response import spread
 from krigbench.gp.sensitivity import total_sobol_indices
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import Facts, Surrogate
+from krigbench.gp.widening import Unseen, remoteness, roughness
 
 MAX_MEMBERS = 32
 # The members were fitted to the same runs and err alike, so their spread understates the error.
 DISAGREEMENT = 1.5
 _ROUNDING = 1e-22  # a variance on the scale of z, for a trend that fits exactly
+_ARITHMETIC = 1e-16  # and for the digits that a nearly singular R loses
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +66,8 @@ class Ensemble(Surrogate):
     # Without repeats, noise cannot be told from detail finer than the runs, which is real error.
     noise_included: bool
     notes: tuple[str, ...] = ()
+    wary: bool = False  # of rough places, and of points more remote than any run
+    unseen: Unseen | None = None
 
     def mean(self, U: Array) -> Array:
         return self.weights @ [member.mean(U) for member in self.members]
@@ -75,7 +79,7 @@ class Ensemble(Surrogate):
         return self.posterior(U, noise).forecast(level)
 
     def posterior(self, U: Array, noise: bool) -> Posterior:
-        parts = tuple(self._member_posterior(at, U, noise)[0] for at in range(len(self.members)))
+        parts = tuple(part for part, _ in self._member_posteriors(U, noise))
         lows, highs = np.transpose([member.response.support for member in self.members])
         return Pooled(parts, self.weights, self.doubts, (lows.min(), highs.max()))
 
@@ -101,6 +105,12 @@ class Ensemble(Surrogate):
 
     def updated(self, runs: Runs, estimate: Callable[[Process], Process]) -> "Ensemble":
         return replace(self, members=tuple(each.updated(runs, estimate) for each in self.members))
+
+    def widened(
+        self, columns: Indices, bulges: Array, spacings: Array, interactions: float
+    ) -> "Ensemble":
+        """With doubts about what lies between the levels of these inputs. See `Unseen`."""
+        return replace(self, unseen=Unseen(columns, bulges, spacings, interactions))
 
     def facts(self) -> Facts:
         runs = self.members[0].runs
@@ -133,7 +143,7 @@ class Ensemble(Surrogate):
 
     def _offsets_and_stretches(self, U: Array) -> tuple[Array, list[Array]]:
         """Each member's prediction less the ensemble's, and its sd over the plain latent one."""
-        parts = [self._member_posterior(at, U, False) for at in range(len(self.members))]
+        parts = self._member_posteriors(U, False)
         means = np.array([part.mean for part, _ in parts])
         return means - self.weights @ means, [np.sqrt(p.variance / plain) for p, plain in parts]
 
@@ -142,10 +152,26 @@ class Ensemble(Surrogate):
         jitter = member.sigma2 * member.solution.jitter
         return member.latent_noise * self.noise_included + jitter + _ROUNDING
 
-    def _member_posterior(self, at: int, U: Array, noise: bool) -> tuple[Posterior, Array]:
-        """Also its plain latent variance."""
-        member = self.members[at]
-        mean, variance = member.latent_moments(U)
-        variance += self._white(member)
-        extra = member.latent_noise_at(U) if noise and not self.noise_included else 0
-        return member.to_posterior(mean, self.inflation[at] * variance + extra), variance
+    def _member_posteriors(self, U: Array, noise: bool) -> list[tuple[Posterior, Array]]:
+        """Each with its plain latent variance."""
+        first, found = self.members[0], []
+        local = roughness(first, self._squared_scores, U) if self.wary else 1.0
+        unseen = self.unseen.variance(first.runs.unit, U) if self.unseen else 0.0
+        for member, inflation in zip(self.members, self.inflation, strict=True):
+            mean, plain = member.latent_moments(U)
+            plain += self._white(member)
+            variance = inflation * plain
+            if self.wary:
+                variance = variance * local * remoteness(member, plain) + _ARITHMETIC
+            variance += unseen
+            if noise and not self.noise_included:
+                variance += member.latent_noise_at(U)
+            found.append((member.to_posterior(mean, variance), plain))
+        return found
+
+    @cached_property
+    def _squared_scores(self) -> Array:
+        """How hard each run is to predict from the others; 1 on average."""
+        scores = np.array([m.latent_loo[0] ** 2 / m.latent_loo[1] for m in self.members])
+        scores = np.nan_to_num(scores, posinf=0) + 1e-300
+        return self.weights @ (scores / scores.mean(axis=1, keepdims=True))

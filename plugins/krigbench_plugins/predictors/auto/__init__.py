@@ -9,10 +9,11 @@ import numpy as np
 from krigbench import Runs, register
 from krigbench.plugin import Ensemble, Noise, level_by_level
 from krigbench_plugins.predictors.auto.account import account
+from krigbench_plugins.predictors.auto.levels import caveats, coarse_columns, widened_between_levels
 from krigbench_plugins.predictors.auto.many_runs import carry_over, to_screen
 from krigbench_plugins.predictors.auto.portfolio import Portfolio
-from krigbench_plugins.predictors.auto.recipes import Ingredient
-from krigbench_plugins.predictors.auto.weighing import inflation, weigh
+from krigbench_plugins.predictors.auto.recipes import SCALED, Ingredient
+from krigbench_plugins.predictors.auto.weighing import weigh
 from krigbench_plugins.predictors.auto.with_gradients import fit_with_gradients
 
 __all__ = ["Auto", "Ingredient"]
@@ -48,12 +49,13 @@ class Auto:
         portfolio = Portfolio(to_screen(runs), noise, self.without)
         tried = portfolio.fit_all()
         fitted = tried if portfolio.runs is runs else carry_over(portfolio, tried, runs)
-        members, weights, doubts = weigh(fitted)
-        return Ensemble(
-            tuple(members),
-            weights,
-            doubts,
-            np.array([inflation(member) for member in members]),
+        verdict = weigh(fitted)
+        ensemble = Ensemble(
+            *verdict,
             noise_included=noise is None,
-            notes=account(members, weights, len(tried)),
+            notes=(*caveats(runs), *account(verdict.members, verdict.weights, len(tried))),
+            wary=not portfolio.coarse,
         )
+        if not len(coarse_columns(portfolio.runs)):
+            return ensemble
+        return widened_between_levels(ensemble, portfolio.fit(SCALED))

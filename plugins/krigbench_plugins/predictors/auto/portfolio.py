@@ -7,10 +7,18 @@ from functools import cached_property, partial
 import numpy as np
 
 from krigbench import Kriging, Runs
-from krigbench.plugin import Array, Latent, Noise, Process, Search, create, stream
+from krigbench.plugin import Array, Latent, Noise, Process, Search, create, root_mean_square, stream
 from krigbench_plugins.optimizers.descent import descend
 from krigbench_plugins.predictors._jointly_robust import JointlyRobust
-from krigbench_plugins.predictors.auto.recipes import BENT, CHAINS, PLAIN, WITH_LABELS, Recipe
+from krigbench_plugins.predictors.auto.levels import is_coarse, one_at_a_time
+from krigbench_plugins.predictors.auto.recipes import (
+    BENT,
+    CHAINS,
+    COARSE_CHAINS,
+    PLAIN,
+    WITH_LABELS,
+    Recipe,
+)
 from krigbench_plugins.predictors.auto.tapered import Tapered
 from krigbench_plugins.predictors.auto.weighing import score
 
@@ -18,6 +26,10 @@ MOST_FLEXIBLE_INPUTS = 50
 LEAST_FLEXIBLE_RUNS = 6
 # A power above this is no evidence of a floor at zero, yet Box-Cox would impose one.
 _HIGHEST_POWER = 0.6
+# Few levels cannot check a warp, so it may only be the logarithm of up to a tenfold rise.
+_COARSE_BENDS = (0.0, 2.3)
+_SURE = 0.2  # a leave-one-out error, over the spread of z
+_FIRST_NOISE = 0.1  # of the parent's leave-one-out variance
 _COLD = {"name": "staged", "effort": 0.3, "tolerance": 0.01}
 
 
@@ -30,12 +42,16 @@ class Portfolio:
 
     def __init__(self, runs: Runs, noise: Noise | None, without: Collection[str]) -> None:
         self.runs, self.noise, self.without = runs, noise, {*without, *_beyond_reach(runs)}
+        self.coarse = is_coarse(runs)
+        if self.coarse:
+            self.without |= {"additive", "trend"}
         if noise is not None:
             self.without.add("noise")
         self._fitted: dict[tuple[Recipe, str], Process] = {}
 
     def fit_all(self) -> list[Process]:
-        chains = (*CHAINS, WITH_LABELS) if self.runs.coding.labelled.any() else CHAINS
+        chains = [*(COARSE_CHAINS if self.coarse else CHAINS)]
+        chains += [WITH_LABELS] * bool(self.runs.coding.labelled.any())
         members = [self.fit(recipe) for chain in chains for recipe in chain]
         return list(dict.fromkeys(members)) + self._with_trend()
 
@@ -56,6 +72,8 @@ class Portfolio:
         on_floor = np.sum(np.abs(y) == np.abs(y).min()) > 2
         if on_floor or not ((y > 0).all() or (y < 0).all()):
             return "shifted_log"
+        if self.coarse and one_at_a_time(self.runs):
+            return "log"  # no run shows whether effects add or multiply, so both stay in play
         power = self.fit(BENT, "boxcox")
         if power.values["lambda"][0] > _HIGHEST_POWER:
             return "shifted_log"
@@ -64,20 +82,24 @@ class Portfolio:
     def _estimate(self, recipe: Recipe, scale: str, parent: Process | None) -> Process:
         radial = {} if recipe.kernel == "gaussian" else {"radial": recipe.radial}
         own_noise: Noise = "estimate" if recipe.noise else 0.0
+        warp = Tapered(_COARSE_BENDS) if self.coarse else Tapered()
+        # The robust prior lets inputs drop out, and each choice of them is an optimum.
+        cold = _COLD | {"effort": 1.0} if recipe.prior == "robust" else _COLD
         options = Kriging(
             kernel={"name": recipe.kernel, **radial},
             transform={"name": scale, "far": True} if recipe.transform else scale,
-            warp=Tapered() if recipe.warp else False,
+            warp=warp if recipe.warp else False,
             additive=recipe.additive,
             labels=recipe.labels,
             prior=recipe.prior == "alike",
             noise=own_noise if self.noise is None else self.noise,
             objective="reml",
-            optimizer=warm if parent else _COLD,
+            optimizer=warm if parent else cold,
         )
         further = (JointlyRobust.of(self.runs),) if recipe.prior == "robust" else ()
         draft = options.draft(self.runs, further=further)
-        return options.estimate(_started(draft, parent) if parent else draft, bool(parent))
+        member = options.estimate(_started(draft, parent) if parent else draft, bool(parent))
+        return _tamed_if_unsure(member) if recipe.transform else member
 
     def _with_trend(self) -> list[Process]:
         if "trend" in self.without:
@@ -87,12 +109,24 @@ class Portfolio:
         return [blind] if blind.terms else []
 
 
+def _tamed_if_unsure(member: Process) -> Process:
+    """Only a member that predicts its runs well may predict far beyond the largest of them."""
+    if root_mean_square(member.latent_loo[0]) < _SURE:
+        return member
+    return replace(member, transform=replace(member.transform, far=False))  # type: ignore[type-var]
+
+
 def _started(draft: Process, parent: Process) -> Process:
     if len(draft.values["theta"]) > len(parent.values["theta"]):
         per_input = [each.name for each in parent.parameters if each.per_input]
         wider = {name: parent.by_column(parent.values[name]) for name in per_input}
         parent = replace(parent, values={**parent.values, **wider})
     draft = draft.started_from(parent)
+    if "noise" in draft.values and "noise" not in parent.values:
+        # More than the parent's own errors would undo all that it has found.
+        most = _FIRST_NOISE * parent.latent_loo[1].mean() / parent.sigma2
+        noise = np.minimum(draft.values["noise"], most)
+        draft = replace(draft, values={**draft.values, "noise": noise})
     if isinstance(draft.covariance, Latent) and not isinstance(parent.covariance, Latent):
         placed = draft.covariance.placed(draft.values, parent.runs.unit, parent.latent_mean)
         return replace(draft, values=placed)

@@ -36,20 +36,27 @@ PLAIN = Recipe()
 _FLEXIBLE = {"additive": True, "noise": True}
 _SMOOTH_BENT = BENT.then(kernel="gaussian", prior=None)
 
+_STEADY = CAUTIOUS.then(kernel="gaussian", noise=True)
+
 # The chains share nothing, so they can be fitted side by side.
 CHAINS = (
     (
         CAUTIOUS,
+        _STEADY,
         CAUTIOUS.then(kernel="matern32", noise=True),
         SCALED,
         BENT,
         BENT.then(**_FLEXIBLE),
-        BENT.then(prior="robust", noise=True),
+        BENT.then(kernel="matern32", noise=True),
         BENT.then(kernel="gaussian", noise=True),
         _SMOOTH_BENT,
         _SMOOTH_BENT.then(**_FLEXIBLE),
     ),
     (PLAIN, PLAIN.then(additive=True), PLAIN.then(warp=True).then(**_FLEXIBLE)),
+)
+# On few levels the bolder members fit any runs exactly, whatever lies between.
+COARSE_CHAINS = (
+    (CAUTIOUS, _STEADY, CAUTIOUS.then(kernel="matern32", radial=False), SCALED, BENT),
     (Recipe("matern52", radial=False, prior="robust"),),
 )
 

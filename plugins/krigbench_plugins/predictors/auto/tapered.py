@@ -1,10 +1,10 @@
 """The logarithmic warp, made safe beyond its steep end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from krigbench.plugin import Array, Values, storable
+from krigbench.plugin import Array, Parameter, Values, storable
 from krigbench_plugins.warps.logarithmic import Logarithmic, rate
 
 
@@ -15,6 +15,12 @@ class Tapered(Logarithmic):
 
     There the slope can be 150 times the centre's, which would fling a nearby point far away.
     """
+
+    bends: tuple[float, float] = (-5.0, 5.0)
+
+    @property
+    def parameters(self) -> tuple[Parameter]:  # type: ignore[override]
+        return (replace(Logarithmic.parameters[0], bounds=self.bends),)
 
     def apply(self, values: Values, U: Array) -> Array:
         Z, excess, b = self._straight(values, U)

@@ -1,0 +1,60 @@
+"""Doubts that a stationary process leaves out of its variance. docs/auto.md gives their basis."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from krigbench.data.arrays import Array, Indices
+from krigbench.gp.process import Process
+from krigbench.gp.state import storable
+
+MOST_COMPARED_RUNS = 2000
+_NEIGHBOURS = 3
+_LOCAL_SHARE, _LOCAL_POWER = 0.7, 0.8  # how far the nearest runs' errors outweigh the rest's
+_REMOTE_POWER, _MOST_REMOTE = 0.3, 4.0
+_MOST_BULGE = 4.0  # beyond the outer levels
+
+
+def roughness(member: Process, squared_scores: Array, U: Array) -> Array | float:
+    """A factor on the variance: above 1 near the runs that are hard to predict, as at a peak."""
+    runs = member.runs.unit
+    if not _NEIGHBOURS < len(runs) <= MOST_COMPARED_RUNS:
+        return 1.0
+    root = np.sqrt(member.by_column(member.values["theta"]))
+    gaps = cdist(U * root, runs * root, "sqeuclidean") + 1e-30
+    gaps /= np.partition(gaps, _NEIGHBOURS - 1)[:, _NEIGHBOURS - 1, None]
+    gaps += 0.5
+    nearness = 1 / (gaps * gaps * gaps)
+    local = nearness @ squared_scores / nearness.sum(axis=1)
+    return (1 - _LOCAL_SHARE + _LOCAL_SHARE * local) ** _LOCAL_POWER
+
+
+def remoteness(member: Process, variance: Array) -> Array:
+    """A factor on a latent variance that exceeds any which leaving runs out has put to the test."""
+    untested = variance / member.latent_loo[1].mean()
+    return np.minimum(np.maximum(untested, 1) ** _REMOTE_POWER, _MOST_REMOTE)
+
+
+@storable("unseen")
+@dataclass(frozen=True, eq=False)
+class Unseen:
+    """What a design with few levels cannot show. Sizes are standard deviations of z."""
+
+    columns: Indices  # of the inputs with few levels
+    bulges: Array  # for each, midway between two of its levels
+    spacings: Array  # the gaps between levels that those sizes belong to
+    interactions: float = 0.0  # far from the runs, if these vary one input at a time
+
+    def variance(self, runs: Array, U: Array) -> Array:
+        """It vanishes at the levels, and shrinks as runs are added between them."""
+        total = np.zeros(len(U))
+        for j, bulge, spacing in zip(self.columns, self.bulges, self.spacings, strict=True):
+            levels = np.unique(runs[:, j])
+            above = np.searchsorted(levels, U[:, j]).clip(1, len(levels) - 1)
+            arch = 4 * (U[:, j] - levels[above - 1]) * (levels[above] - U[:, j]) / spacing**2
+            total += (bulge * np.minimum(np.abs(arch), _MOST_BULGE)) ** 2
+        if self.interactions:
+            nearest = cdist(U, runs, "sqeuclidean").min(axis=1)
+            total += self.interactions**2 * np.minimum(4 * nearest, _MOST_BULGE)
+        return total
