@@ -29,8 +29,15 @@ def notes_on(trials: Collection[Trial], given: frozenset[str]) -> list[tuple[str
             "The design's own model is not given the methods' noise, since they all share its "
             "runs. design.predictor={name:ok,noise:estimate} gives it some."
         ] = None
+    if "predictor" not in given and len(trials) > 1 and all(map(_is_default_on_a_table, trials)):
+        notes["No predictor is named, so ok is used. predictor=auto is often far better."] = None
     broken = [f"{origin} failed to import: {why}" for origin, why in registry.broken.items()]
     return [*(("Data", note) for note in notes), *(("Plugin", text) for text in broken)]
+
+
+def _is_default_on_a_table(trial: Trial) -> bool:
+    """A single run's verdict says the same."""
+    return trial.predictor["name"] == "ok" and trial.source.spec["name"] == "table"
 
 
 def _ignores_noise(trial: Trial) -> bool:

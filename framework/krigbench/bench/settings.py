@@ -163,6 +163,10 @@ def _own_options(variance: Mapping[str, Any]) -> dict[str, Any]:
     """In a sweep over variances, an option goes to those that have it."""
     plugin = registry.find("variance", variance.get("name"))
     own = {k: v for k, v in variance.items() if k in plugin.options or not _variances_with(k)}
+    if not plugin.options:  # so that a typo is still told what it resembles
+        known = [key for each in registry.plugins("variance").values() for key in each.options]
+        for option in own.keys() - {"name"}:
+            raise unknown("option of a variance:", option, known)
     registry.create("variance", own)
     return own
 

@@ -297,7 +297,8 @@ def _keep(trial: Trial, result: Result, folder: Path | None, describe: Describe)
     if folder and result.model:
         if result.model.predictor:  # a file could not find a nameless one again
             result.model.save(folder / "model.npz")
-        describe(result.model, labels.parameters(trial) | result.row, result.outcome, folder)
+        row = labels.parameters(trial) | result.row | {"data_notes": trial.source.problem.notes}
+        describe(result.model, row, result.outcome, folder)
 
 
 def _job(

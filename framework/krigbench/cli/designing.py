@@ -42,11 +42,18 @@ def run_design(command: Command) -> int:
             [
                 *(("Data", note) for note in notes),
                 ("Design", f"{spec['name']}: {counted(n, 'run')} of {listing(space.names)}"),
+                *_better_design(command),
                 ("File", str(folder / "design.csv")),
                 ("Next", f"fill in {header[-1]}, then fit with {_fitting_keys(space)}"),
             ]
         )
     return 0
+
+
+def _better_design(command: Command) -> list[tuple[str, str]]:
+    if any(key.startswith("design") for key in command.given):
+        return []
+    return [("Hint", "design=maxpro design.edges=0.5 gives auto a lower error on average")]
 
 
 def _tidy(X: Array, space: Space) -> list[tuple[float | str, ...]]:
@@ -70,5 +77,5 @@ def _fitting_keys(space: Space) -> str:
         "integers": [each.name for each in space.inputs if each.kind == "int"],
     }
     keys = [f"problem.{key}={','.join(names)}" for key, names in declared.items() if names]
-    words = ["problem=table", "problem.train=FILE", *keys]
+    words = ["predictor=auto", "problem=table", "problem.train=FILE", *keys]
     return " ".join(f'"{word}"' if re.search(r"[^\w.,=-]", word) else word for word in words)

@@ -13,6 +13,7 @@ from krigbench.cli.reporting import describe_run, describe_sweep, score_lines
 from krigbench.data.errors import listing
 from krigbench.data.faults import FULL_ERROR, wants_tracebacks
 from krigbench.report.curves import curve_lines
+from krigbench.report.verdict import ranking_lines, verdict_lines
 from krigbench.report.wording import counted, model_lines
 
 Show = Callable[[Iterable[tuple[str, str]]], None]
@@ -64,10 +65,13 @@ def _opening(sweep: Sweep) -> list[tuple[str, str]]:
 
 
 def _summary(sweep: Sweep, trial: Trial, result: Result) -> list[tuple[str, str]]:
-    lines = []
-    if model := result.model:
-        lines += curve_lines(model) if model.runs.targets else model_lines(model)
-    lines += score_lines(labels.parameters(trial) | result.row)
+    model, row = result.model, labels.parameters(trial) | result.row
+    lines = score_lines(row)
+    if model and model.runs.targets:
+        lines = [*curve_lines(model), *lines]
+    elif model:
+        verdict = verdict_lines(model, row, result.outcome and result.outcome.errors)
+        lines = [*verdict, *lines, *ranking_lines(model), *model_lines(model)]
     if result.model and not sweep.alone:
         lines.append(("Model", str(sweep.model_folder(trial))))
     return lines

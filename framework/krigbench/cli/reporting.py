@@ -36,6 +36,12 @@ def score_lines(row: Row) -> list[tuple[str, str]]:
     coverage = "the predictor gives no intervals"
     if format_cell(row.get("coverage95")):
         coverage = f"{row['coverage95']:.0%} of the responses lie in their 95% interval"
+        both = [name for name in ("classic", "calibrated") if name != row.get("variance")]
+        coverage += "".join(
+            f"; {row[f'{name}_coverage95']:.0%} with variance={name}"
+            for name in both
+            if format_cell(row.get(f"{name}_coverage95"))
+        )
     return [
         ("AEE", f"{number(row['aee'])} ({row['scored_on']})"),
         ("RMSPE", number(row["rmspe"])),

@@ -26,6 +26,7 @@ class Paths:
     anchors: Array  # (k, d)
     whitener: Array  # (k, k): L⁻ᵀ, where LLᵀ is the errors' covariance at the anchors
     normals: Array  # (size, k)
+    typical_sd: float  # of the error at a point
 
     @classmethod
     def of(
@@ -42,7 +43,8 @@ class Paths:
         factor, pivots, rank, _ = lapack.dpstrf(covariance, tol=least, lower=1)
         whitener = solve_triangular(factor[:rank, :rank], np.eye(rank), lower=True).T
         kept = anchors[pivots[:rank] - 1]
-        return cls(surrogate, kept, whitener, rng.standard_normal((size, rank)))
+        sd = float(np.sqrt(covariance.diagonal().clip(0).mean()))
+        return cls(surrogate, kept, whitener, rng.standard_normal((size, rank)), sd)
 
     def at(self, U: Array, rough: np.random.Generator | None = None) -> Array:
         """Shape (1 + size, m): the prediction, then each function.

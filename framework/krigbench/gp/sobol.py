@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from krigbench.data.arrays import Array
 from krigbench.data.seeds import stream
+from krigbench.gp.lattice import even_sample
 from krigbench.gp.paths import Paths
 from krigbench.gp.posterior import LEVEL
 from krigbench.gp.surrogate import Surrogate
@@ -15,9 +16,9 @@ from krigbench.gp.surrogate import Surrogate
 # From (m, d) independent uniform numbers, a column for each input, to a surrogate's m points.
 Sampler = Callable[[Array], Array]
 
-DRAWS, ANCHORS = 64, 128
+DRAWS, ANCHORS = 128, 128
 _PARTS = 4  # of the sample, whose disagreement measures its error
-_LEAST_POINTS = 256
+_LEAST_POINTS = 64
 _BUDGET = 2**14  # evaluations, unless the least number of points needs more
 _MOST_DRAWN = 4096  # of those, for the plausible functions, which cost far more than a mean
 
@@ -38,13 +39,6 @@ class Sensitivities(NamedTuple):
     drawn: bool  # whether the intervals hold the surrogate's uncertainty, or only the sample's
 
 
-def even_sample(count: int, d: int, rng: np.random.Generator) -> Array:
-    """A scrambled Sobol sequence, lengthened to a power of two."""
-    from scipy.stats import qmc
-
-    return np.asarray(qmc.Sobol(d, rng=rng).random_base2(int(np.ceil(np.log2(count)))))
-
-
 def plausible_paths(
     surrogate: Surrogate, sampler: Sampler, d: int, size: int = DRAWS, seed: int = 0
 ) -> Paths | None:
@@ -53,18 +47,23 @@ def plausible_paths(
 
 
 def sobol_indices(
-    surrogate: Surrogate, sampler: Sampler, d: int, points: int | None = None, seed: int = 0
+    surrogate: Surrogate,
+    sampler: Sampler,
+    d: int,
+    points: int | None = None,
+    seed: int = 0,
+    draws: int = DRAWS,
 ) -> Sensitivities:
     """For d independent inputs. It takes `points` × (d + 2) predictions."""
-    points = points or 2 ** int(np.log2(max(_BUDGET / (d + 2), _LEAST_POINTS)))
+    points = points or _affordable(_BUDGET, d)
     sample = even_sample(max(points, 8 * _PARTS), 2 * d, stream(seed, "sobol"))
     values = _mixtures(lambda V: surrogate.mean(sampler(V))[None], sample)
     indices = _indices(values)[:, 0]
     parts = [_indices(part)[:, 0] for part in np.split(values, _PARTS, axis=-1)]
     by_sample = stdtrit(_PARTS - 1, 0.5 + LEVEL / 2) * np.std(parts, 0, ddof=1) / np.sqrt(_PARTS)
     below = above = np.zeros(indices.shape)
-    if paths := plausible_paths(surrogate, sampler, d, seed=seed):
-        few = sample[: 2 ** int(np.log2(max(_MOST_DRAWN / (d + 2), _LEAST_POINTS / 4)))]
+    if paths := plausible_paths(surrogate, sampler, d, draws, seed) if draws else None:
+        few = sample[: _affordable(_MOST_DRAWN, d)]
         # On the same points as the prediction's own indices, the sample's error mostly cancels.
         drawn = _indices(_mixtures(lambda V: paths.at(sampler(V)), few))
         changes = drawn[:, 1:] - drawn[:, :1]
@@ -74,6 +73,10 @@ def sobol_indices(
     bounds = indices - np.hypot(below, by_sample), indices + np.hypot(above, by_sample)
     first, total = np.clip([indices, *bounds], 0, 1).swapaxes(0, 1)
     return Sensitivities(Estimate(*first), Estimate(*total), paths is not None)
+
+
+def _affordable(evaluations: int, d: int) -> int:
+    return int(2 ** int(np.log2(max(evaluations / (d + 2), _LEAST_POINTS))))
 
 
 def _mixtures(functions: Callable[[Array], Array], sample: Array) -> Array:

@@ -24,6 +24,7 @@ def model_html(model: Model) -> str:
     )
     cvpe, noise = np.atleast_1d(model.cvpe), np.atleast_1d(model.noise)
     error = f"{listing(f'{each:.3g}' for each in cvpe)}, which is optimistic: the fit saw every run"
+    error += "" if model.runs.targets else ". model.expected_error() allows for that."
     lines = [
         ("Inputs", listing(inputs)),
         ("Trend terms", listing(model.terms)),

@@ -1,13 +1,18 @@
 """The error to expect at new points, from the runs alone."""
 
-from typing import NamedTuple
+from contextlib import suppress
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import stdtrit
 
 from krigbench.data.arrays import Array
+from krigbench.data.errors import InputError
 from krigbench.data.seeds import stream
 from krigbench.gp.gls import root_mean_square
+from krigbench.gp.lattice import even_sample
+from krigbench.gp.surrogate import Surrogate
+from krigbench.plugin import registry
 from krigbench.plugin.variances import Fit
 
 _POINTS = 512
@@ -35,7 +40,7 @@ def expected_error(fit: Fit) -> ExpectedError:
     scores, stated = held.scores[np.isfinite(held.scores)], 0.0
     if len(scores):
         coding = fit.runs.coding
-        U = coding.from_cube(stream(0, "expected error").random((_POINTS, len(coding.varying))))
+        U = coding.from_cube(even_sample(_POINTS, len(coding.varying), stream(0, "expected error")))
         stated = root_mean_square(np.sqrt(fit.surrogate.posterior(U, True).variance))
         found.append(stated * root_mean_square(scores))
     if not min(found) > 0:
@@ -45,6 +50,14 @@ def expected_error(fit: Fit) -> ExpectedError:
     factor = _doubt(held.errors, np.std(logs))
     upper = max(value * factor, stated if fit.coarse_inputs else 0)
     return ExpectedError(value, value / factor, upper)
+
+
+def most_honest(fit: Fit) -> Surrogate:
+    """With the calibrated variance where that is cheap, so that bands and bars are not too sure."""
+    if fit.starts_warm or fit.found:
+        with suppress(InputError):
+            return cast(Surrogate, registry.create("variance", "calibrated")(fit))
+    return fit.surrogate
 
 
 def measured_error(errors: Array) -> ExpectedError:

@@ -16,13 +16,15 @@ from krigbench.data.limits import check_count, check_joint
 from krigbench.data.runs import Runs
 from krigbench.data.seeds import stream
 from krigbench.gp.gls import root_mean_square
+from krigbench.gp.paths import Paths
 from krigbench.gp.posterior import Joined, Posterior
 from krigbench.gp.revised import unrevised, variance_choice
+from krigbench.gp.sobol import DRAWS, Estimate, Sensitivities, plausible_paths, sobol_indices
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
 from krigbench.gp.threads import threads_for
 from krigbench.models import archive
 from krigbench.models.display import model_html
-from krigbench.models.expected import ExpectedError, expected_error
+from krigbench.models.expected import ExpectedError, expected_error, most_honest
 from krigbench.models.format2 import is_storable
 from krigbench.plugin import registry
 from krigbench.plugin.repeating import Predictor
@@ -30,6 +32,7 @@ from krigbench.plugin.variances import Fit, HeldOut
 
 _LEAST_BLOCK, _LARGEST_BLOCK, _CACHED_ENTRIES = 256, 4096, 2**18
 _PROBES = 8
+_MOST_DRAWN_RUNS = 1500  # beyond this, plausible functions would take longer than the fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -92,6 +95,16 @@ class Model:
         check_single(self, "expected_error")
         with threads_for(len(self.runs.y)):
             return expected_error(self._as_fit())
+
+    def sensitivities(self) -> Sensitivities:
+        """Sobol indices, `first` and `total`, each with a `value`, `lower` and `upper` by input.
+
+        The inputs vary evenly and independently over their ranges in the runs.
+        """
+        check_single(self, "sensitivities")
+        found, whole = self._sensitivities, np.zeros((2, 3, len(self.names)))
+        whole[..., self.runs.coding.varying] = found.first, found.total
+        return Sensitivities(Estimate(*whole[0]), Estimate(*whole[1]), found.drawn)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         whole = is_storable(self.surrogate) and not isinstance(self.surrogate, Constant)
@@ -202,6 +215,20 @@ class Model:
     @cached_property
     def _held_out(self) -> dict[int, HeldOut]:
         return {}
+
+    @cached_property
+    def _sensitivities(self) -> Sensitivities:
+        coding, draws = self.runs.coding, DRAWS * (len(self.runs.y) <= _MOST_DRAWN_RUNS)
+        with threads_for(len(self.runs.y)):
+            surrogate = most_honest(self._as_fit()) if draws else self.surrogate
+            return sobol_indices(surrogate, coding.from_cube, len(coding.varying), draws=draws)
+
+    @cached_property
+    def _paths(self) -> Paths | None:
+        if len(self.runs.y) > _MOST_DRAWN_RUNS:
+            return None
+        coding = self.runs.coding
+        return plausible_paths(most_honest(self._as_fit()), coding.from_cube, len(coding.varying))
 
     def _as_fit(self, predictor: Predictor | None = None) -> Fit:
         if predictor is None and self.predictor:

@@ -42,7 +42,11 @@ def with_variance(
                 f"got {type(revised).__name__}."
             )
         revised = replace(revised, choice={"variance": described, "seed": seed})
-    return model if revised is model.surrogate else replace(model, surrogate=revised)
+    if revised is model.surrogate:
+        return model
+    changed = replace(model, surrogate=revised)
+    changed._held_out.update(model._held_out)
+    return changed
 
 
 def variance_name(model: Model) -> str:

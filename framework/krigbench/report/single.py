@@ -8,14 +8,14 @@ from matplotlib.ticker import MaxNLocator
 from krigbench.bench.comparison.metrics import own_metrics
 from krigbench.bench.trials import Row
 from krigbench.data.arrays import Array
-from krigbench.data.errors import listing
 from krigbench.gp.surrogate import Forecast
 from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text, format_cell
-from krigbench.plugin.drawing import COLOURS, GUIDE, finish, fixed_panels, short, whole_tick
+from krigbench.plugin.drawing import COLOURS, GUIDE, finish, fixed_panels, short
 from krigbench.report.curves import curve_lines, curve_plots
-from krigbench.report.effects import main_effects
+from krigbench.report.influence import effect_blocks, sensitivity_blocks
+from krigbench.report.verdict import verdict_lines
 from krigbench.report.wording import counted, model_lines, number, trend_equation
 
 MOST_POINTS = 2000
@@ -26,8 +26,12 @@ SCORES = {
     "q2": ("Q²", "share of the variance that is predicted; 1 is perfect"),
     "max_error": ("Largest error", "in absolute value"),
     "coverage95": ("95% coverage", "share of points inside their 95% interval"),
+    "classic_coverage95": ("… if classic", "with variance=classic"),
+    "calibrated_coverage95": ("… if calibrated", "with variance=calibrated"),
     "interval_score": ("Interval score", "width, plus a penalty for each miss; lower is better"),
     "crps": ("CRPS", "error of the whole predictive distribution; lower is better"),
+    "expected_error": ("Expected error", "RMSPE at new points, estimated from the runs alone"),
+    "held_out_coverage95": ("Held-out coverage", "of the runs, by the classic 95% intervals"),
     "cvpe": ("CVPE", "leave-one-out error on the training runs; optimistic"),
     "fit_seconds": ("Fit time", "seconds"),
     "predict_seconds": ("Prediction time", "seconds"),
@@ -44,14 +48,19 @@ def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = N
     """`row` holds the run's results, and `tested` the test responses with their forecast."""
     if model.runs.targets:
         return [Table((), curve_lines(model)), *_scores(row), *curve_plots(model, tested)]
+    errors = None if tested is None else tested[0] - tested[1].mean
+    (_, verdict), *reasons = verdict_lines(model, row, errors)
+    read = [("Data", note) for note in row.get("data_notes", ())]
     sections: dict[str, list[Block]] = {
-        "Model": [Table((), model_lines(model))],
+        "Verdict": [Text(verdict, lead=True), Table((), [*reasons[:-1], *read, reasons[-1]])],
         "Scores": _scores(row),
-        "Trend": _trend(model),
-        "Leave-one-out": _leave_one_out(model),
-        "Selection path": _selection_path(model),
-        "Main effects": _main_effects(model),
+        "Sensitivities": sensitivity_blocks(model),
+        "Main effects": effect_blocks(model),
         "Test set": [] if tested is None else [_test_plot(model, *tested)],
+        "Leave-one-out": _leave_one_out(model),
+        "Model": [Table((), model_lines(model))],
+        "Trend": _trend(model),
+        "Selection path": _selection_path(model),
     }
     return [block for title, part in sections.items() if part for block in (Heading(title), *part)]
 
@@ -126,32 +135,6 @@ def _selection_path(model: Model) -> list[Block]:
         "the coefficients are chosen to work together with the kriging correction."
     )
     return [finish("selection_path", figure, caption), Table(header, lines, about_r2)]
-
-
-def _main_effects(model: Model) -> list[Block]:
-    effects, runs = main_effects(model), model.runs
-    if not effects or np.ptp(runs.y) == 0:
-        return []
-    figure, axes = fixed_panels(len(effects), 4, share_y=True)
-    for panel, effect in zip(axes, effects, strict=True):
-        is_discrete = len(effect.x) == 2 or effect.name in runs.levels
-        panel.plot(effect.x, effect.mean, "o:" if is_discrete else "-", color=COLOURS[0])
-        panel.set_xlabel(short(effect.name, 26))
-        panel.xaxis.set_major_formatter(whole_tick)
-        if is_discrete:
-            words = runs.space.inputs[runs.names.index(effect.name)].decode(effect.x)
-            labels = [short(word if isinstance(word, str) else f"{word:g}", 14) for word in words]
-            panel.set_xticks(effect.x, labels, rotation=0 if len(labels) < 4 else 30)
-            panel.margins(x=0.3)
-    for panel in axes[::4]:
-        panel.set_ylabel(short(runs.target, 24))
-    caption = (
-        f"The predicted {runs.target} along each input, averaged over the values that the others "
-        f"take in the runs. Strongest first: {listing((effect.name for effect in effects), 12)}."
-    )
-    if weaker := len(runs.coding.varying) - len(effects):
-        caption += f" Not shown: {counted(weaker, 'weaker input')}."
-    return [finish("main_effects", figure, caption)]
 
 
 def _test_plot(model: Model, observed: Array, forecast: Forecast) -> Plot:

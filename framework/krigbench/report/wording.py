@@ -46,7 +46,7 @@ def model_lines(model: Model) -> list[tuple[str, str]]:
         ("σ²", f"{number(model.sigma2)}{scale}" if np.isfinite(model.sigma2) else ""),
         ("Noise", noise if model.noise > 0 else ""),
         ("CVPE", _cvpe(model)),
-        *(("Note", note) for note in model.notes),
+        *(("Note", note) for note in facts.notes),
     ]
     return [(label, text) for label, text in lines if text]
 

@@ -57,11 +57,18 @@ class Calibrated(Revised):
     even: bool = False  # the predictor has no variance, so the scale is in y's units
 
     def posterior(self, U: Array, noise: bool) -> Posterior:
-        variance = np.full(len(U), self.scale**2 * self.freedom / (self.freedom - 2))
+        variance = np.full(len(U), self._factor)
         if self.even:
             return Student(self.plain.mean(U), variance, self.freedom)
         scores = Student(np.zeros(len(U)), variance, self.freedom)
         return Rescored(self.plain.posterior(U, noise), scores)
+
+    def error_covariance(self, A: Array, B: Array) -> Array:
+        return self._factor * self.plain.error_covariance(A, B)
+
+    @property
+    def _factor(self) -> float:
+        return self.scale**2 * self.freedom / (self.freedom - 2)
 
     def facts(self) -> Facts:
         facts = self.plain.facts()

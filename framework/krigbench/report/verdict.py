@@ -1,0 +1,167 @@
+"""Whether to trust a fitted model, in plain words."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from krigbench.bench.trials import Row
+from krigbench.data.arrays import Array
+from krigbench.data.errors import listing
+from krigbench.gp.response import spread
+from krigbench.models.expected import ExpectedError, measured_error
+from krigbench.models.model import Model
+from krigbench.models.variances import variance_name
+from krigbench.plugin.blocks import format_cell
+from krigbench.report.wording import counted, number
+
+Line = tuple[str, str]
+
+# Errors as shares of the response's spread. At 1, the runs' mean would predict as well.
+GOOD, FAIR, ROUGH = 0.05, 0.25, 0.6
+MOSTLY_NOISE = 1.3  # an error this near the noise leaves the model little to gain
+LEAST_COVERAGE = 0.9
+_FEW_RUNS = 3  # for each input, beyond which held-out runs begin to be a check
+_MOST_RANKED = 6
+
+
+class _Evidence(NamedTuple):
+    error: ExpectedError
+    source: str
+
+
+def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[Line]:
+    """The verdict comes first. `errors` are those of the test set or the folds, if at hand."""
+    if np.ptp(model.runs.y) == 0:
+        verdict = f"{model.runs.target} is the same in every run, so there is nothing to model."
+        return [("Verdict", verdict), ("Next", "Check the response's column, or widen the ranges.")]
+    evidence, data = _evidence(model, row, errors), [("Data", note) for note in model.runs.notes]
+    if evidence is None:
+        few = model._as_fit().starts_warm
+        step = "Add runs: too few are left when some are held out." if few else "Set folds=5."
+        verdict = "Unknown. Nothing has checked this model on runs that it has not seen."
+        return [("Verdict", verdict), *data, ("Next", " ".join([step, *_use_auto(row)]))]
+    error, doubts = evidence.error, _doubts(model, row)
+    unit, target = spread(model.runs.y), model.runs.target
+    verdict = (
+        f"{_grade(model, error, bool(doubts))} Expect an error of about {number(error.value, 2)} "
+        f"in {target} at new points, which is {percent(error.value / unit)} of its spread."
+    )
+    if noise := _noise(model):
+        verdict += f" The runs' own noise is about {number(noise, 2)}."
+    low, high = number(error.lower, 2), number(error.upper, 2)
+    likely = f", and probably lies between {low} and {high}" * (low != high)
+    sureness = (
+        f"That figure comes from {evidence.source}{likely}. It is a root mean square: single "
+        "errors can be several times larger, above all in corners."
+    )
+    return [
+        ("Verdict", verdict),
+        ("How sure", " ".join([sureness, *doubts])),
+        *data,
+        ("Next", " ".join(_steps(model, row, error))),
+    ]
+
+
+def ranking_lines(model: Model) -> list[Line]:
+    """The inputs that matter most."""
+    if len(model.runs.coding.varying) < 2 or np.ptp(model.runs.y) == 0:
+        return []
+    value, lower, upper = model.sensitivities().total
+    order = sorted(model.runs.coding.varying, key=lambda j: -value[j])
+    shares = (
+        f"{model.names[j]} {value[j]:.0%} ({100 * lower[j]:.0f}–{100 * upper[j]:.0f})"
+        for j in order
+    )
+    text = (
+        f"of the variance, with interactions (total Sobol index): {listing(shares, _MOST_RANKED)}"
+    )
+    return [("Shares", text)]
+
+
+def percent(share: float) -> str:
+    return f"{number(100 * share, 2)}%" if share >= 1e-5 else "less than 0.001%"
+
+
+def _evidence(model: Model, row: Row, errors: Array | None) -> _Evidence | None:
+    if format_cell(row.get("rmspe")):
+        tested = row["scored_on"] == "test set"
+        source = "the test set" if tested else f"{row['scored_on']} cross-validation"
+        if errors is not None:
+            count = counted(len(errors), "test point")
+            return _Evidence(measured_error(errors), count if tested else source)
+        return _Evidence(ExpectedError(row["rmspe"], np.nan, np.nan), source)
+    if not format_cell(row.get("expected_error")):
+        return None
+    error = ExpectedError(*(row[f"expected_error{end}"] for end in ("", "_lower", "_upper")))
+    return _Evidence(error, f"the {len(model.y):,} runs, held out in turn")
+
+
+def _doubts(model: Model, row: Row) -> list[str]:
+    """What the runs cannot check. A test set checks it all."""
+    if row.get("scored_on") == "test set":
+        return []
+    runs, doubts = model.runs, []
+    if coarse := model._as_fit().coarse_inputs:
+        doubts.append(
+            f"The runs have only a few levels of {listing(coarse, 6)}, so nothing checks the "
+            "predictions between those levels."
+        )
+    inputs, points = len(runs.coding.varying), len(np.unique(runs.X, axis=0))
+    if points < _FEW_RUNS * inputs + 3:
+        doubts.append(
+            f"With {counted(points, 'point')} for {counted(inputs, 'input')}, a feature may have "
+            "been missed altogether."
+        )
+    if any(note.startswith("Check") for note in runs.notes):
+        doubts.append("A run that looks wrong was kept.")
+    return doubts
+
+
+def _grade(model: Model, error: ExpectedError, has_doubts: bool) -> str:
+    unit = spread(model.runs.y)
+    share = error.value / unit
+    if share > FAIR and error.value < MOSTLY_NOISE * _measured_noise(model):
+        return "Noisy: most of the error is scatter that no model can predict."
+    if share > ROUGH:
+        return "Poor: do not rely on this model."
+    if share > FAIR:
+        return "Rough: use it for trends only."
+    if has_doubts or error.upper > ROUGH * unit:
+        return "Unconfirmed: the model looks usable, but these runs cannot show it."
+    return "Good." if share <= GOOD else "Fair."
+
+
+def _noise(model: Model) -> float:
+    """Its standard deviation in y's units; 0 if it is known on another scale alone."""
+    facts = model.facts
+    return float(np.sqrt(facts.noise)) if facts.noise_in_y or not facts.response else 0.0
+
+
+def _measured_noise(model: Model) -> float:
+    """Without repeats, what passes for noise may be anything that the model has missed."""
+    return _noise(model) if model.runs.noise is not None or model.runs.has_repeats else 0.0
+
+
+def _use_auto(row: Row) -> list[str]:
+    if row.get("predictor") == "auto":
+        return []
+    return ["Try predictor=auto, which needs no settings and is often far more accurate."]
+
+
+def _steps(model: Model, row: Row, error: ExpectedError) -> list[str]:
+    steps = _use_auto(row)
+    coverage = row.get("classic_coverage95", row.get("held_out_coverage95"))
+    if variance_name(model) == "classic" and format_cell(coverage) and coverage < LEAST_COVERAGE:
+        steps.append(
+            f"The 95% intervals held only {coverage:.0%} of the runs that the fit had not seen: "
+            "variance=calibrated mends them."
+        )
+    if error.value < MOSTLY_NOISE * _measured_noise(model):
+        steps.append("The noise sets the error of a single run, and more runs will not lower it.")
+    elif _doubts(model, row):
+        steps.append("Make a few runs from task=suggest, and compare them with their predictions.")
+    elif error.value > GOOD * spread(model.runs.y):
+        steps.append("For a smaller error, add the runs that task=suggest proposes.")
+    if error.value <= FAIR * spread(model.runs.y):
+        steps.append("Predict with task=predict, and confirm any point that matters by a run.")
+    return steps
