@@ -81,7 +81,7 @@ def test_a_model_without_facts_gets_only_what_it_has():
     model = kb.fit(X, Y, lambda runs: Plane())
     assert trend_equation(model) == ""
     assert [label for label, _ in model_lines(model)] == ["Inputs", "Target"]
-    assert plot_names(run_blocks(model, {})) == ["main_effects"]
+    assert plot_names(run_blocks(model, {})) == ["sensitivities", "main_effects"]
 
 
 def test_a_constant_response_has_a_report():
@@ -107,7 +107,9 @@ def test_a_runs_page_has_every_plot_and_keeps_names_as_text(tmp_path, figures):
     problem = kb.Problem(tuple(HOSTILE), np.ones((3, 2)), target="$y_$", levels=levels)
     model = fit_sample(problem, Observations(inputs, Y + inputs[:, 2]), "blind")
     blocks = run_blocks(model, {"rmspe": 0.25, "aee": np.nan}, (Y, model.forecast(inputs)))
-    assert plot_names(blocks) == ["leave_one_out", "selection_path", "main_effects", "test_set"]
+    assert blocks[0] == Heading("Verdict")
+    plots = ["sensitivities", "main_effects", "test_set", "leave_one_out", "selection_path"]
+    assert plot_names(blocks) == plots
     assert [line[:2] for line in blocks[blocks.index(Heading("Scores")) + 1].rows] == [
         ["RMSPE", "0.25"]
     ]

@@ -84,7 +84,7 @@ def percent(share: float) -> str:
 
 def _evidence(model: Model, row: Row, errors: Array | None) -> _Evidence | None:
     if format_cell(row.get("rmspe")):
-        tested = row["scored_on"] == "test set"
+        tested = row.get("scored_on", "test set") == "test set"
         source = "the test set" if tested else f"{row['scored_on']} cross-validation"
         if errors is not None:
             count = counted(len(errors), "test point")
