@@ -6,7 +6,6 @@ from numpy.testing import assert_allclose
 from scipy import special
 
 import krigbench as kb
-from krigbench.gp.sensitivity import total_sobol_indices
 from krigbench.plugin import create
 
 U, POINTS = kb.design("lhs", 30, 3), kb.design("lhs", 1000, 3, seed=1)
@@ -55,14 +54,8 @@ def test_the_prior_keeps_theta_off_its_bounds_on_few_runs():
 def test_auto_says_what_it_chose(model):
     account = " ".join(model.notes)
     assert "warped" in account and ("boxcox(y" in account or "log(y" in account)
-    ranking = model.notes[-1]
-    assert ranking.index("x1") < ranking.index("x3") > ranking.index("x2")
-
-
-def test_sobol_indices_match_the_ishigami_functions():
-    ishigami = kb.problem("ishigami")
-    found = total_sobol_indices(lambda unit: ishigami(ishigami.from_unit(unit)), 3)
-    assert_allclose(found, [0.5576, 0.4424, 0.2437], atol=0.03)
+    x1, x2, x3 = model.sensitivities().total.value[:3]
+    assert x1 > x3 < x2
 
 
 def test_intervals_cover_on_problems_outside_the_development_set():

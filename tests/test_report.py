@@ -15,7 +15,7 @@ from krigbench.gp.terms import model_matrix, parse_term
 from krigbench.models.fitting import fit_sample
 from krigbench.plugin import drawing
 from krigbench.plugin.blocks import Heading, Plot, Text
-from krigbench.report import single
+from krigbench.report import influence, single
 from krigbench.report.effects import main_effects
 from krigbench.report.page import write_page
 from krigbench.report.single import run_blocks
@@ -41,7 +41,8 @@ def figures(monkeypatch):
         drawn[name] = figure
         return drawing.finish(name, figure, caption)
 
-    monkeypatch.setattr(single, "finish", keep)
+    for module in (single, influence):
+        monkeypatch.setattr(module, "finish", keep)
     return drawn
 
 

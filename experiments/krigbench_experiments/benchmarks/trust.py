@@ -31,7 +31,8 @@ def trust(
     tuning, _ = cases_of("tuning_simulators", context)
     apart, checks = cases_of("simulators", context)
     for name, cases in (("simulators used in tuning", tuning), ("other simulators", apart)):
-        groups |= {name: case for case in cases.values()}
+        for case in cases.values():
+            groups[name] = case
     rows = []
     for group, keys in groups.items():
         frame = _trials(context, keys, predictors, seeds)

@@ -13,7 +13,7 @@ from krigbench.cli.reporting import describe_run, describe_sweep, score_lines
 from krigbench.data.errors import listing
 from krigbench.data.faults import FULL_ERROR, wants_tracebacks
 from krigbench.report.curves import curve_lines
-from krigbench.report.verdict import ranking_lines, verdict_lines
+from krigbench.report.verdict import curve_verdict, ranking_lines, verdict_lines
 from krigbench.report.wording import counted, model_lines
 
 Show = Callable[[Iterable[tuple[str, str]]], None]
@@ -68,7 +68,7 @@ def _summary(sweep: Sweep, trial: Trial, result: Result) -> list[tuple[str, str]
     model, row = result.model, labels.parameters(trial) | result.row
     lines = score_lines(row)
     if model and model.runs.targets:
-        lines = [*curve_lines(model), *lines]
+        lines = [*curve_verdict(model, row), *lines, *curve_lines(model)]
     elif model:
         verdict = verdict_lines(model, row, result.outcome and result.outcome.errors)
         lines = [*verdict, *lines, *ranking_lines(model), *model_lines(model)]

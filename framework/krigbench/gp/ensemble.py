@@ -8,12 +8,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from krigbench.data.arrays import Array, Indices
-from krigbench.data.errors import listing
 from krigbench.data.runs import Runs
 from krigbench.gp.posterior import Forecast, Posterior
 from krigbench.gp.process import Process
 from krigbench.gp.response import spread
-from krigbench.gp.sensitivity import total_sobol_indices
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import Facts, Surrogate
 from krigbench.gp.widening import Unseen, remoteness, roughness
@@ -121,16 +119,12 @@ class Ensemble(Surrogate):
         ]
         noise = float(self.weights @ noises)
         negligible = self.noise_included and np.sqrt(noise) < 1e-3 * spread(runs.y)
-        names = [runs.names[j] for j in runs.coding.varying]
-        shares = total_sobol_indices(lambda V: self.mean(runs.coding.from_cube(V)), len(names))
-        ranked = (f"{names[j]} {shares[j]:.1%}" for j in np.argsort(-shares))
-        ranking = "Inputs by total Sobol index (their share of the variance, with interactions)"
         return replace(
             self.members[0].facts(),
             noise=0.0 if negligible else noise,
             noise_in_y=True,
             noise_included=self.noise_included,
-            notes=(*self.notes, f"{ranking}: {listing(ranked, 12)}."),
+            notes=self.notes,
         )
 
     def verify(self) -> None:

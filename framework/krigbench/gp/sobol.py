@@ -68,7 +68,8 @@ def sobol_indices(
         drawn = _indices(_mixtures(lambda V: paths.at(sampler(V)), few))
         changes = drawn[:, 1:] - drawn[:, :1]
         low, high = np.quantile(changes, [0.5 - LEVEL / 2, 0.5 + LEVEL / 2], axis=1)
-        below, above = np.minimum(low, 0), np.maximum(high, 0)
+        # Draws are rougher than the truth may be, which shifts them all to one side.
+        below, above = np.maximum([-low, high], (high - low) / 2)
     indices[0] = np.minimum(*indices)
     bounds = indices - np.hypot(below, by_sample), indices + np.hypot(above, by_sample)
     first, total = np.clip([indices, *bounds], 0, 1).swapaxes(0, 1)

@@ -43,7 +43,7 @@ def sensitivity_blocks(model: Model) -> list[Block]:
         f"{_not_shown(len(ranked) - len(shown))}"
     )
     lines = [[model.names[j], *_cells(first, j), *_cells(total, j)] for j in ranked]
-    header = ["Input", "Alone", "95% interval", "Total", "95% interval"]
+    header = ["Input", "Alone", "Interval", "Total", "Interval"]
     return [finish("sensitivities", figure, caption), Table(header, lines, name="sensitivities")]
 
 
@@ -83,7 +83,7 @@ def effect_blocks(model: Model) -> list[Block]:
 
 
 def _cells(estimate: Estimate, j: int) -> list[str]:
-    return [f"{estimate.value[j]:.1%}", f"{estimate.lower[j]:.1%} to {estimate.upper[j]:.1%}"]
+    return [f"{estimate.value[j]:.1%}", f"{100 * estimate.lower[j]:.1f}–{estimate.upper[j]:.1%}"]
 
 
 def _not_shown(count: int) -> str:

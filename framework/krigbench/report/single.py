@@ -15,7 +15,7 @@ from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text, format_ce
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, fixed_panels, short
 from krigbench.report.curves import curve_lines, curve_plots
 from krigbench.report.influence import effect_blocks, sensitivity_blocks
-from krigbench.report.verdict import verdict_lines
+from krigbench.report.verdict import curve_verdict, verdict_lines
 from krigbench.report.wording import counted, model_lines, number, trend_equation
 
 MOST_POINTS = 2000
@@ -47,7 +47,9 @@ DOTS: dict[str, Any] = {"linestyle": "", "marker": "o", "markersize": 4, "marker
 def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = None) -> list[Block]:
     """`row` holds the run's results, and `tested` the test responses with their forecast."""
     if model.runs.targets:
-        return [Table((), curve_lines(model)), *_scores(row), *curve_plots(model, tested)]
+        (_, verdict), *reasons = curve_verdict(model, row)
+        opening = [Text(verdict, lead=True), Table((), [*reasons, *curve_lines(model)])]
+        return [*opening, *_scores(row), *curve_plots(model, tested)]
     errors = None if tested is None else tested[0] - tested[1].mean
     (_, verdict), *reasons = verdict_lines(model, row, errors)
     read = [("Data", note) for note in row.get("data_notes", ())]

@@ -22,6 +22,8 @@ MOSTLY_NOISE = 1.3  # an error this near the noise leaves the model little to ga
 LEAST_COVERAGE = 0.9
 _FEW_RUNS = 3  # for each input, beyond which held-out runs begin to be a check
 _MOST_RANKED = 6
+_UNCHECKED = "Unknown. Nothing has checked this model on runs that it has not seen."
+_PREDICT = "Predict with task=predict, and confirm any point that matters by a run."
 
 
 class _Evidence(NamedTuple):
@@ -38,8 +40,7 @@ def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[L
     if evidence is None:
         few = model._as_fit().starts_warm
         step = "Add runs: too few are left when some are held out." if few else "Set folds=5."
-        verdict = "Unknown. Nothing has checked this model on runs that it has not seen."
-        return [("Verdict", verdict), *data, ("Next", " ".join([step, *_use_auto(row)]))]
+        return [("Verdict", _UNCHECKED), *data, ("Next", " ".join([step, *_use_auto(row)]))]
     error, doubts = evidence.error, _doubts(model, row)
     unit, target = spread(model.runs.y), model.runs.target
     verdict = (
@@ -60,6 +61,24 @@ def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[L
         *data,
         ("Next", " ".join(_steps(model, row, error))),
     ]
+
+
+def curve_verdict(model: Model, row: Row) -> list[Line]:
+    """For many responses as one: the spread is that between runs, at a typical response."""
+    tested = bool(format_cell(row.get("rmspe")))
+    error = row["rmspe"] if tested else np.sqrt(np.mean(np.square(model.cvpe)))
+    if not np.isfinite(error):
+        return [("Verdict", _UNCHECKED), ("Next", " ".join(["Set folds=5.", *_use_auto(row)]))]
+    share = error / (np.sqrt(np.nanvar(model.runs.y, axis=0).mean()) or 1.0)
+    verdict = (
+        f"{_grade_of(share, not tested)} Expect an error of about {number(error, 2)} along the "
+        f"curve at new points, which is {percent(share)} of the spread between runs."
+    )
+    source = f"runs that the fit had not seen ({row.get('scored_on')})"
+    source = source if tested else "leaving out one run at a time, which flatters the model"
+    steps = [*_use_auto(row), *["Set folds=5 for an honest figure."] * (not tested)]
+    sureness = ("How sure", f"That figure comes from {source}.")
+    return [("Verdict", verdict), sureness, ("Next", " ".join(steps or [_PREDICT]))]
 
 
 def ranking_lines(model: Model) -> list[Line]:
@@ -122,12 +141,16 @@ def _grade(model: Model, error: ExpectedError, has_doubts: bool) -> str:
     share = error.value / unit
     if share > FAIR and error.value < MOSTLY_NOISE * _measured_noise(model):
         return "Noisy: most of the error is scatter that no model can predict."
+    return _grade_of(share, has_doubts or error.upper > ROUGH * unit)
+
+
+def _grade_of(share: float, has_doubts: bool) -> str:
     if share > ROUGH:
         return "Poor: do not rely on this model."
     if share > FAIR:
         return "Rough: use it for trends only."
-    if has_doubts or error.upper > ROUGH * unit:
-        return "Unconfirmed: the model looks usable, but these runs cannot show it."
+    if has_doubts:
+        return "Unconfirmed: the model looks usable, but that is not yet shown."
     return "Good." if share <= GOOD else "Fair."
 
 
@@ -163,5 +186,5 @@ def _steps(model: Model, row: Row, error: ExpectedError) -> list[str]:
     elif error.value > GOOD * spread(model.runs.y):
         steps.append("For a smaller error, add the runs that task=suggest proposes.")
     if error.value <= FAIR * spread(model.runs.y):
-        steps.append("Predict with task=predict, and confirm any point that matters by a run.")
+        steps.append(_PREDICT)
     return steps
