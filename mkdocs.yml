@@ -36,6 +36,7 @@ nav:
       - mlflow.md
       - plugins.md
   - Reference:
+      - auto.md
       - methods.md
       - bootstrap.md
       - papers.md
