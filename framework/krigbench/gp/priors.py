@@ -1,5 +1,6 @@
 """Weak priors, which keep parameters believable when the runs are few."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,7 +15,7 @@ class NormalPrior:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         u = (x - self.centre) / self.sd
-        return float(u @ u), 2 * u / self.sd
+        return float(u.dot(u)), u * (2 / self.sd)
 
 
 @dataclass(frozen=True)
@@ -24,8 +25,9 @@ class StudentPrior:
     scale: float
 
     def __call__(self, x: Array) -> tuple[float, Array]:
-        u = x / self.scale
-        return float(4 * np.log1p(u * u / 3).sum()), 8 * u / self.scale / (3 + u * u)
+        width = 3 * self.scale**2
+        spread = x * x + width
+        return 4 * (sum(np.log(spread).tolist()) - len(x) * math.log(width)), 8.0 * x / spread
 
 
 @dataclass(frozen=True)

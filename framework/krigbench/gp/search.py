@@ -193,8 +193,11 @@ class Search:
                     slopes[name] = slopes.get(name, 0) + change @ by_log_slope
         for name, dz in reshaping.items():
             slopes[name] = slopes.get(name, 0) + dz @ by_z
-        for name, where in self._slices.items():
-            gradient[where] += slopes.get(name, 0)
+        if self._slices.keys() <= slopes.keys():
+            gradient += np.concatenate([slopes[name] for name in self._slices], axis=None)
+        else:
+            for name in self._slices.keys() & slopes.keys():
+                gradient[self._slices[name]] += slopes[name]
 
     def _information(self, system: System, reshaping: Slopes) -> Array | None:
         compiled = self._compiled

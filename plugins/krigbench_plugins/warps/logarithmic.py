@@ -1,6 +1,7 @@
 """A warp between a logarithm and its mirror image."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,12 +37,21 @@ class Logarithmic(Warp):
 
     def motions(self, values: Values, U: Array, Z: Array) -> Slopes:
         t, b = U - 0.5, rate(values["warp"])
-        return {"warp": (t / (1 + b * t) - (Z - 0.5)) * (1 / b - b / 4)}
+        return {"warp": (t / (1.0 + b * t) - (Z - 0.5)) * (1.0 / b - 0.25 * b)}
 
 
 def rate(a: Array) -> Array:
     """b."""
-    return np.copysign(np.maximum(2 * np.tanh(np.abs(a) / 2), _FLAT), a)
+    return _rate(np.asarray(a, float).tobytes())
+
+
+@lru_cache(maxsize=8)
+def _rate(packed: bytes) -> Array:
+    """Remembered, since a likelihood asks for it twice and it costs as much as the warp."""
+    a = np.frombuffer(packed)
+    b = np.copysign(np.maximum(2.0 * np.tanh(0.5 * np.abs(a)), _FLAT), a)
+    b.setflags(write=False)
+    return b
 
 
 def _inside(U: Array, a: Array) -> tuple[Array, Array]:

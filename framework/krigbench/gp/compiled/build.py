@@ -11,6 +11,8 @@ from krigbench.gp.compiled import algebra, machine_code, primitives
 
 
 def build() -> bytes:
+    # Bands are short, so loops that take four vectors at a time would seldom run.
+    llvm.set_option("", "--force-vector-interleave=1")
     machine_code.link_routines()
     signature = types.intp(types.CPointer(types.intp), types.intp)
     function = numba.cfunc(signature, **primitives.OPTIONS)(algebra.perform)
