@@ -57,7 +57,7 @@ simulator:         # task=optimize: a command or a function; with neither, the p
   templates: null  # files or folders, copied to each run's folder with {a} filled in
   result: null     # a JSON or CSV file that the command writes, in place of printed lines
   patience: 5      # stop if this many first runs all fail
-model: null        # task=predict, suggest: a model.npz
+model: null        # task=predict, suggest, export: a model.npz
 points: null       # task=predict: a table of points
 results: null      # task=report: folders to join, as in a,b; without any, the MLflow experiment
 kind: null         # task=list: one kind of plugin, or experiment, or key
@@ -68,6 +68,8 @@ suggest:
   k: 1
   rule: variance   # or improvement
   goal: min        # or max
+export:
+  format: python   # or c, or javascript
 tracking:
   enabled: true
   experiment: krigbench

@@ -34,6 +34,7 @@ TASKS = {
         'task=optimize inputs=a:0:1 goals=y:min budget=20 "simulator.command=./solve {a}"',
         sweeps=True,
     ),
+    "export": Task("exporting.run_export", "task=export model=DIR/model.npz export.format=c"),
     "report": Task("reporting.run_report", "task=report results=DIR"),
     "study": Task("studies.run_studies", "study=sealing", sweeps=True),
     "list": Task("catalogue.run_list", "task=list kind=predictor"),

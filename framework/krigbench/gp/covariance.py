@@ -9,6 +9,7 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.gp import pairwise
 from krigbench.gp.component import Component, Parameter, Slopes, Values
+from krigbench.gp.formula import Formula, NoFormula, Traced, traced
 from krigbench.gp.kernel import Kernel
 from krigbench.gp.priors import AlikePrior, NormalPrior, StudentPrior
 from krigbench.gp.state import storable
@@ -56,6 +57,10 @@ class Covariance(Component, ABC):
         """`cross_gradient` ÷ those factors."""
         return self.cross_gradient(values, T, U, weighted)
 
+    def formula(self, values: Values, t: Traced, U: Array) -> Traced:
+        """Optional, for export: r at the one point t, which is a `Formula`."""
+        raise NoFormula(f"the covariance {type(self).__name__}")
+
     def variance_unit(self, values: Values) -> float:
         """What σ² is multiplied by when it is reported."""
         return 1.0
@@ -94,6 +99,10 @@ class Product(Covariance):
     def relative_gradient(self, values: Values, T: Array, U: Array, weighted: Array) -> Array:
         r = self.relative_cross(values, T, U)[0]
         return self._log_gradient(values["theta"], T, U, weighted * r)
+
+    def formula(self, values: Values, t: Traced, U: Array) -> Traced:
+        logs = _log_formula(self.kernel, values["theta"], t, U, self.kernel.radial)
+        return np.exp(logs if self.kernel.radial else logs.sum())
 
     def _log_gradient(self, theta: Array, T: Array, U: Array, weighted: Array) -> Array:
         kernel, gradient = self.kernel, np.empty(T.shape)
@@ -182,6 +191,18 @@ class Additive(Covariance):
             by_s = weighted * np.exp(kernel.log_correlation(s)) * kernel.log_slope(s)
             gradient[:, j] += weight[j] * phi[j] * (by_s * kernel.distance_slope(h)).sum(axis=1)
         return gradient / (1 + weight.sum())
+
+    def formula(self, values: Values, t: Traced, U: Array) -> Traced:
+        weight, logs = values[_WEIGHT.name], _log_formula(self.kernel, values[_PHI.name], t, U)
+        own = (Formula.of(weight, "share") * np.exp(logs)).sum()
+        return (self.base.formula(values, t, U) + own) / (1 + weight.sum())
+
+
+def _log_formula(kernel: Kernel, theta: Array, t: Traced, U: Array, radial: bool = False) -> Traced:
+    """log ψ for each run and input, or if `radial` for each run."""
+    part = f"the kernel {type(kernel).__name__}"
+    s = Formula.of(theta, "theta") * traced(part, kernel.distance, t - Formula.of(U, "runs"))
+    return traced(part, kernel.log_correlation, s.sum() if radial else s)
 
 
 def _gaps(kernel: Kernel, theta: Array, T: Array, U: Array) -> Iterator[tuple[Array, Array]]:

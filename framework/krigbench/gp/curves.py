@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from krigbench.data.arrays import Array
+from krigbench.gp.formula import Formula, Traced
 from krigbench.gp.posterior import Forecast, Normal, Posterior, Transformed
 from krigbench.gp.response import Response
 from krigbench.gp.state import storable
@@ -105,6 +106,9 @@ class Column(Surrogate):
         scores = np.transpose([part.mean(U) for part in self.parts])
         mean = (self.basis.centre + scores @ self.basis.loadings)[:, 0]
         return self.basis.back(mean + normal_draws(self._latent_covariance(U, U), size, rng))
+
+    def formula(self, u: Traced) -> Traced:
+        return self.basis.expand(Formula.stack([part.formula(u) for part in self.parts]))
 
     def leave_one_out(self) -> tuple[Array, Array] | None:
         return self.loo

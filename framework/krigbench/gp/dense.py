@@ -7,7 +7,9 @@ from scipy.linalg import blas
 
 from krigbench.data.arrays import Array
 from krigbench.gp import objectives
+from krigbench.gp.formula import Traced
 from krigbench.gp.gls import Gls, cholesky, loo_errors
+from krigbench.gp.kriging_formula import dense_formulas
 from krigbench.gp.solver import Derivatives, Solution, Solver, System
 from krigbench.gp.state import storable
 
@@ -68,6 +70,9 @@ class DenseSolution(Gls, Solution):
     def residual_gradient(self, U: Array) -> Array:
         system = self.system
         return system.covariance.cross_gradient(system.values, U, system.runs.unit, self.alpha)
+
+    def formulas(self, u: Traced, f: Traced) -> tuple[Traced, Traced]:
+        return dense_formulas(self, u, f)
 
     def _correlations(self, U: Array) -> tuple[Array, Array]:
         """r ÷ factor, and each row's factor."""

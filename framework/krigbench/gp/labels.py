@@ -10,6 +10,7 @@ from scipy.special import expit, logit
 from krigbench.data.arrays import Array, Indices
 from krigbench.gp.component import Parameter, Slopes, Values
 from krigbench.gp.covariance import Backward, Covariance
+from krigbench.gp.formula import Formula, Traced
 from krigbench.gp.kernel import Kernel
 from krigbench.gp.priors import NormalPrior
 from krigbench.gp.state import storable
@@ -77,6 +78,9 @@ class Exchangeable(_ByInput):
     def variance_unit(self, values: Values) -> float:
         return self.base.variance_unit(self._shared(values))
 
+    def formula(self, values: Values, t: Traced, U: Array) -> Traced:
+        return self.base.formula(self._shared(values), t, U)
+
     @cached_property
     def _names(self) -> list[str]:
         return [parameter.name for parameter in self.base.parameters if parameter.per_input]
@@ -141,6 +145,11 @@ class Latent(_ByInput):
         projection = self.projection(values)
         by_projected = self.base.cross_gradient(values, T @ projection, U @ projection, weighted)
         return by_projected @ projection.T
+
+    def formula(self, values: Values, t: Traced, U: Array) -> Traced:
+        projection = self.projection(values)
+        placed = Formula.of(t @ projection, "placed")
+        return self.base.formula(values, placed, U @ projection)
 
     @cached_property
     def _labelled(self) -> np.ndarray:

@@ -8,7 +8,9 @@ from scipy.linalg import blas
 
 from krigbench.data.arrays import Array
 from krigbench.gp.dense import Dense, DenseSolution
+from krigbench.gp.formula import Traced
 from krigbench.gp.gls import invert_from_factor
+from krigbench.gp.kriging_formula import dense_formulas
 from krigbench.gp.solver import System
 from krigbench.gp.state import storable
 
@@ -52,6 +54,9 @@ class LimitSolution(DenseSolution):
         errors = np.where(estimable, error_map @ self.system.z, np.inf)
         whitened = blas.dtrmm(1.0, self.factor, error_map.T, lower=1, trans_a=1, overwrite_b=1)
         return errors, np.einsum("ki,ki->i", whitened, whitened)
+
+    def formulas(self, u: Traced, f: Traced) -> tuple[Traced, Traced]:
+        return dense_formulas(self, u, f, self.unit_weights)
 
     def _correlations(self, U: Array) -> tuple[Array, Array]:
         system = self.system

@@ -12,7 +12,9 @@ from krigbench.data.runs import Runs, Scaling
 from krigbench.gp.component import Component, Parameter, Values
 from krigbench.gp.covariance import Covariance
 from krigbench.gp.dense import Dense, DenseSolution
+from krigbench.gp.formula import Formula, Traced, traced
 from krigbench.gp.kernel import Kernel
+from krigbench.gp.kriging_formula import process_formula
 from krigbench.gp.noise import NoiseModel
 from krigbench.gp.posterior import Forecast, Normal, Posterior, Transformed
 from krigbench.gp.response import Response, Standardised, Transform, Untransformed
@@ -146,6 +148,10 @@ class Process(Surrogate):
     def mean(self, U: Array) -> Array:
         return self.response.inverse(self.latent_mean(U))
 
+    def formula(self, u: Traced) -> Traced:
+        part = f"the transform {type(self.transform).__name__}"
+        return traced(part, self.response.inverse, self.latent_mean(u))
+
     def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
         return self.posterior(U, noise).forecast(level)
 
@@ -161,9 +167,13 @@ class Process(Surrogate):
         return Transformed(Normal(mean, variance), response)
 
     def latent_mean(self, U: Array) -> Array:
+        if isinstance(U, Formula):
+            return process_formula(self, U, with_variance=False)
         return self.offset + self.solution.mean(U, self.trend(U))
 
     def latent_moments(self, U: Array) -> tuple[Array, Array]:
+        if isinstance(U, Formula):
+            return process_formula(self, U, with_variance=True)
         mean, variance = self.solution.moments(U, self.trend(U))
         return self.offset + mean, self.sigma2 * variance
 

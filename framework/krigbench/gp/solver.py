@@ -8,6 +8,7 @@ from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
 from krigbench.gp.component import Slopes, Values
 from krigbench.gp.covariance import Covariance
+from krigbench.gp.formula import NoFormula, Traced
 from krigbench.gp.response import Response
 from krigbench.gp.terms import Term
 
@@ -80,6 +81,10 @@ class Solution(ABC):
     @abstractmethod
     def residual_gradient(self, U: Array) -> Array:
         """Of the mean less the trend, shape (m, d)."""
+
+    def formulas(self, u: Traced, f: Traced) -> tuple[Traced, Traced | None]:
+        """Optional, for export: `moments` at one point. u and f are each a `Formula`."""
+        raise NoFormula(f"the solver {type(self).__name__.removesuffix('Solution')}")
 
 
 class Solver(ABC):

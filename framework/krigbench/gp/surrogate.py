@@ -11,6 +11,7 @@ from scipy.linalg import lapack
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
 from krigbench.data.runs import Runs
+from krigbench.gp.formula import Traced
 from krigbench.gp.posterior import Forecast, Posterior, from_intervals
 from krigbench.gp.state import storable
 
@@ -74,6 +75,10 @@ class Surrogate(ABC):
     def sample(self, U: Array, size: int, rng: np.random.Generator) -> Array:
         return self.mean(U) + normal_draws(self.error_covariance(U, U), size, rng)
 
+    def formula(self, u: Traced) -> Traced:
+        """For export: `mean` at one point, a `Formula`. Elementwise NumPy needs nothing more."""
+        return self.mean(u)
+
     def leave_one_out(self) -> tuple[Array, Array] | None:
         """Each run's error when it is left out, and that error over its predicted spread."""
         return None
@@ -104,6 +109,9 @@ class Constant(Surrogate):
 
     def error_covariance(self, A: Array, B: Array) -> Array:
         return np.zeros((len(A), len(B)))
+
+    def formula(self, u: Traced) -> float:
+        return self.value
 
     def leave_one_out(self) -> tuple[Array, Array]:
         return np.zeros(self.shape[0]), np.zeros(self.shape[0])

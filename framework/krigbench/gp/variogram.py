@@ -9,6 +9,7 @@ from krigbench.data.arrays import Array
 from krigbench.gp import pairwise
 from krigbench.gp.component import Slopes, Values
 from krigbench.gp.covariance import THETA, Backward, Covariance
+from krigbench.gp.formula import Formula, Traced
 from krigbench.gp.state import storable
 
 
@@ -40,6 +41,11 @@ class Variogram(Covariance):
     def cross_gradient(self, values: Values, T: Array, U: Array, weighted: Array) -> Array:
         theta, pull = values["theta"], weighted * self._decay(values, T, U)
         return 2 * theta / theta.sum() * (pull @ U - T * pull.sum(axis=1)[:, None])
+
+    def formula(self, values: Values, t: Traced, U: Array) -> Traced:
+        share = Formula.of(values["theta"] / values["theta"].sum(), "theta")
+        squared = (share * (t - Formula.of(U, "runs")) ** 2).sum()
+        return 1 - squared ** (self.exponent / 2) / self._sill(values)
 
     def variance_unit(self, values: Values) -> float:
         """So that γ(h) = σ²·(Σθh²)^(exponent/2)."""

@@ -8,6 +8,7 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.gp.component import Component, Parameter, Slopes, Values
 from krigbench.gp.covariance import Backward, Covariance
+from krigbench.gp.formula import Formula, Traced, traced
 from krigbench.gp.kernel import Kernel
 from krigbench.gp.state import storable
 
@@ -104,6 +105,10 @@ class Warped(Covariance):
     def relative_gradient(self, values: Values, T: Array, U: Array, weighted: Array) -> Array:
         by_warped = self.base.relative_gradient(values, *self._both(values, T, U), weighted)
         return by_warped * self.warp.slope(values, T)
+
+    def formula(self, values: Values, t: Traced, U: Array) -> Traced:
+        z = traced(f"the warp {type(self.warp).__name__}", self.warp.apply, values, t)
+        return self.base.formula(values, Formula.of(z, "warped"), self.warp.apply(values, U))
 
     def variance_unit(self, values: Values) -> float:
         return self.base.variance_unit(values)

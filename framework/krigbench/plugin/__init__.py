@@ -23,6 +23,7 @@ from krigbench.gp.covariance import Additive, Covariance, Product
 from krigbench.gp.dense import Dense, DenseSolution
 from krigbench.gp.ensemble import Ensemble
 from krigbench.gp.fidelity.levels import level_by_level
+from krigbench.gp.formula import Formula, Traced
 from krigbench.gp.gls import cholesky, root_mean_square
 from krigbench.gp.gradients.solution import GradientNoise
 from krigbench.gp.labels import Latent
@@ -94,6 +95,7 @@ __all__ = [
     "Facts",
     "Findings",
     "Fit",
+    "Formula",
     "GradientNoise",
     "Heading",
     "Indices",
@@ -132,6 +134,7 @@ __all__ = [
     "Table",
     "Term",
     "Text",
+    "Traced",
     "Transform",
     "TrendFit",
     "Untransformed",

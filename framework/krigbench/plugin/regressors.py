@@ -10,6 +10,7 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError
 from krigbench.data.runs import Runs
+from krigbench.gp.formula import Traced
 from krigbench.gp.surrogate import Facts, Forecast, Surrogate
 
 Estimator = Any  # another library's object, known only by its methods
@@ -60,6 +61,10 @@ class Regression(Surrogate):
             return Forecast.normal(self.mean(U), np.full(len(U), np.nan), level)
         mean, sd = map(np.ravel, self.estimator.predict(U, return_std=True))
         return Forecast.normal(mean, sd**2, level)
+
+    def formula(self, u: Traced) -> Traced:
+        """It can be exported if the estimator has a method `formula`."""
+        return self.estimator.formula(u)
 
     def facts(self) -> Facts:
         blank = "This predictor gives no variance, so its intervals and their scores are blank."

@@ -4,13 +4,23 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
+from math import prod
 
 import numpy as np
 from numpy.polynomial.legendre import legvander
 from scipy.linalg import solve_triangular
 
 from krigbench import register
-from krigbench.plugin import Array, Estimator, Indices, Regressor, check_count, spread
+from krigbench.plugin import (
+    Array,
+    Estimator,
+    Formula,
+    Indices,
+    Regressor,
+    Traced,
+    check_count,
+    spread,
+)
 
 # A term is a candidate if the q-norm of its degrees is at most the degree. A small q thins out
 # the interactions.
@@ -51,6 +61,15 @@ class _Chaos:
 
     def predict(self, U: Array) -> Array:
         return self.centre + self.scale * _basis(U, self.degrees) @ self.coefficients
+
+    def formula(self, u: Traced) -> Traced:
+        legendre = [[1.0, 2 * u[j] - 1] for j in range(self.degrees.shape[1])]
+        for P, highest in zip(legendre, self.degrees.max(axis=0), strict=True):
+            for k in range(1, highest):  # Bonnet's recursion
+                P.append(((2 * k + 1) * P[1] * P[k] - k * P[k - 1]) / (k + 1))
+        terms = [prod(P[k] for P, k in zip(legendre, row, strict=True)) for row in self.degrees]
+        weights = self.coefficients * np.sqrt(2 * self.degrees + 1).prod(axis=1)
+        return self.centre + self.scale * (Formula.stack(terms, "terms") @ weights)
 
     def _rising_degrees(self, U: Array, z: Array, norm: float) -> Iterator[tuple[float, Indices]]:
         # On k levels, a polynomial of degree k only repeats the lower ones.

@@ -1,0 +1,84 @@
+"""A whole model as one formula of the point in the user's units, which every language writes."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from krigbench.data.coding import Coding
+from krigbench.gp.curves import Basis
+from krigbench.gp.formula import Formula, NoFormula, Routine, Traced, traced
+from krigbench.gp.posterior import LEVEL, Posterior
+from krigbench.models.model import Model
+from krigbench.models.several import SeveralModel
+
+
+def predictions(model: Model) -> Routine:
+    """To a vector of the responses."""
+    parts, basis = parts_of(model)
+
+    def body(x: Traced) -> Traced:
+        means = Formula.stack(_each(parts, x, _mean), "scores" if basis else "y")
+        return _vector(basis.expand(means)) if basis else means
+
+    note = "The responses at a point of numbers. u is that point on the unit cube of the runs."
+    return Routine.of("evaluate", note, body, len(model.names), "x")
+
+
+def bounds(model: Model, check: Callable[[Model], bool]) -> Routine:
+    """To the responses' lower 95% bounds, then the upper. They are NaN where `check` fails."""
+    parts, basis = parts_of(model)
+    score = ndtri(0.5 + LEVEL / 2)
+
+    def belief(part: Model, u: Traced) -> Posterior | None:
+        return traced("its intervals", part.surrogate.posterior, u, False) if check(part) else None
+
+    def body(x: Traced) -> Traced:
+        beliefs = _each(parts, x, belief)
+        if basis and all(beliefs):
+            means = Formula.stack([each.mean for each in beliefs])
+            whole = basis.posterior(means, Formula.stack([each.variance for each in beliefs]))
+            sides = [_vector(whole.at(side * score)) for side in (-1, 1)]
+            return Formula.stack([side[k] for side in sides for k in range(len(model.responses))])
+        beliefs = [None] * len(model.responses) if basis else beliefs
+        ends = [each.at(side * score) if each else np.nan for side in (-1, 1) for each in beliefs]
+        return Formula.stack(ends)
+
+    def named(x: Traced) -> Traced:
+        return traced("its intervals", body, x)
+
+    return Routine.of("bounds", "The 95 percent intervals.", named, len(model.names), "x")
+
+
+def parts_of(model: Model) -> tuple[list[Model], Basis | None]:
+    if isinstance(model, SeveralModel):
+        return model.parts, model.surrogate.basis
+    return [model], None
+
+
+def _mean(part: Model, u: Traced) -> Traced:
+    name = (part.predictor or {}).get("name", type(part.surrogate).__name__)
+    mean = Formula.of(traced(f"the predictor {name}", part.surrogate.formula, u))
+    if mean.shape not in ((), (1,)):
+        raise NoFormula(f"the predictor {name}")
+    return mean.sum()
+
+
+def _each(parts: list[Model], x: Traced, state: Callable[[Model, Traced], Traced]) -> list[Traced]:
+    return [state(part, _on_the_cube(part.runs.coding, x)) for part in parts]
+
+
+def _on_the_cube(coding: Coding, x: Traced) -> Traced:
+    columns = []
+    for j, group in zip(coding.varying, coding.groups, strict=True):
+        if len(group) > 1:
+            columns += [x[j] == position for position in range(len(group))]
+        else:
+            (at,) = group
+            value = np.log(x[j]) if coding.logarithmic[at] else x[j]
+            columns.append((value - coding.ends[0, at]) / coding.span[at])
+    return Formula.stack(columns, "u")
+
+
+def _vector(formula: Traced) -> Traced:
+    return Formula.of(formula, "y") if formula.shape else Formula.stack([formula], "y")
