@@ -13,6 +13,7 @@ from krigbench.data.preparing import prepare_runs
 from krigbench.gp.threads import side_by_side, threads_for
 from krigbench.plugin import Search, one_thread
 from krigbench_plugins.optimizers.descent import descend
+from krigbench_plugins.predictors.auto.portfolio import Portfolio
 
 
 def piston(n):
@@ -60,3 +61,20 @@ def test_fits_go_side_by_side_only_where_the_caller_allows():
         with threadpool_limits(2), limit(), threads_for(150):
             used = side_by_side(lambda _: threading.current_thread(), "ab", 150)
         assert set(used) == {threading.current_thread()}
+
+
+def test_auto_is_the_same_on_any_number_of_cores(monkeypatch):
+    sample, threads = kb.problem("ishigami").observe(kb.design("lhs", 100, 3, 1)), set()
+    estimate = Portfolio._estimate
+
+    def watched(*arguments):
+        threads.add(threading.current_thread())
+        return estimate(*arguments)
+
+    monkeypatch.setattr(Portfolio, "_estimate", watched)
+    forecasts = []
+    for cores in (1, 3):
+        with threadpool_limits(cores):
+            forecasts.append(kb.fit(sample.X, sample.y, "auto").forecast(0.9 * sample.X))
+        assert (len(threads) > 1) == (cores > 1)
+    assert np.array_equal(*forecasts)

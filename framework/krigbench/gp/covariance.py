@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from krigbench.data.arrays import Array
-from krigbench.gp import pairwise
+from krigbench.gp import crossing, pairwise
 from krigbench.gp.component import Component, Parameter, Slopes, Values
 from krigbench.gp.formula import Formula, NoFormula, Traced, traced
 from krigbench.gp.kernel import Kernel
@@ -84,8 +84,13 @@ class Product(Covariance):
         return R, backward
 
     def cross(self, values: Values, T: Array, U: Array) -> Array:
-        logs = self._logs(values["theta"], T, U)
-        return np.exp(logs, out=logs)
+        kernel, theta = self.kernel, values["theta"]
+        if kernel.exponential and kernel.power == 2:
+            logs = self._logs(theta, T, U)
+            return np.exp(logs, out=logs)
+        if kernel.radial:
+            return crossing.correlation(kernel, np.maximum(_squared(theta, T, U), 0))
+        return crossing.multiplied(kernel, theta, T, U)
 
     def relative_cross(self, values: Values, T: Array, U: Array) -> tuple[Array, Array]:
         logs = self._logs(values["theta"], T, U)
@@ -179,8 +184,7 @@ class Additive(Covariance):
 
     def cross(self, values: Values, T: Array, U: Array) -> Array:
         weight, r = values[_WEIGHT.name], self.base.cross(values, T, U)
-        for j, (_, s) in enumerate(_gaps(self.kernel, values[_PHI.name], T, U)):
-            r += weight[j] * np.exp(self.kernel.log_correlation(s))
+        r += crossing.added(self.kernel, values[_PHI.name], weight, T, U)
         r /= 1 + weight.sum()
         return r
 

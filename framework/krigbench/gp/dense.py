@@ -84,7 +84,7 @@ class DenseSolution(Gls, Solution):
 
     def _error_parts(self, f: Array, r: Array, factor: Array) -> tuple[Array, Array]:
         """Columns v and e for each point, such that its error variance is σ²(1 − vᵀv + eᵀe)."""
-        explained = blas.dtrsm(1.0, self.factor, r.T, lower=1, overwrite_b=1)
+        explained = self.whiten_many(r.T)
         return explained, self._trend_error(f, explained)
 
     def _trend_error(self, f: Array, whitened_weights: Array) -> Array:

@@ -49,7 +49,7 @@ from krigbench.gp.terms import (
     polynomial_terms,
     term_name,
 )
-from krigbench.gp.threads import one_thread
+from krigbench.gp.threads import one_thread, side_by_side
 from krigbench.gp.trend_fit import TrendFit
 from krigbench.gp.variogram import Variogram
 from krigbench.gp.warp import Warp, Warped
@@ -174,6 +174,7 @@ __all__ = [
     "root_mean_square",
     "run_source",
     "score",
+    "side_by_side",
     "spread",
     "stop_workers",
     "storable",

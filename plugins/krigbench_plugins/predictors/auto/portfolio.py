@@ -1,5 +1,6 @@
 """Fitting the recipes to a set of runs."""
 
+import threading
 from collections.abc import Collection
 from dataclasses import replace
 from functools import cached_property, partial
@@ -7,7 +8,17 @@ from functools import cached_property, partial
 import numpy as np
 
 from krigbench import Kriging, Runs
-from krigbench.plugin import Array, Latent, Noise, Process, Search, create, root_mean_square, stream
+from krigbench.plugin import (
+    Array,
+    Latent,
+    Noise,
+    Process,
+    Search,
+    create,
+    root_mean_square,
+    side_by_side,
+    stream,
+)
 from krigbench_plugins.optimizers.descent import descend
 from krigbench_plugins.predictors._jointly_robust import JointlyRobust
 from krigbench_plugins.predictors.auto.levels import is_coarse, one_at_a_time
@@ -48,10 +59,15 @@ class Portfolio:
         if noise is not None:
             self.without.add("noise")
         self._fitted: dict[tuple[Recipe, str], Process] = {}
+        self._turns: dict[tuple[Recipe, str], threading.RLock] = {}
 
     def fit_all(self) -> list[Process]:
         chains = [*(COARSE_CHAINS if self.coarse else CHAINS)]
         chains += [WITH_LABELS] * bool(self.runs.coding.labelled.any())
+        # The longest line of descent first, and beside it those that do not wait for it.
+        order = [chains[0][-1], *(recipe for chain in chains[::-1] for recipe in chain)]
+        if _one_parent_each(order, self.without):
+            side_by_side(self.fit, order, len(self.runs.y))
         members = [self.fit(recipe) for chain in chains for recipe in chain]
         return list(dict.fromkeys(members)) + self._with_trend()
 
@@ -60,8 +76,9 @@ class Portfolio:
         scale = (transform or self._transform) if recipe.transform else "none"
         if (recipe, scale) not in self._fitted:
             parent = recipe.parent and self.fit(recipe.parent, transform)
-            if (recipe, scale) not in self._fitted:  # `without` can make it its own parent
-                self._fitted[recipe, scale] = self._estimate(recipe, scale, parent)
+            with self._turns.setdefault((recipe, scale), threading.RLock()):
+                if (recipe, scale) not in self._fitted:  # `without` can make it its own parent
+                    self._fitted[recipe, scale] = self._estimate(recipe, scale, parent)
         return self._fitted[recipe, scale]
 
     @cached_property
@@ -131,6 +148,19 @@ def _started(draft: Process, parent: Process) -> Process:
         placed = draft.covariance.placed(draft.values, parent.runs.unit, parent.latent_mean)
         return replace(draft, values=placed)
     return draft
+
+
+def _one_parent_each(recipes: list[Recipe], without: Collection[str]) -> bool:
+    """If `without` makes two recipes one, the order of fitting decides where that one starts."""
+    parents: dict[Recipe, Recipe | None] = {}
+    for ancestor in recipes:
+        recipe: Recipe | None = ancestor
+        while recipe:
+            own, parent = recipe.without(without), recipe.parent and recipe.parent.without(without)
+            if parent != own and parents.setdefault(own, parent) != parent:
+                return False
+            recipe = recipe.parent
+    return True
 
 
 def _beyond_reach(runs: Runs) -> list[str]:
