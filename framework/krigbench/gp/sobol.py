@@ -11,6 +11,7 @@ from krigbench.data.seeds import stream
 from krigbench.gp.lattice import even_sample
 from krigbench.gp.paths import Paths
 from krigbench.gp.posterior import LEVEL
+from krigbench.gp.response import spread
 from krigbench.gp.surrogate import Surrogate
 
 # From (m, d) independent uniform numbers, a column for each input, to a surrogate's m points.
@@ -70,6 +71,11 @@ def sobol_indices(
         low, high = np.quantile(changes, [0.5 - LEVEL / 2, 0.5 + LEVEL / 2], axis=1)
         # Draws are rougher than the truth may be, which shifts them all to one side.
         below, above = np.maximum([-low, high], (high - low) / 2)
+        # The draws share the model's form. What it leaves unexplained may belong to any input.
+        size = spread(values[:2].ravel())
+        unexplained = (paths.typical_sd / np.hypot(size, paths.typical_sd)) ** 2
+        below = np.maximum(below, unexplained * indices)
+        above = np.maximum(above, unexplained * (1 - indices))
     indices[0] = np.minimum(*indices)
     bounds = indices - np.hypot(below, by_sample), indices + np.hypot(above, by_sample)
     first, total = np.clip([indices, *bounds], 0, 1).swapaxes(0, 1)
