@@ -65,3 +65,9 @@ def test_predictions_follow_students_t(model, tmp_path):
     assert_allclose(model.posterior(POINTS).log_probability(y), expected.logcdf(y), rtol=1e-6)
     draws = model.sample(POINTS, 40_000)
     assert_allclose(np.mean(draws > expected.ppf(0.99), axis=0), 0.01, atol=0.002)
+
+
+def test_a_linear_input_on_a_grid_does_not_blow_the_intervals_up():
+    grid = np.stack(np.meshgrid(*[[0, 0.5, 1]] * 3), -1).reshape(-1, 3)
+    y = (1 + 2 * grid[:, 0]) ** 3 / (1 + 3 * grid[:, 1]) ** 3 * (1 + 3 * grid[:, 2])
+    assert kb.fit(grid, y, "robust").forecast([0.25, 0.25, 0.25]).sd < 5 * y.std()

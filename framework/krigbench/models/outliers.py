@@ -115,6 +115,8 @@ def _suspects(y: Array, errors: Array, scores: Array) -> Indices:
     typical = _typical(deviations)
     errors, scores = np.abs(np.nan_to_num([errors, scores], posinf=0, neginf=0))
     odd = (scores > _SUSPECT * _typical(scores)) & (errors > _MATERIAL * typical)
+    # A transform that bends to a wrong run leaves its score modest, but not its error.
+    odd |= (scores > _PLAUSIBLE * _typical(scores)) & (errors > _PLAUSIBLE * typical)
     worst = np.argsort(-scores * odd)[: min(odd.sum(), _MOST_SUSPECTS, 1 + len(y) // 10)]
     # A model hides a gross error by a transform, and equal codes vouch for each other in it.
     gross = _far_from_the_rest(y) & ((errors > _SUSPECT * _typical(errors)) | ~errors.any())

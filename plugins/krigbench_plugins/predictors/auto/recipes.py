@@ -34,7 +34,6 @@ BENT = SCALED.then(warp=True)
 # For smooth functions that the runs resolve.
 PLAIN = Recipe()
 _FLEXIBLE = {"additive": True, "noise": True}
-_SMOOTH_BENT = BENT.then(kernel="gaussian", prior=None)
 
 _STEADY = CAUTIOUS.then(kernel="gaussian", noise=True)
 
@@ -49,8 +48,7 @@ CHAINS = (
         BENT.then(**_FLEXIBLE),
         BENT.then(kernel="matern32", noise=True),
         BENT.then(kernel="gaussian", noise=True),
-        _SMOOTH_BENT,
-        _SMOOTH_BENT.then(**_FLEXIBLE),
+        BENT.then(kernel="gaussian", prior=None),
     ),
     (PLAIN, PLAIN.then(additive=True), PLAIN.then(warp=True).then(**_FLEXIBLE)),
 )

@@ -20,12 +20,13 @@ _LIKELIHOOD_SHARE = 0.9
 # A transform can stretch a floor of tiny responses until their likelihood outweighs any error.
 _MOST_FLATTERY = 1.0
 # What a member pays, in deviance, for each thing that it was free to choose.
-_PARAMETER, _TERM, _TRANSFORM, _LABEL_POSITION, _SQUARED_BEND = 0.5, 6.0, 8.0, 2.0, 1.7
-# The prior on θ earns back more than its parameters cost.
-_PRIOR, _PRIOR_PER_INPUT = 10.0, 1.0
-_GAUSSIAN = 0.3  # it predicts its own runs better than it does new points
+_PARAMETER, _TERM, _TRANSFORM, _LABEL_POSITION, _SQUARED_BEND = 0.85, 6.0, 9.0, 2.0, 1.6
+# The prior on θ makes parameters cheap, and earns a bonus besides.
+_HELD_PARAMETER, _PRIOR, _PRIOR_PER_INPUT = 0.2, 9.0, 0.35
+_GAUSSIAN = 0.2  # it predicts its own runs better than it does new points
 _MOST_HEDGE = 0.35  # of the doubts, for an unwarped member beside a winner that cannot be checked
 _CHECKING_RUNS = 4  # so many more runs than parameters cut that hedge by a factor e
+_LUCK, _MOST_LUCK = 0.15, 3.0  # of a lead in score; and the most that it inflates a variance
 _NEARLY_FULL_BEND = 4.5
 _BOX_POINTS = 128
 
@@ -53,6 +54,8 @@ def weigh(members: Sequence[Process]) -> Verdict:
     kept = order[(np.maximum(weights, doubts) >= LEAST_DOUBT)[order] | (order == order[0])]
     chosen = tuple(members[at] for at in kept)
     inflation = np.array([(_coarse_inflation if coarse else _inflation)(each) for each in chosen])
+    if not coarse:
+        inflation *= _curse(members, scores)[kept]
     return Verdict(chosen, *(x[kept] / x[kept].sum() for x in (weights, doubts)), inflation)
 
 
@@ -61,7 +64,7 @@ def score(member: Process) -> float:
     leave_one_out, likelihood = _fit(member)
     values = member.values
     choices = (
-        _PARAMETER * _parameters(member)
+        (_HELD_PARAMETER if member.prior else _PARAMETER) * _parameters(member)
         + _TERM * len(member.terms)
         + _TRANSFORM * member.transformed
         + _LABEL_POSITION * len(values.get("label_position", ()))
@@ -106,12 +109,23 @@ def _hedged(doubts: Array, members: Sequence[Process], scores: Array, coarse: bo
     """A warp can explain few levels exactly, and so can anything with a parameter for each run."""
     best = members[scores.argmin()]
     unchecked = 1.0 if coarse else np.exp(min(_parameters(best) - len(best.z), 0) / _CHECKING_RUNS)
-    sober = [member.prior and "warp" not in member.values for member in members]
-    if not any(sober) or (best.prior and "warp" not in best.values):
+    sober = list(map(_is_sober, members))
+    if not any(sober) or _is_sober(best):
         return doubts
     hedged = (1 - _MOST_HEDGE * unchecked) * doubts
     hedged[np.where(sober, scores, np.inf).argmin()] += _MOST_HEDGE * unchecked
     return hedged
+
+
+def _curse(members: Sequence[Process], scores: Array) -> Array:
+    """The further a member claims to be ahead of the sober ones, the more of that lead is luck."""
+    sober = scores[list(map(_is_sober, members))]
+    lead = np.maximum(sober.min() - scores, 0) if len(sober) else np.zeros(len(scores))
+    return np.exp(np.minimum(_LUCK * lead, np.log(_MOST_LUCK)))
+
+
+def _is_sober(member: Process) -> bool:
+    return bool(member.prior) and "warp" not in member.values
 
 
 def _inflation(member: Process) -> float:
