@@ -39,7 +39,16 @@ class Plot:
     on_page: bool = True  # False for a file alone, where the page has the same as a table
 
 
-Block = Heading | Text | Table | Plot
+@dataclass(frozen=True)
+class Live:
+    """A figure that the framework's own script draws, with any user's text in it as data."""
+
+    name: str
+    script: str = field(repr=False)
+    caption: str = ""
+
+
+Block = Heading | Text | Table | Plot | Live
 
 
 def format_cell(value: object) -> str:

@@ -15,6 +15,7 @@ from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text, format_ce
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, fixed_panels, short
 from krigbench.report.curves import curve_lines, curve_plots
 from krigbench.report.influence import effect_blocks, sensitivity_blocks
+from krigbench.report.profiler import profiler_blocks
 from krigbench.report.verdict import curve_verdict, verdict_lines
 from krigbench.report.wording import counted, model_lines, number, trend_equation
 
@@ -49,7 +50,8 @@ def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = N
     if model.runs.targets:
         (_, verdict), *reasons = curve_verdict(model, row)
         opening = [Text(verdict, lead=True), Table((), [*reasons, *curve_lines(model)])]
-        return [*opening, *_scores(row), *curve_plots(model, tested)]
+        profiler = [Heading("Profiler"), *profiler_blocks(model)]
+        return [*opening, *_scores(row), *curve_plots(model, tested), *profiler]
     errors = None if tested is None else tested[0] - tested[1].mean
     (_, verdict), *reasons = verdict_lines(model, row, errors)
     read = [("Data", note) for note in row.get("data_notes", ())]
@@ -58,6 +60,7 @@ def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = N
         "Scores": _scores(row),
         "Sensitivities": sensitivity_blocks(model),
         "Main effects": effect_blocks(model),
+        "Profiler": profiler_blocks(model),
         "Test set": [] if tested is None else [_test_plot(model, *tested)],
         "Leave-one-out": _leave_one_out(model),
         "Model": [Table((), model_lines(model))],
