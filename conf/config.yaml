@@ -57,7 +57,7 @@ simulator:         # task=optimize: a command or a function; with neither, the p
   templates: null  # files or folders, copied to each run's folder with {a} filled in
   result: null     # a JSON or CSV file that the command writes, in place of printed lines
   patience: 5      # stop if this many first runs all fail
-model: null        # task=predict, suggest, export: a model.npz
+model: null        # task=predict, suggest, export, propagate: a model.npz
 points: null       # task=predict: a table of points
 results: null      # task=report: folders to join, as in a,b; without any, the MLflow experiment
 kind: null         # task=list: one kind of plugin, or experiment, or key
@@ -68,6 +68,10 @@ suggest:
   k: 1
   rule: variance   # or improvement
   goal: min        # or max
+distributions: null # task=propagate: as in load:normal:100:10,alloy:a=0.7/b=0.3, or a file of them
+propagate:
+  points: 8192     # in the sample of the inputs
+  responses: null  # names; by default all
 export:
   format: python   # or c, or javascript
 tracking:

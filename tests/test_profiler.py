@@ -5,13 +5,13 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from browser import DESKTOP, PHONE, chromium
-from test_export import HOSTILE, mixed, runs
 
 import krigbench as kb
+from browser import DESKTOP, PHONE, chromium
 from krigbench.report.page import write_page
 from krigbench.report.profiler import MOST_RUNS, profiler_blocks
 from krigbench.report.single import run_blocks
+from test_export import HOSTILE, mixed, runs
 
 
 @pytest.fixture(scope="module")
@@ -95,7 +95,7 @@ def test_names_stay_text_and_a_phone_is_wide_enough(page, tmp_path):
     responses = pd.DataFrame({"<img src=x onerror=alert(1)>": y, "<!--<script>": X[:, 0] * y})
     model = kb.fit(pd.DataFrame(X, columns=HOSTILE), responses, kernel="matern52")
     show(page, profiler_blocks(model), tmp_path, PHONE)
-    assert page.each(".cards label", "e.textContent.trim()") == list(model.names)
+    assert page.each(".cards label", "e.textContent.slice(0, -1)") == list(model.names)
     assert not page.each("#profiler img, #profiler b")
     assert page.value("document.documentElement.scrollWidth") <= PHONE[0]
     assert_reads_as_python(page, model, chosen_point(page))

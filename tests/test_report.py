@@ -126,7 +126,7 @@ def test_a_runs_page_has_every_plot_and_keeps_names_as_text(tmp_path, figures):
 def assert_names_stay_text(folder, blocks):
     write_page(folder / "report.html", HOSTILE[0], blocks)
     page = (folder / "report.html").read_text(encoding="utf-8")
-    assert "<script" not in page
+    assert page.count("<script") == page.count('id="profiler"')
     assert all(name in html.unescape(page) for name in HOSTILE)
     assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
 

@@ -35,6 +35,10 @@ TASKS = {
         sweeps=True,
     ),
     "export": Task("exporting.run_export", "task=export model=DIR/model.npz export.format=c"),
+    "propagate": Task(
+        "propagating.run_propagate",
+        "task=propagate model=DIR/model.npz distributions=load:normal:100:10",
+    ),
     "report": Task("reporting.run_report", "task=report results=DIR"),
     "study": Task("studies.run_studies", "study=sealing", sweeps=True),
     "list": Task("catalogue.run_list", "task=list kind=predictor"),

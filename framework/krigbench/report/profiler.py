@@ -101,7 +101,8 @@ def _columns(table: Array) -> int:
 def _outline(model: Model) -> dict[str, object]:
     runs, Y = model.runs, model.y.reshape(len(model.y), -1)
     inputs = [
-        vars(each) | {"varies": j in runs.coding.varying} for j, each in enumerate(runs.space.inputs)
+        vars(each) | {"varies": j in runs.coding.varying}
+        for j, each in enumerate(runs.space.inputs)
     ]
     return {
         "inputs": inputs,

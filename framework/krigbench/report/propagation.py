@@ -1,0 +1,125 @@
+"""The words, tables and plots of task=propagate."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from krigbench.data.arrays import Array
+from krigbench.gp.sobol import Estimate
+from krigbench.models.propagation import Propagated
+from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
+from krigbench.plugin.drawing import COLOURS, finish, panels, short
+
+Limits = tuple[float, float]
+NO_LIMITS = (-math.inf, math.inf)
+ABOUT_INTERVALS = (
+    "Each range is a 95% interval for what the runs leave unknown about the simulator, and for the "
+    "finite sample. The inputs are taken to be independent."
+)
+_STEPS = 200
+_MOST_BARS = 15
+
+
+def figures(found: Propagated, limits: Limits) -> dict[str, Estimate]:
+    passing = {f"probability {_beyond(limits)}": found.probability(*limits)}
+    return found.summary() | (passing if limits != NO_LIMITS else {})
+
+
+def headline(found: Propagated, limits: Limits) -> str:
+    summary, write = found.summary(), _writer(found)
+    low, high = (write(summary[f"{tail}% quantile"].value) for tail in (5, 95))
+    text = (
+        f"{found.response} has mean {write(summary['mean'].value)}, and lies between {low} and "
+        f"{high} nine times in ten."
+    )
+    if limits != NO_LIMITS:
+        value, lower, upper = (f"{100 * p:.3g}%" for p in found.probability(*limits))
+        text += f" It is {_beyond(limits)} with probability {value} ({lower} to {upper})."
+    if not found.drawn:
+        text += " This predictor states no joint uncertainty, so the ranges leave out its error."
+    return text
+
+
+def tables(found: Propagated, limits: Limits, names: Sequence[str]) -> list[Block]:
+    """`names` are those of the inputs that vary."""
+    write, summary = _writer(found), found.summary()
+    rows = [
+        [name, *(write(x) if name in summary else f"{100 * x:.3g}%" for x in estimate)]
+        for name, estimate in figures(found, limits).items()
+    ]
+    blocks: list[Block] = [Table(["", "Estimate", "From", "To"], rows, found.response)]
+    if indices := found.sensitivities:
+        shares = [
+            [names[j], *(_share(each, j) for each in (indices.first, indices.total))]
+            for j in np.argsort(-indices.total.value)
+        ]
+        caption = f"Sobol indices: each input's share of the variance of {found.response}"
+        blocks.append(Table(["Input", "Alone", "With its interactions"], shares, caption))
+    return blocks
+
+
+def response_blocks(
+    found: Propagated, limits: Limits, names: Sequence[str], number: int
+) -> list[Block]:
+    plots = [_distribution(found, limits, number), *_indices(found, names, number)]
+    return [Heading(found.response), *tables(found, limits, names), *plots]
+
+
+def _distribution(found: Propagated, limits: Limits, number: int) -> Plot:
+    figure, (left, right) = panels(2, 2)
+    ordered = np.sort(found.values, axis=1)
+    shares = (np.arange(_STEPS) + 0.5) / _STEPS
+    curves = ordered[:, (shares * ordered.shape[1]).astype(int)]
+    ends = np.quantile(ordered[0], [0.0005, 0.9995])
+    left.hist(ordered[0], 50, range=tuple(ends), color=COLOURS[0])
+    left.set(ylabel="points of the sample")
+    caption = f"The predicted distribution of {found.response}."
+    if found.drawn:
+        band = np.quantile(curves[1:], [0.025, 0.975], axis=0)
+        right.fill_betweenx(shares, *band, color=COLOURS[0], alpha=0.25, linewidth=0)
+        caption += " The band holds 95% of the curves that the runs leave plausible."
+    right.plot(curves[0], shares, color=COLOURS[0])
+    right.set(ylabel="probability of lying below")
+    for panel in (left, right):
+        panel.set_xlabel(short(found.response))
+        for limit in filter(math.isfinite, limits):
+            panel.axvline(limit, color=COLOURS[1])
+    caption += " An orange line is a limit." * (limits != NO_LIMITS)
+    return finish(f"distribution_{number}", figure, caption)
+
+
+def _indices(found: Propagated, names: Sequence[str], number: int) -> list[Plot]:
+    if not (indices := found.sensitivities) or len(names) < 2:
+        return []
+    figure, (panel,) = panels()
+    order = np.argsort(indices.total.value)[-_MOST_BARS:]
+    for estimate, shift, colour in zip(indices[:2], (0.2, -0.2), COLOURS, strict=False):
+        value, lower, upper = (100 * each[order] for each in estimate)
+        errors = np.maximum([value - lower, upper - value], 0)
+        panel.barh(np.arange(len(order)) + shift, value, 0.4, xerr=errors, color=colour)
+    panel.set_yticks(range(len(order)), [short(names[j], 20) for j in order])
+    panel.set_xlabel("% of the variance")
+    caption = "The strongest inputs' shares: alone (blue), and with their interactions (orange)."
+    return [finish(f"sobol_{number}", figure, caption)]
+
+
+def opening(sentences: Sequence[str], warnings: Sequence[str]) -> list[Block]:
+    return [*(Text(text, lead=True) for text in (*warnings, *sentences)), Text(ABOUT_INTERVALS)]
+
+
+def _writer(found: Propagated) -> Callable[[Array | float], str]:
+    """With enough digits to show the scatter, however far from 0 it lies."""
+    y = found.values[0]
+    ratio = np.abs(y).max() / np.ptp(y) if np.ptp(y) else 1
+    digits = 4 + int(np.clip(np.log10(ratio), 0, 11))
+    return lambda value: f"{value:.{digits}g}"
+
+
+def _share(estimate: Estimate, j: int) -> str:
+    return "{:.1%} ({:.1%} to {:.1%})".format(*(each[j] for each in estimate))
+
+
+def _beyond(limits: Limits) -> str:
+    sides = zip(("below", "above"), limits, strict=True)
+    return " or ".join(f"{side} {limit:.12g}" for side, limit in sides if math.isfinite(limit))
