@@ -128,7 +128,8 @@ class Portfolio:
 
 def _tamed_if_unsure(member: Process) -> Process:
     """Only a member that predicts its runs well may predict far beyond the largest of them."""
-    if root_mean_square(member.latent_loo[0]) < _SURE:
+    checked = len(member.z) > sum(len(member.values[name]) for name in member.estimated)
+    if checked and root_mean_square(member.latent_loo[0]) < _SURE:
         return member
     return replace(member, transform=replace(member.transform, far=False))  # type: ignore[type-var]
 

@@ -45,10 +45,10 @@ CHAINS = (
         CAUTIOUS.then(kernel="matern32", noise=True),
         SCALED,
         BENT,
-        BENT.then(**_FLEXIBLE),
         BENT.then(kernel="matern32", noise=True),
         BENT.then(kernel="gaussian", noise=True),
         BENT.then(kernel="gaussian", prior=None),
+        BENT.then(**_FLEXIBLE),
     ),
     (PLAIN, PLAIN.then(additive=True), PLAIN.then(warp=True).then(**_FLEXIBLE)),
 )
