@@ -157,6 +157,19 @@ def test_points_by_name_and_bad_points(labelled, tmp_path):
     assert np.isnan(run_file(labelled, "c", bad, tmp_path)).all()
 
 
+@pytest.mark.parametrize(
+    "options",
+    [{"kernel": "matern52", "warp": True, "additive": True}, {"transform": "log"}],
+    ids=str,
+)
+def test_a_fit_to_gradients(options, tmp_path):
+    X = runs(12, 2)[0]
+    y = np.exp(np.sin(5 * X[:, 0]) + X[:, 1] ** 2)
+    G = y[:, None] * np.column_stack([5 * np.cos(5 * X[:, 0]), 2 * X[:, 1]])
+    G[::3, 0] = np.nan
+    assert_agrees(kb.fit(X, y, gradients=G, **options), tmp_path)
+
+
 def test_several_responses_one_of_them_constant(tmp_path):
     X, y = runs()
     assert_agrees(kb.fit(X, np.column_stack([y, -1e-9 / y, np.full(len(y), 7.0)])), tmp_path)

@@ -1,5 +1,6 @@
 """The profiler, in a real browser, against Python's numbers."""
 
+import itertools
 import re
 
 import numpy as np
@@ -77,6 +78,15 @@ def test_intervals_agree_for_each_kind_of_model(page, options, tmp_path):
     model = kb.fit(*runs(), **options)
     show(page, profiler_blocks(model), tmp_path)
     page.click("#profiler [type=range]", 0.97)
+    assert_reads_as_python(page, model, chosen_point(page))
+
+
+def test_autos_doubts_between_the_levels_of_a_factorial(page, tmp_path):
+    X = np.array(list(itertools.product([0.0, 1.0, 2.0], repeat=2)))
+    model = kb.fit(X, np.sin(X[:, 0]) + X.prod(axis=1), "auto")
+    assert model.surrogate.unseen
+    show(page, profiler_blocks(model), tmp_path)
+    page.click("#profiler [type=range]", 0.8)  # the other input stays where distances tie
     assert_reads_as_python(page, model, chosen_point(page))
 
 

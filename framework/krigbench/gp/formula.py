@@ -58,12 +58,22 @@ class Formula(NDArrayOperatorsMixin):
     def stack(cls, numbers: Sequence[Traced], name: str = "") -> Traced:
         return cls("stack", tuple(map(cls.of, numbers)), (len(numbers),), name=name)
 
-    def sum(self, accurate: bool = False) -> Traced:
-        """`accurate` is for a vector of large terms that nearly cancel."""
+    def sum(self, axis: int = -1, accurate: bool = False) -> Traced:
+        """Along the last axis. `accurate` is for a vector of large terms that nearly cancel."""
+        if axis not in (-1, len(self.shape)):
+            raise TypeError("it sums along another axis than the last")
         return self._reduced("accurate_sum" if accurate else "sum")
 
     def max(self) -> Traced:
         return self._reduced("max")
+
+    def smallest(self, rank: int = 1) -> Traced:
+        """The entry of a vector that sorting would put in this place, counted from 1."""
+        found: Traced = -(-self).max()
+        for _ in range(rank - 1):
+            following = -np.where(self > found, -self, -np.inf).max()
+            found = np.where((self <= found).sum() >= rank, found, following)
+        return found
 
     def clip(self, low: Traced, high: Traced = np.inf) -> Traced:
         return np.minimum(np.maximum(self, low), high)

@@ -21,7 +21,6 @@ from krigbench.models.model import Model
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
 _DRAWS = 128
 _PARTS = 4  # of the sample, whose disagreement measures its error
-_SOBOL_SHARE = 4  # the indices take d + 2 predictions a point, so they get fewer points
 _TAILS = (0.5 - LEVEL / 2, 0.5 + LEVEL / 2)
 _UNSEEN = 3  # with no hit in m trials, the probability may still be 3/m
 
@@ -93,7 +92,7 @@ def propagate(
         values = paths.at(model.runs.to_unit(X), rough) if paths else model.predict(X)[None]
         indices = None
         if np.ptp(values[0]):
-            indices = sobol_indices(surrogate, sampler, d, len(X) // _SOBOL_SHARE, seed)
+            indices = sobol_indices(surrogate, sampler, d, len(X), seed)
     return Propagated(model.runs.target, values, indices)
 
 

@@ -57,10 +57,9 @@ class Calibrated(Revised):
     even: bool = False  # the predictor has no variance, so the scale is in y's units
 
     def posterior(self, U: Array, noise: bool) -> Posterior:
-        variance = np.full(len(U), self._factor)
         if self.even:
-            return Student(self.plain.mean(U), variance, self.freedom)
-        scores = Student(np.zeros(len(U)), variance, self.freedom)
+            return Student(self.plain.mean(U), np.full(len(U), self._factor), self.freedom)
+        scores = Student(np.zeros(1), np.array([self._factor]), self.freedom)  # alike at all points
         return Rescored(self.plain.posterior(U, noise), scores)
 
     def error_covariance(self, A: Array, B: Array) -> Array:

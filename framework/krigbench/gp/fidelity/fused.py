@@ -8,6 +8,7 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
 from krigbench.gp.ensemble import DISAGREEMENT, MAX_MEMBERS, Pooled
+from krigbench.gp.formula import Traced, traced
 from krigbench.gp.posterior import Forecast, Posterior
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import Facts, Surrogate
@@ -87,6 +88,9 @@ class OnAnotherCube(Surrogate):
 
     def error_covariance(self, A: Array, B: Array) -> Array:
         return self.model.error_covariance(self._own(A), self._own(B))
+
+    def formula(self, u: Traced) -> Traced:
+        return traced("its link between fidelities", self.mean, u)
 
     def leave_one_out(self) -> tuple[Array, Array] | None:
         found = self.model.leave_one_out()

@@ -9,7 +9,9 @@ from scipy.linalg import blas
 from krigbench.data.arrays import Array
 from krigbench.gp import objectives
 from krigbench.gp.component import Component, Parameter, Slopes, Values
+from krigbench.gp.formula import Formula, Traced
 from krigbench.gp.gls import Gls, cholesky, invert_triangle
+from krigbench.gp.gradients.formula import along
 from krigbench.gp.gradients.joint import Sites, joint
 from krigbench.gp.priors import AlikePrior
 from krigbench.gp.solver import Derivatives, Solution, Solver, System
@@ -158,6 +160,15 @@ class GradientSolution(Solution):
             K, backward = joint(system.covariance, system.values, Sites.of(T), self.sites)
             found.append(backward(np.broadcast_to(weights, K.shape)).by_points)
         return np.vstack(found)
+
+    def formulas(self, u: Traced, f: Traced) -> tuple[Traced, None]:
+        covariance, values, U = self.system.covariance, self.system.values, self.sites.points
+        weights, by_input = np.zeros((1 + len(self.sites.by), len(U))), np.zeros(U.shape)
+        weights.flat[self.known] = self.alpha
+        by_input[:, self.sites.by] = weights[1:].T
+        terms = Formula.of(weights[0], "weights") * covariance.formula(values, u, U)
+        terms += along(covariance, values, u, U, by_input)
+        return (self.beta * f).sum() + terms.sum(accurate=True), None
 
     def _trend(self) -> Array:
         system, by = self.system, self.sites.by

@@ -16,7 +16,7 @@ from krigbench.models.export.program import Program
 from krigbench.models.model import Model
 
 _CHECKED_POINTS = 64
-_REMEDY = "Fit predictor=auto or ok to export a model, or use task=predict with this one."
+_REMEDY = "Use task=predict with it, or fit one that docs/export.md lists, such as predictor=ok."
 
 
 class Export(NamedTuple):
