@@ -18,7 +18,8 @@ def assessment(
 ) -> dict[str, Any]:
     """Of a model with its predictor's own variance. Empty if folds are dear or impossible."""
     fit = model._as_fit()
-    if model.runs.targets or np.ptp(model.runs.y) == 0 or not (at_any_cost or fit.starts_warm):
+    cheap = fit.starts_warm or bool(fit.found)
+    if model.runs.targets or np.ptp(model.runs.y) == 0 or not (cheap or at_any_cost):
         return {}
     try:
         expected = model.expected_error()

@@ -33,6 +33,7 @@ Row = dict[str, Any]
 
 _LONGEST = 2000  # characters of a reason
 _REMEMBERED_SAMPLES = 8
+_QUICK_FIT = 5.0  # seconds: a model that nothing else checks is worth eight more such fits
 _samples: OrderedDict[str, Observations] = OrderedDict()
 
 
@@ -182,8 +183,9 @@ def _run(trial: Trial, train: Observations, test: Observations | None, kept: boo
         masks = samples.fold_masks(train, trial.folds, trial.seed)
         outcome, row["predict_seconds"] = _cross_validate(trial, train, masks)
         row["scored_on"] = f"{len(masks)}-fold"
-    if (held_out := bool(plain._held_out)) or kept:
-        row |= assessment(plain, test, trial.scores_noise, at_any_cost=held_out)
+    if plain._held_out or kept:
+        needed = outcome is None and row["fit_seconds"] < _QUICK_FIT
+        row |= assessment(plain, test, trial.scores_noise, at_any_cost=needed)
     broken: dict[str, BaseException] = {}
     row |= score(outcome, broken) if outcome else {}
     failures = {name: Failure.of(error) for name, error in broken.items()}

@@ -7,13 +7,13 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from krigbench.data.arrays import Array, Indices
-from krigbench.data.errors import Infeasible, InputError
+from krigbench.data.errors import Infeasible
 from krigbench.data.runs import Runs
 from krigbench.gp.posterior import LEVEL, Posterior
 from krigbench.gp.process import Process
 from krigbench.gp.repeats import Repeated, Repeats
 from krigbench.gp.revised import innermost
-from krigbench.gp.search import Search
+from krigbench.gp.search import Optimizer, Search
 from krigbench.gp.surrogate import Constant, Surrogate
 from krigbench.plugin import registry
 from krigbench.plugin.kriging import Estimation
@@ -22,6 +22,8 @@ from krigbench.plugin.repeating import Predictor, call_predictor
 FOLDS = 8
 LEAST_POINTS = 4
 FEW_LEVELS = 4
+# With fewer runs for each input, an optimum fits chance, and a fold that starts there inherits it.
+FEW_RUNS = 4
 MOST_REFITTED = 500  # among more runs than this, no few of them sway the parameters
 _SKEW = 3  # the most that one side of an interval is taken to be shorter than their mean
 _NEAREST = {"name": "local", "tolerance": 0.1}
@@ -81,7 +83,7 @@ class Fit:
             try:
                 fitted = refit(kept) if np.ptp(kept.y) else Constant(kept.y[0], kept.unit.shape)
                 belief = fitted.posterior(runs.unit[held], True)
-            except (InputError, np.linalg.LinAlgError) as error:  # such as too few for the trend
+            except Exception as error:  # too few runs for the trend, or a plugin's own fault
                 refusal = error
                 continue
             found.append((held, runs.y[held] - belief.mean, _scores(belief, runs.y[held])))
@@ -92,16 +94,28 @@ class Fit:
     def _refitter(self) -> Predictor:
         """The cheapest way to estimate again what was estimated."""
         predictor, core = self.predictor, innermost(self.surrogate)
+        runs, nearest = self.runs, registry.create("optimizer", _NEAREST)
+        few = runs.observations < FEW_RUNS * len(runs.coding.varying) and not runs.cheaper
+
+        def afresh(search: Search, rng: np.random.Generator) -> Array:
+            search.start = search.spread(1)[0]
+            return cast(Array, nearest(search, rng))
+
         if isinstance(predictor, Estimation) and isinstance(core, Process):
-            warm = cast(Predictor, replace(predictor, optimizer=_Following(core)))
+            warm = cast(
+                Predictor,
+                replace(predictor, optimizer=afresh if few else _Following(core, nearest)),
+            )
             if not isinstance(fitted := self.surrogate, Repeated):
                 return warm
             return lambda runs: replace(
                 fitted, plain=warm(Repeats.of(runs).with_noise(fitted.scatter)), runs=runs
             )
 
+        estimate = Estimation(optimizer=afresh if few else nearest).estimate
+
         def refit(runs: Runs) -> Surrogate:
-            if updated := self.surrogate.updated(runs, Estimation(optimizer=_NEAREST).estimate):
+            if updated := self.surrogate.updated(runs, estimate):
                 return updated
             if predictor is None:
                 raise Infeasible("Its predictor has no name. Register it, and fit again.")
@@ -113,8 +127,8 @@ class Fit:
 class _Following:
     """An optimizer that starts at the whole fit's optimum, or at the last fold's of that form."""
 
-    def __init__(self, whole: Process) -> None:
-        self._whole, self._nearest = whole, registry.create("optimizer", _NEAREST)
+    def __init__(self, whole: Process, nearest: Optimizer) -> None:
+        self._whole, self._nearest = whole, nearest
         self._last: dict[object, Array] = {}
 
     def __call__(self, search: Search, rng: np.random.Generator) -> Array:

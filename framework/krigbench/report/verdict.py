@@ -12,6 +12,7 @@ from krigbench.models.expected import ExpectedError, measured_error
 from krigbench.models.model import Model
 from krigbench.models.variances import variance_name
 from krigbench.plugin.blocks import format_cell
+from krigbench.plugin.variances import FEW_RUNS, LEAST_POINTS
 from krigbench.report.wording import counted, number
 
 Line = tuple[str, str]
@@ -20,7 +21,6 @@ Line = tuple[str, str]
 GOOD, FAIR, ROUGH = 0.05, 0.25, 0.6
 MOSTLY_NOISE = 1.3  # an error this near the noise leaves the model little to gain
 LEAST_COVERAGE = 0.9
-_FEW_RUNS = 3  # for each input, beyond which held-out runs begin to be a check
 _MOST_RANKED = 6
 _UNCHECKED = "Unknown. Nothing has checked this model on runs that it has not seen."
 _PREDICT = "Predict with task=predict, and confirm any point that matters by a run."
@@ -38,7 +38,7 @@ def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[L
         return [("Verdict", verdict), ("Next", "Check the response's column, or widen the ranges.")]
     evidence, data = _evidence(model, row, errors), [("Data", note) for note in model.runs.notes]
     if evidence is None:
-        few = model._as_fit().starts_warm
+        few = model._as_fit().starts_warm or len(model.y) < LEAST_POINTS
         step = "Add runs: too few are left when some are held out." if few else "Set folds=5."
         return [("Verdict", _UNCHECKED), *data, ("Next", " ".join([step, *_use_auto(row)]))]
     error, doubts = evidence.error, _doubts(model, row)
@@ -126,7 +126,7 @@ def _doubts(model: Model, row: Row) -> list[str]:
             "predictions between those levels."
         )
     inputs, points = len(runs.coding.varying), len(np.unique(runs.X, axis=0))
-    if points < _FEW_RUNS * inputs + 3:
+    if points <= FEW_RUNS * inputs + 1:
         doubts.append(
             f"With {counted(points, 'point')} for {counted(inputs, 'input')}, a feature may have "
             "been missed altogether."
