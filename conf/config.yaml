@@ -45,6 +45,7 @@ plugin_dir: null   # a folder of your own plugins
 data_dir: null     # your copies of the data that some studies and experiments use
 
 inputs: null       # task=design, suggest: ranges such as temp:20:80,load:1:5, or a file of them
+fidelities: null   # task=design: the runs at each fidelity, the cheapest first, as in [30,6]
 goals: null        # task=suggest, optimize: responses to improve, as in mass:min,lift:max
 constraints: null  # limits on responses, as in "stress<=250,30<=frequency<=40"
 rules: null        # on the inputs, as in "w+h<=1.5,a+b+c==1"

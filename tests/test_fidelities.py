@@ -190,3 +190,32 @@ def test_a_sweep_scores_a_table_on_its_costly_runs_alone(tmp_path):
             problem=table | more, n=6, n_jobs=1, tracking={"enabled": False}, out=tmp_path / str(at)
         )
         assert frame.max_error[0] < 0.3
+
+
+def test_a_design_of_several_fidelities_is_nested_and_fits_by_its_own_hint(cli, tmp_path):
+    printed = cli("task=design", "inputs=a:0:1,b:0:1,alloy:p/q/r", "fidelities=[36,12,6]", "out=d")
+    plan = pd.read_csv(tmp_path / "d/design.csv")
+    low, middle, top = (
+        {*map(tuple, level[["a", "b", "alloy"]].values)} for _, level in plan.groupby("fidelity")
+    )
+    assert top < middle < low and (len(low), len(middle), len(top)) == (36, 12, 6)
+    assert sorted(alloy for *_, alloy in top) == list("ppqqrr")
+
+    X = plan[["a", "b"]].values
+    plan.assign(y=np.where(plan.fidelity == 2, costly(X), cheap(X))).to_csv("f.csv", index=False)
+    keys = printed.partition("fit with ")[2].replace("FILE", "f.csv").replace("auto", "ok")
+    assert "Predictions are of fidelity 2, which has 6 runs" in cli(*keys.split(), "out=m")
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ("fidelities=[6,30]", "cheapest first"),
+        ("fidelities=[30]", "2 to 5 levels"),
+        ("fidelities=[30,1]", "at least 2"),
+        ("fidelities=[30,6] n=9", "Leave n out"),
+        ("fidelities=many", "fidelities"),
+    ],
+)
+def test_a_bad_design_of_several_fidelities_is_named(cli, keys, words):
+    assert words in cli("task=design", "inputs=a:0:1", *keys.split(), status=2)

@@ -28,6 +28,7 @@ from krigbench.plugin import registry
 _OF_OTHER_TASKS = (
     "study",
     "inputs",
+    "fidelities",
     "model",
     "points",
     "results",

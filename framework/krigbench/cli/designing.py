@@ -1,6 +1,8 @@
 """task=design: a table of runs to make."""
 
 import re
+from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,7 +12,8 @@ from krigbench.bench.settings import Command
 from krigbench.cli import terminal
 from krigbench.cli.sheets import apart, reading_options
 from krigbench.data.arrays import Array
-from krigbench.data.errors import listing
+from krigbench.data.errors import InputError, listing
+from krigbench.data.limits import MAX_FIDELITIES
 from krigbench.data.problem import Problem
 from krigbench.data.space import Input, Space
 from krigbench.data.tables import read_ranges, write_csv
@@ -31,20 +34,31 @@ def run_design(command: Command) -> int:
         planned = Problem(typed.names, typed.bounds, levels=typed.levels, kinds=typed.kinds)
     space = planned.space
     d = len(space.names)
-    n = cell["n"] or RUNS_PER_INPUT * d
+    counts = _counts(command)
+    n = counts[0] if counts else cell["n"] or RUNS_PER_INPUT * d
     spec = checked_spec("design", cell["design"])
     with output_folder(command, ["design.csv"]) as folder:
-        X = space.from_unit(designs.design(spec, n, d, cell["seed"], planned))
+        levels = [designs.design(spec, n, d, cell["seed"], planned)]
+        for count in counts[1:]:
+            levels.append(_among(levels[-1], count, cell["seed"], planned))
+        points = _tidy(space.from_unit(np.vstack(levels)), space)
         header = [*apart(["run"], space.names), *space.names, *apart(["y"], space.names)]
-        rows = [[run, *point, None] for run, point in enumerate(_tidy(X, space), start=1)]
+        keys, size = _fitting_keys(space), counted(n, "run")
+        if counts:
+            header.insert(-1, apart(["fidelity"], space.names)[0])
+            marks = np.repeat(np.arange(len(counts)), counts).tolist()
+            points = [(*point, mark) for point, mark in zip(points, marks, strict=True)]
+            keys += f" problem.fidelity={header[-2]}"
+            size = f"{' + '.join(map(str, counts))} runs, at rising fidelities,"
+        rows = [[run, *point, None] for run, point in enumerate(points, start=1)]
         write_csv(folder / "design.csv", header, rows)
         terminal.show_lines(
             [
                 *(("Data", note) for note in notes),
-                ("Design", f"{spec['name']}: {counted(n, 'run')} of {listing(space.names)}"),
+                ("Design", f"{spec['name']}: {size} of {listing(space.names)}"),
                 *_better_design(command),
                 ("File", str(folder / "design.csv")),
-                ("Next", f"fill in {header[-1]}, then fit with {_fitting_keys(space)}"),
+                ("Next", f"fill in {header[-1]}, then fit with {keys}"),
             ]
         )
     return 0
@@ -54,6 +68,31 @@ def _better_design(command: Command) -> list[tuple[str, str]]:
     if any(key.startswith("design") for key in command.given):
         return []
     return [("Hint", "design=maxpro design.edges=0.5 gives auto a lower error on average")]
+
+
+def _counts(command: Command) -> list[int]:
+    """Of the runs at each fidelity."""
+    counts = list(command.read("fidelities", Sequence[int] | None) or ())
+    if counts and command.cells[0]["n"]:
+        raise InputError("n and fidelities both give the number of runs. Leave n out.")
+    falling = all(more > fewer >= 2 for more, fewer in pairwise(counts))
+    if counts and not (falling and 2 <= len(counts) <= MAX_FIDELITIES):
+        raise InputError(
+            f"fidelities gives the runs of 2 to {MAX_FIDELITIES} levels, the cheapest first, each "
+            'fewer than the last and at least 2, as in "fidelities=[30,6]".'
+        )
+    return counts
+
+
+def _among(cheaper: Array, count: int, seed: int, planned: Problem) -> Array:
+    """Well-spread rows of the cheaper design. Where both are run, the gap between them is seen."""
+    spread = designs.design("lhd", count, cheaper.shape[1], seed, planned)
+    labelled = [bool(each.levels) for each in planned.space.inputs]
+    # Another label is further off than any point with the same, so the labels stay balanced.
+    rows, wanted = (
+        np.where(labelled, len(labelled) * planned.from_unit(U), U) for U in (cheaper, spread)
+    )
+    return cheaper[np.sort(designs.nearest_rows(rows, wanted))]
 
 
 def _tidy(X: Array, space: Space) -> list[tuple[float | str, ...]]:

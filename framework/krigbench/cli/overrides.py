@@ -19,7 +19,7 @@ _FILE_KEYS = ("problem.train", "problem.test")
 _TEXT_KEYS = (
     *_FILE_KEYS,
     *(f"problem.{key}" for key in ("target", "inputs", "ignore", "noise", "bounds")),
-    *(f"problem.{key}" for key in ("labels", "log", "integers", "status")),
+    *(f"problem.{key}" for key in ("labels", "log", "integers", "status", "fidelity", "gradients")),
     *(f"problem.{key}" for key in ("delimiter", "decimal", "sheet", "encoding")),
     *(name for name, option in options_of(Settings).items() if option.annotation == str | None),
     *(f"simulator.{key}" for key in ("command", "function", "templates", "result")),
