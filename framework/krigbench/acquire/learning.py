@@ -10,10 +10,11 @@ from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.preparing import RepeatsDisagree, prepare_runs
 from krigbench.data.runs import Runs
 from krigbench.data.space import Space
+from krigbench.gp.process import cheaply_updated
 from krigbench.gp.surrogate import Surrogate
 from krigbench.gp.threads import threads_for
-from krigbench.models.fitting import assemble, fit_runs
 from krigbench.models.model import Model
+from krigbench.models.one_response import assemble, fit_runs
 from krigbench.plugin import registry
 from krigbench.plugin.kriging import Estimation, Noise
 
@@ -117,7 +118,9 @@ class Learner:
         if not (misses < _SURPRISE).all():
             return None
         try:
-            surrogate = last.surrogate.updated(runs, Estimation(optimizer="local").estimate)
+            surrogate = cheaply_updated(
+                last.surrogate, runs, Estimation(optimizer="local").estimate
+            )
         except Infeasible:  # such as a logarithm, for a new run below zero
             return None
         return None if surrogate is None else assemble(runs, surrogate, last.predictor)

@@ -23,9 +23,9 @@ class DenseSolution(Gls, Solution):
         workspace = None
         if scratch is not None:
             # Allocated anew each time, its page faults would take a third of a medium-sized fit.
-            workspace = scratch.get("factor")
-            if not isinstance(workspace, np.ndarray):
-                workspace = scratch["factor"] = np.empty(R.shape)
+            kept = scratch.get("factor")
+            workspace = kept if isinstance(kept, np.ndarray) else np.empty(R.shape)
+            scratch["factor"] = workspace
             self._backward = backward  # it holds R, which a finished model can do without
         factor, self.jitter = cholesky(R, system.nugget, workspace)
         super().__init__(factor, system.F, system.z)
@@ -72,7 +72,7 @@ class DenseSolution(Gls, Solution):
         return system.covariance.cross_gradient(system.values, U, system.runs.unit, self.alpha)
 
     def formulas(self, u: Traced, f: Traced) -> tuple[Traced, Traced]:
-        return dense_formulas(self, u, f)
+        return dense_formulas(self, self.system, self.jitter, u, f)
 
     def _correlations(self, U: Array) -> tuple[Array, Array]:
         """r ÷ factor, and each row's factor."""

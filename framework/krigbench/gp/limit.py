@@ -56,7 +56,7 @@ class LimitSolution(DenseSolution):
         return errors, np.einsum("ki,ki->i", whitened, whitened)
 
     def formulas(self, u: Traced, f: Traced) -> tuple[Traced, Traced]:
-        return dense_formulas(self, u, f, self.unit_weights)
+        return dense_formulas(self, self.system, self.jitter, u, f, self.unit_weights)
 
     def _correlations(self, U: Array) -> tuple[Array, Array]:
         system = self.system

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -168,12 +169,12 @@ class Process(Surrogate):
 
     def latent_mean(self, U: Array) -> Array:
         if isinstance(U, Formula):
-            return process_formula(self, U, with_variance=False)
+            return self._latent_formula(U, with_variance=False)
         return self.offset + self.solution.mean(U, self.trend(U))
 
     def latent_moments(self, U: Array) -> tuple[Array, Array]:
         if isinstance(U, Formula):
-            return process_formula(self, U, with_variance=True)
+            return self._latent_formula(U, with_variance=True)
         mean, variance = self.solution.moments(U, self.trend(U))
         return self.offset + mean, self.sigma2 * variance
 
@@ -241,9 +242,39 @@ class Process(Surrogate):
             if value.shape != parameter.first_guess(d).shape or negative or np.isnan(value).any():
                 raise ValueError(f"its parameter {parameter.name} is impossible")
 
+    def _latent_formula(self, u: Traced, with_variance: bool) -> Traced:
+        kernel = f", with the kernel {type(self.kernel).__name__}" if self.kernel else ""
+        note = f"Kriging on {len(self.runs.y)} runs{kernel}; the result is on a standardised scale."
+        return process_formula(self.solution, self.trend_terms, self.offset, note, u, with_variance)
+
     def _offset(self, response: Response) -> float:
         known = self.known_mean
         return 0.0 if known is None else float(response.forward(np.array(known)))
 
     def _latent(self, response: Response) -> Array:
         return response.forward(self.runs.y) - self._offset(response)
+
+
+# From a process, and whether its values are a warm start, to the same at the optimizer's optimum.
+Estimate = Callable[[Process, bool], Process]
+
+
+@runtime_checkable
+class Staged(Protocol):
+    """A solver that estimates in stages, and keeps what it chose in the result's own solver."""
+
+    def fit(self, process: Process, estimate: Estimate, warm: bool) -> Process: ...
+
+
+@runtime_checkable
+class Updatable(Protocol):
+    """A surrogate with a cheap fit to a few more runs on the same cube."""
+
+    def updated(self, runs: Runs, estimate: Callable[[Process], Process]) -> Surrogate | None:
+        """None asks for a fresh fit. `estimate` moves a process to the nearest optimum."""
+
+
+def cheaply_updated(
+    surrogate: Surrogate, runs: Runs, estimate: Callable[[Process], Process]
+) -> Surrogate | None:
+    return surrogate.updated(runs, estimate) if isinstance(surrogate, Updatable) else None

@@ -13,7 +13,7 @@ import numpy as np
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.runs import Runs
 from krigbench.gp.posterior import Posterior, Widened
-from krigbench.gp.process import Process
+from krigbench.gp.process import Process, cheaply_updated
 from krigbench.gp.revised import Revised
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import Facts, Surrogate
@@ -44,7 +44,8 @@ class Repeats:
     @cached_property
     def squares(self) -> Array:
         """Each point's sum of squares about its mean, with counts − 1 degrees of freedom."""
-        return np.bincount(self.point, (self.runs.y - self.means.y[self.point]) ** 2)
+        deviations = self.runs.y - self.means.y[self.point]
+        return np.bincount(self.point, deviations**2).astype(float)
 
     def with_noise(self, scatter: "Scatter") -> Runs:
         return replace(self.means, noise=scatter.variance(self.means.unit) / self.counts)
@@ -100,7 +101,7 @@ class Repeated(Revised):
         return errors, errors / np.sqrt(variance)[point]
 
     def updated(self, runs: Runs, estimate: Callable[[Process], Process]) -> Surrogate | None:
-        plain = self.plain.updated(Repeats.of(runs).with_noise(self.scatter), estimate)
+        plain = cheaply_updated(self.plain, Repeats.of(runs).with_noise(self.scatter), estimate)
         return plain and replace(self, plain=plain, runs=runs)
 
     def facts(self) -> Facts:

@@ -1,7 +1,6 @@
 """The contract of a solver plugin: the linear algebra under a process."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from krigbench.data.arrays import Array
@@ -12,12 +11,7 @@ from krigbench.gp.formula import NoFormula, Traced
 from krigbench.gp.response import Response
 from krigbench.gp.terms import Term
 
-if TYPE_CHECKING:
-    from krigbench.gp.process import Process
-
 Objective = Literal["ml", "reml", "loo"]
-# From a process, and whether its values are a warm start, to the same at the optimizer's optimum.
-Estimate = Callable[["Process", bool], "Process"]
 
 
 class System(NamedTuple):
@@ -48,8 +42,12 @@ class Derivatives(NamedTuple):
 class Solution(ABC):
     """A factorised system. Variances are over σ², and f is the trend's columns at the points."""
 
-    beta: Array
     jitter: float
+
+    if TYPE_CHECKING:  # an attribute or a property, as a subclass likes
+
+        @property
+        def beta(self) -> Array: ...
 
     @property
     @abstractmethod
@@ -91,7 +89,3 @@ class Solver(ABC):
     @abstractmethod
     def solve(self, system: System, scratch: dict[str, object] | None = None) -> Solution:
         """A search passes the same `scratch` each time, and drops each solution before the next."""
-
-    def fit(self, process: "Process", estimate: Estimate, warm: bool) -> "Process":
-        """A solver may estimate in stages, and keep what it chose in the result's own solver."""
-        return estimate(process, warm)

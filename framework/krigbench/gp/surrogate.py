@@ -1,22 +1,17 @@
 """The contract of what a predictor plugin returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
-from krigbench.data.runs import Runs
 from krigbench.gp.formula import Traced
 from krigbench.gp.posterior import Forecast, Posterior, from_intervals
 from krigbench.gp.state import storable
-
-if TYPE_CHECKING:
-    from krigbench.gp.process import Process
 
 
 @storable("step")
@@ -85,13 +80,6 @@ class Surrogate(ABC):
 
     def facts(self) -> Facts:
         return Facts()
-
-    def updated(self, runs: Runs, estimate: Callable[["Process"], "Process"]) -> "Surrogate | None":
-        """A cheap fit to a few more runs on the same cube, or None to have a campaign fit afresh.
-
-        `estimate` moves a process's parameters to the nearest optimum.
-        """
-        return None
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,8 @@ THREADED_FROM = 600
 SIDE_BY_SIDE_FROM = 100
 _RETAINED_BYTES = 30 << 20
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 # The threads that the caller allows, while the linear algebra is held to one.
 _allowed: ContextVar[int | None] = ContextVar("allowed", default=None)
 

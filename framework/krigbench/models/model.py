@@ -197,7 +197,8 @@ class Model:
         return f"<krigbench model {name}: {len(self.y)} runs of {len(self.names)} inputs>"
 
     def _repr_html_(self) -> str:
-        return model_html(self)
+        name = (self.predictor or {}).get("name", "custom")
+        return model_html(name, self.runs, self.cvpe, self.noise, self.terms, self.notes)
 
     @cached_property
     def facts(self) -> Facts:

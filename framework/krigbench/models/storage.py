@@ -9,8 +9,9 @@ import numpy as np
 from krigbench.data.errors import InputError, listing
 from krigbench.gp.response import spread
 from krigbench.models import archive
-from krigbench.models.fitting import assemble, fit_again
+from krigbench.models.fitting import fit_again
 from krigbench.models.model import Model, probe
+from krigbench.models.one_response import assemble
 from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 

@@ -31,11 +31,11 @@ from krigbench.gp.limit import Limit
 from krigbench.gp.noise import NoiseModel
 from krigbench.gp.posterior import LEVEL, Posterior, Widened
 from krigbench.gp.priors import NormalPrior
-from krigbench.gp.process import Process
+from krigbench.gp.process import Estimate, Process
 from krigbench.gp.response import Response, Standardised, Transform, Untransformed, spread
 from krigbench.gp.revised import Revised, innermost
 from krigbench.gp.search import Expansion, Search
-from krigbench.gp.solver import Derivatives, Estimate, Objective, Solution, Solver, System
+from krigbench.gp.solver import Derivatives, Objective, Solution, Solver, System
 from krigbench.gp.state import storable
 from krigbench.gp.student import Student, StudentProcess
 from krigbench.gp.surrogate import Facts, Step

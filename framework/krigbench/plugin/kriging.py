@@ -15,7 +15,7 @@ from krigbench.gp.covariance import THETA, Additive, Covariance, Product
 from krigbench.gp.gradients.solution import GradientNoise, WithGradients
 from krigbench.gp.labels import Exchangeable, Latent
 from krigbench.gp.noise import EstimatedNoise, KnownNoise, NoiseModel
-from krigbench.gp.process import Process
+from krigbench.gp.process import Process, Staged
 from krigbench.gp.search import estimate
 from krigbench.gp.solver import Objective
 from krigbench.gp.warp import Warped
@@ -56,7 +56,9 @@ class Estimation:
         return isinstance(self.noise, str) and self.transform == "none"
 
     def estimate(self, process: Process, warm: bool = False) -> Process:
-        return process.solver.fit(process, self._searched, warm)
+        if isinstance(process.solver, Staged):
+            return process.solver.fit(process, self._searched, warm)
+        return self._searched(process, warm)
 
     def _searched(self, process: Process, warm: bool) -> Process:
         optimizer = registry.create("optimizer", self.optimizer)
@@ -139,7 +141,9 @@ class Kriging(Estimation):
 
     def covariance(self, runs: Runs) -> Covariance:
         kernel = registry.create("kernel", self.kernel)
-        covariance = Additive(Product(kernel), kernel) if self.additive else Product(kernel)
+        covariance: Covariance = Product(kernel)
+        if self.additive:
+            covariance = Additive(covariance, kernel)
         if self.warp:
             choice = _WARP if isinstance(self.warp, bool | np.bool_) else self.warp
             covariance = Warped(covariance, registry.create("warp", choice))

@@ -10,7 +10,7 @@ from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import Infeasible
 from krigbench.data.runs import Runs
 from krigbench.gp.posterior import LEVEL, Posterior
-from krigbench.gp.process import Process
+from krigbench.gp.process import Process, Updatable, cheaply_updated
 from krigbench.gp.repeats import Repeated, Repeats
 from krigbench.gp.revised import innermost
 from krigbench.gp.search import Optimizer, Search
@@ -56,7 +56,7 @@ class Fit:
     @property
     def starts_warm(self) -> bool:
         """Whether all the folds cost about what the fit did. Otherwise each costs that."""
-        return type(innermost(self.surrogate)).updated is not Surrogate.updated
+        return isinstance(innermost(self.surrogate), Updatable)
 
     @property
     def coarse_inputs(self) -> list[str]:
@@ -94,12 +94,13 @@ class Fit:
     def _refitter(self) -> Predictor:
         """The cheapest way to estimate again what was estimated."""
         predictor, core = self.predictor, innermost(self.surrogate)
-        runs, nearest = self.runs, registry.create("optimizer", _NEAREST)
+        runs = self.runs
+        nearest: Optimizer = registry.create("optimizer", _NEAREST)
         few = runs.observations < FEW_RUNS * len(runs.coding.varying) and not runs.cheaper
 
         def afresh(search: Search, rng: np.random.Generator) -> Array:
             search.start = search.spread(1)[0]
-            return cast(Array, nearest(search, rng))
+            return nearest(search, rng)
 
         if isinstance(predictor, Estimation) and isinstance(core, Process):
             warm = cast(
@@ -115,7 +116,7 @@ class Fit:
         estimate = Estimation(optimizer=afresh if few else nearest).estimate
 
         def refit(runs: Runs) -> Surrogate:
-            if updated := self.surrogate.updated(runs, estimate):
+            if updated := cheaply_updated(self.surrogate, runs, estimate):
                 return updated
             if predictor is None:
                 raise Infeasible("Its predictor has no name. Register it, and fit again.")
@@ -134,7 +135,10 @@ class _Following:
     def __call__(self, search: Search, rng: np.random.Generator) -> Array:
         process, whole = search.process, self._whole
         form, same_terms = (process.terms, len(search.start)), process.terms == whole.terms
-        alike = all(np.shape(whole.values.get(k)) == v.shape for k, v in process.values.items())
+        alike = all(
+            k in whole.values and whole.values[k].shape == v.shape
+            for k, v in process.values.items()
+        )
         if form in self._last and not same_terms:
             search.start = self._last[form]
         elif alike and (same_terms or not search.warm):

@@ -21,8 +21,8 @@ from krigbench.bench.tracking.entries import (
     DataSet,
     Interface,
 )
+from krigbench.bench.tracking.messages import Arguments, Reply
 from krigbench.bench.tracking.place import Place
-from krigbench.bench.tracking.tracker import Arguments, Reply
 from krigbench.bench.trials import Row, digest
 
 _LONGEST_TEXT, _LONGEST_NAME = 5000, 240

@@ -12,7 +12,8 @@ from krigbench.bench.plan import Cell
 from krigbench.bench.provenance import command_line, versions
 from krigbench.bench.settings import GROUPS, SWEEPABLE, Command
 from krigbench.bench.tracking.entries import OF_A_METHOD, STANDING, DataSet, Interface
-from krigbench.bench.tracking.tracker import Arguments, Tracker
+from krigbench.bench.tracking.messages import Arguments
+from krigbench.bench.tracking.tracker import Tracker
 from krigbench.bench.trials import Row, Trial
 from krigbench.data.errors import listing
 from krigbench.models.model import Model

@@ -10,8 +10,8 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError
-from typing import NamedTuple
 
+from krigbench.bench.tracking.messages import Arguments, Reply
 from krigbench.bench.tracking.place import Place
 from krigbench.plugin.processes import start_process
 
@@ -21,17 +21,6 @@ _PATIENCE_IF_NEVER_REACHED = 3.0
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
 _SECONDS_BETWEEN_NOTICES = 60.0
 _TICK = 0.1  # Windows ignores Ctrl-C during a wait that has no limit
-
-Arguments = tuple[object, ...]
-
-
-class Reply(NamedTuple):
-    fault: str | None = None
-    passing: bool = False  # the fault may go away by itself
-    advanced: bool = False  # a part of the call got through
-    reached: bool = True  # the store has answered at some time
-    notices: tuple[str, ...] = ()
-    page: str | None = None  # of this command's runs in the UI
 
 
 class Tracker:

@@ -72,7 +72,7 @@ class GradientSolution(Solution):
         self.alpha = self.fit.alpha / self.sd
 
     @property
-    def beta(self) -> Array:  # type: ignore[override]
+    def beta(self) -> Array:
         return self.fit.beta
 
     @property
