@@ -34,7 +34,7 @@ Scores = Mapping[str, Score]  # by method
 
 def fit(runs: Observations, predictor: str, **options: object) -> kb.Model:
     settings = {"scaling": "standard", "theta_bounds": THETA_BOUNDS, **options}
-    return kb.fit(runs.X, runs.y, predictor, **settings)
+    return kb.fit(runs.X, runs.y, {"name": predictor, **settings})
 
 
 def compare(

@@ -9,7 +9,8 @@ THETA_BOUNDS = (0.01, 4.0)
 
 
 def fit(runs: Observations, predictor: str, **options: object) -> kb.Model:
-    return kb.fit(runs.X, runs.y, predictor, scaling="levels", theta_bounds=THETA_BOUNDS, **options)
+    choice = {"name": predictor, **options}
+    return kb.fit(runs.X, runs.y, choice, scaling="levels", theta_bounds=THETA_BOUNDS)
 
 
 def entering(model: kb.Model) -> list[str]:

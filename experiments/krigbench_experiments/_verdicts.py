@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-from krigbench.plugin import Array, Check, root_mean_square
+from krigbench.plugin import Array, Check, Mask, root_mean_square
 
 # A likelihood ratio of 1.005: no data could tell two such values of θ apart.
 SAME_OBJECTIVE = 0.01
@@ -56,5 +55,5 @@ def smaller(claim: str, low: float, high: float, remark: str = "") -> Check:
     return Check(claim, "yes", f"{low:.4g} against {high:.4g}", bool(low < high), remark)
 
 
-def everywhere(claim: str, holds: NDArray[np.bool_], cases: str) -> Check:
+def everywhere(claim: str, holds: Mask, cases: str) -> Check:
     return Check(claim, "always", f"{holds.sum()} of {holds.size} {cases}", bool(holds.all()))

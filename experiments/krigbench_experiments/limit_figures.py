@@ -3,10 +3,9 @@
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 import krigbench as kb
-from krigbench.plugin import Array, Check, Context, Findings, Plot, root_mean_square
+from krigbench.plugin import Array, Check, Context, Findings, Mask, Plot, root_mean_square
 from krigbench_experiments._figures import Panel, draw
 from krigbench_experiments._papers import LIMIT_KRIGING
 from krigbench_experiments._verdicts import as_printed, everywhere, smaller
@@ -29,7 +28,7 @@ def limit_figures(context: Context, *, full: bool = False) -> Findings:
 
 
 def _fit(predictor: str, curve: str = "damped_cosine", **options: object) -> kb.Model:
-    return kb.fit(DESIGN, kb.problem(curve)(DESIGN), predictor, scaling="none", **options)
+    return kb.fit(DESIGN, kb.problem(curve)(DESIGN), {"name": predictor, **options}, scaling="none")
 
 
 def _panel(models: Mapping[str, kb.Model], title: str, curve: str = "damped_cosine") -> Panel:
@@ -43,7 +42,7 @@ def _interval_errors(model: kb.Model) -> Array:
     return np.array([root_mean_square(truth(x) - model.predict(x)) for x in INTERVALS])
 
 
-def _is_pulled(model: kb.Model) -> NDArray[np.bool_]:
+def _is_pulled(model: kb.Model) -> Mask:
     """In each interval, whether the middle sags towards the mean from the chord."""
     left, middle, right = np.array([model.predict(x[::50]) for x in INTERVALS]).T
     return np.abs(middle - PRIOR_MEAN) < np.abs((left + right) / 2 - PRIOR_MEAN)

@@ -66,7 +66,7 @@ def _race(
     responses, objectives = result.y[:looped], []
     start = time.perf_counter()
     for y in responses:
-        fitted = kb.fit(X, y, **options)
+        fitted = kb.fit(X, y, {"name": "ok", **options})
         fitted.predict(T)
         objectives.append(fitted.objective)
     loop_seconds = (time.perf_counter() - start) * replicates / looped

@@ -7,12 +7,11 @@ method cannot follow the sharp edge of a region where a simulator always crashes
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtr, softmax
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Mask
 
 _MOST_RUNS = 150  # of more, those nearest to the other outcome are kept, with a spread of the rest
 _LENGTHS = (0.15, 0.3, 0.6, 1.2, 2.4)  # on the unit square; more inputs stretch them
@@ -27,7 +26,7 @@ _LEAST_WEIGHT = 0.05
 class Crashes:
     """Points are in `Region.coordinates`."""
 
-    def __init__(self, points: Array, worked: NDArray[np.bool_]) -> None:
+    def __init__(self, points: Array, worked: Mask) -> None:
         self._good, self._bad = points[worked], points[~worked]
         if len(points) > _MOST_RUNS:
             to_other = np.where(worked, _nearest(points, self._bad), _nearest(points, self._good))

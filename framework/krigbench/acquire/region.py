@@ -5,17 +5,14 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
 from krigbench.acquire.rules import parse
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Mask
 from krigbench.data.errors import InputError, listing
 from krigbench.data.runs import SAME_POINT
 from krigbench.data.seeds import stream
 from krigbench.data.space import Input, Space
-
-Mask = NDArray[np.bool_]
 
 FAR = 1e6  # the distance to the nearest of no points
 _MOST_LISTED = 100_000  # a discrete region with no more combinations is searched in full

@@ -9,8 +9,8 @@ from krigbench.bench.defaults import config_folder, shipped_defaults
 from krigbench.bench.labels import as_text
 from krigbench.bench.plan import FIT_KEYS
 from krigbench.bench.settings import GROUPS, KEYS, Command
-from krigbench.cli import TASKS
 from krigbench.cli.composing import config_files, searched_folders
+from krigbench.cli.tasks import TASKS
 from krigbench.data.errors import unknown
 from krigbench.plugin import registry
 from krigbench.plugin.options import REQUIRED, plain

@@ -17,9 +17,9 @@ from hydra.plugins.completion_plugin import CompletionPlugin
 from krigbench.bench.defaults import config_folder, group_node, shipped_defaults
 from krigbench.bench.plan import FIT_KEYS
 from krigbench.bench.settings import GROUPS, KEYS
-from krigbench.cli import TASKS
 from krigbench.cli.catalogue import kinds
 from krigbench.cli.composing import EXPERIMENT, Composer, config_files
+from krigbench.cli.tasks import TASKS
 from krigbench.data.errors import InputError, unknown
 from krigbench.plugin import registry
 

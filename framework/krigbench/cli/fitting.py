@@ -70,7 +70,7 @@ def _summary(sweep: Sweep, trial: Trial, result: Result) -> list[tuple[str, str]
     if model and model.runs.targets:
         lines = [*curve_verdict(model, row), *lines, *curve_lines(model)]
     elif model:
-        verdict = verdict_lines(model, row, result.outcome and result.outcome.errors)
+        verdict = verdict_lines(model, row, result.outcome.errors if result.outcome else None)
         lines = [*verdict, *lines, *ranking_lines(model), *model_lines(model)]
     if result.model and not sweep.alone:
         lines.append(("Model", str(sweep.model_folder(trial))))

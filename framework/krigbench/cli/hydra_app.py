@@ -21,9 +21,10 @@ from krigbench.bench.settings import (
     read_settings,
     refuse_unused_variance_options,
 )
-from krigbench.cli import TASKS, catalogue, hydra_private
+from krigbench.cli import catalogue, hydra_private
 from krigbench.cli.composing import Composer, Tree, resolved
 from krigbench.cli.overrides import key_of, quoted, root_of
+from krigbench.cli.tasks import TASKS
 from krigbench.data.errors import InputError, Interrupted, unknown
 
 _HYDRAS_OWN_FOLDERS = {

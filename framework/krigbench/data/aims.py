@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from numbers import Real
 
 import numpy as np
-from numpy.typing import NDArray
 
-from krigbench.data.arrays import Array, fold_name
+from krigbench.data.arrays import Array, Mask, fold_name
 from krigbench.data.errors import InputError, listing, unknown
 
 Goals = Mapping[str, str]  # "min" or "max" for each name
@@ -63,7 +62,7 @@ class Aims:
         """The goals' columns, signed so that lower is better."""
         return Y[:, : len(self.goals)] * list(self.goals.values())
 
-    def met(self, Y: Array) -> NDArray[np.bool_]:
+    def met(self, Y: Array) -> Mask:
         """Whether each run gave every response, and kept every limit."""
         kept = np.isfinite(Y).all(axis=1)
         for name, (low, high) in self.limits.items():
@@ -88,7 +87,7 @@ class Challenge:
         return Aims.of(self.goals, self.constraints, self.reference)
 
 
-def undominated(costs: Array) -> NDArray[np.bool_]:
+def undominated(costs: Array) -> Mask:
     """The rows that no other equals or beats in every column. Of equal rows, the first stays."""
     kept = np.ones(len(costs), bool)
     for row, cost in enumerate(costs):

@@ -11,6 +11,7 @@ from krigbench.data.errors import InputError, listing
 
 Array = NDArray[np.float64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 # What a user passes: an array, nested lists, a data frame, a Series or a mapping of columns.
 Points = Any
 

@@ -3,9 +3,8 @@
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from krigbench.data.arrays import Array, Indices
+from krigbench.data.arrays import Array, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,12 +20,12 @@ class Observations:
     gradients: Array | None = None  # of y by each input, with NaN where unknown
 
     @property
-    def costly(self) -> NDArray[np.bool_]:
+    def costly(self) -> Mask:
         """Which runs are of the highest fidelity."""
         levels = np.zeros(len(self.y)) if self.fidelity is None else self.fidelity
         return levels == levels.max()
 
-    def take(self, rows: Indices | NDArray[np.bool_] | slice) -> "Observations":
+    def take(self, rows: Indices | Mask | slice) -> "Observations":
         per_run = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "failed"}
         taken = {name: np.asarray(x)[rows] for name, x in per_run.items() if x is not None}
         lines = taken.pop("lines", None)

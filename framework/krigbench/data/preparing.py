@@ -4,9 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from krigbench.data.arrays import Array, Indices, Points, as_floats, column_names, require_finite
+from krigbench.data.arrays import (
+    Array,
+    Indices,
+    Mask,
+    Points,
+    as_floats,
+    column_names,
+    require_finite,
+)
 from krigbench.data.errors import InputError, listing
 from krigbench.data.extras import level_of, usable_gradients
 from krigbench.data.limits import MAX_INPUTS, MAX_RESPONSES, check_size
@@ -192,7 +199,7 @@ def _merge_repeats(
     return replace(runs.take(np.flatnonzero(kept)), notes=(*runs.notes, note))
 
 
-def _agree(runs: Runs, group: Indices) -> NDArray[np.bool_]:
+def _agree(runs: Runs, group: Indices) -> Mask:
     """Whether each response is the first one's, up to rounding and the gap between the points."""
     y, unit = runs.y[group], runs.unit[group]
     gap = np.abs(unit - unit[0]).max(axis=1, initial=0)

@@ -201,8 +201,3 @@ def _number(cell: object) -> float | None:
         return float(cell)  # type: ignore[arg-type]
     except (TypeError, ValueError):
         return None
-
-
-def check_ranges(ranges: Ranges) -> Array:
-    """Named ranges as a (d, 2) array."""
-    return Space.of(ranges).bounds

@@ -4,7 +4,7 @@ A `Formula` stands in for an array, and records what NumPy is asked to do with i
 transform, a warp or a posterior that is written with elementwise NumPy is its own formula.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, NoReturn
 
@@ -76,7 +76,7 @@ class Formula(NDArrayOperatorsMixin):
         return found
 
     def clip(self, low: Traced, high: Traced = np.inf) -> Traced:
-        return np.minimum(np.maximum(self, low), high)
+        return _applied("minimum", _applied("maximum", self, low), high)
 
     def ravel(self) -> Traced:
         return self
@@ -102,10 +102,16 @@ class Formula(NDArrayOperatorsMixin):
         if method != "__call__" or set(options) - {"out", "where"}:
             return NotImplemented
         result = _applied(ufunc.__name__, *operands)
-        return np.where(options["where"], result, *options["out"]) if "where" in options else result
+        if "where" not in options:
+            return result
+        return _elementwise("where", options["where"], result, *options["out"])
 
     def __array_function__(
-        self, function: Callable[..., Any], _: object, operands: Any, options: Any
+        self,
+        function: Callable[..., object],
+        _: object,
+        operands: Sequence[Traced],
+        options: Mapping[str, Traced],
     ) -> Traced:
         if function is np.where:
             return _elementwise("where", *operands)

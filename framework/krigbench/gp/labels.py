@@ -58,7 +58,9 @@ class Exchangeable(_ByInput):
 
         def backward(W: Array) -> tuple[Slopes, Array | None]:
             slopes, by_points = base_backward(W)
-            summed = {name: np.bincount(self._inputs, slopes[name]) for name in self._names}
+            summed = {
+                name: np.bincount(self._inputs, slopes[name]).astype(float) for name in self._names
+            }
             return slopes | summed, by_points
 
         return R, backward

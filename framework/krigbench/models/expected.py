@@ -1,7 +1,7 @@
 """The error to expect at new points, from the runs alone."""
 
 from contextlib import suppress
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
@@ -47,7 +47,7 @@ def expected_error(fit: Fit) -> ExpectedError:
         return ExpectedError(max(found), 0.0, max(found))
     logs = np.log(found)
     value = float(np.exp(np.median(logs) if len(logs) == 3 else logs[0]))
-    factor = _doubt(held.errors, np.std(logs))
+    factor = _doubt(held.errors, float(logs.std()))
     upper = max(value * factor, stated if fit.coarse_inputs else 0)
     return ExpectedError(value, value / factor, upper)
 
@@ -56,7 +56,7 @@ def most_honest(fit: Fit) -> Surrogate:
     """With the calibrated variance where that is cheap, so that bands and bars are not too sure."""
     if fit.starts_warm or fit.found:
         with suppress(InputError):
-            return cast(Surrogate, registry.create("variance", "calibrated")(fit))
+            return registry.create("variance", "calibrated")(fit)
     return fit.surrogate
 
 

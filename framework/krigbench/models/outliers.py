@@ -8,9 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from krigbench.data.arrays import Array, Indices
+from krigbench.data.arrays import Array, Indices, Mask
 from krigbench.data.errors import listing
 from krigbench.data.runs import Runs
 from krigbench.gp.process import Process
@@ -124,7 +123,7 @@ def _suspects(y: Array, errors: Array, scores: Array) -> Indices:
     return np.union1d(worst, np.flatnonzero(gross | _is_code(y) & apart))
 
 
-def _far_from_the_rest(y: Array) -> NDArray[np.bool_]:
+def _far_from_the_rest(y: Array) -> Mask:
     """The few values at either end that a gap wider than the range of the others cuts off."""
     ranked, few = np.sort(y), min(_MOST_SUSPECTS, 1 + len(y) // 10)
     gaps, middle = np.diff(ranked), np.ptp(ranked[few:-few]) if len(y) > 2 * few else np.inf
@@ -138,7 +137,7 @@ def _typical(sizes: Array) -> float:
     return float(np.median(sizes)) / 0.6745
 
 
-def _is_code(y: Array) -> NDArray[np.bool_]:
+def _is_code(y: Array) -> Mask:
     """0, −1, ±999, ±999.99, ±1e30 and the like, unless the response is made of such numbers."""
     size = np.abs(y)
     nines = np.isin(size, _NINES)
@@ -168,7 +167,7 @@ def _judge(runs: Runs, suspects: Indices, others: Indices, witness: Process) -> 
     mended = y / _SLIPS[:, None]
     fits = np.abs([belief.score(each) for each in mended]) < _MENDED
     slipped = (fits & (np.abs(mended - belief.mean) < np.abs(belief.mean) / 2)).any(axis=0)
-    findings = []
+    findings: list[Finding] = []
     for at in np.flatnonzero(surprising):
         run, expected = int(suspects[at]), float(belief.mean[at])
         alike = suspects[surprising & (scores * scores[at] > 0) & (suspects != run)]

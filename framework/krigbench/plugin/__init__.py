@@ -1,7 +1,7 @@
 """All that a plugin may import, beside the names of `krigbench`. See docs/plugins.md."""
 
 from krigbench.data.aims import Aims, Challenge, open_boxes
-from krigbench.data.arrays import Array, Indices
+from krigbench.data.arrays import Array, Indices, Mask
 from krigbench.data.errors import Interrupted, listing, unknown
 from krigbench.data.faults import explain
 from krigbench.data.limits import (
@@ -103,6 +103,7 @@ __all__ = [
     "Interrupted",
     "Latent",
     "Limit",
+    "Mask",
     "Merit",
     "Names",
     "Noise",

@@ -17,6 +17,7 @@ from pathlib import Path
 
 import cloudpickle
 import numpy as np
+from numpy.typing import ArrayLike
 
 import krigbench as kb
 from krigbench.data.arrays import Array
@@ -51,8 +52,8 @@ def _truth(U: Array) -> Array:
     return 3 + np.sin(3 * U[:, 0]) + U[:, 0] * U[:, 1]
 
 
-def _require(holds: object, duty: str) -> None:
-    if not np.all(holds):  # type: ignore[call-overload]
+def _require(holds: ArrayLike, duty: str) -> None:
+    if not np.all(holds):
         raise BrokenContract(f"The plugin must {duty}.")
 
 
@@ -61,9 +62,11 @@ def _close(found: Array | float, expected: Array | float, within: float) -> bool
     return bool(np.allclose(found, expected, rtol=0, atol=within * scale))
 
 
-def _fits(predictor: registry.Choice, accuracy: float, **options: object) -> kb.Model:
+def _fits(
+    predictor: registry.Choice, accuracy: float, variance_choice: Spec | None = None
+) -> kb.Model:
     X, y, truth = _X.copy(), _truth(_X), _truth(_POINTS)
-    model = kb.fit(X, y, predictor, **options)
+    model = kb.fit(X, y, predictor, variance=variance_choice)
     _require((model.X == _X).all() and (model.y == y).all(), "leave the runs as they are")
     mean, variance, lower, upper = model.forecast(_POINTS)
     error = np.sqrt(np.mean((mean - truth) ** 2)) / truth.std()
@@ -74,7 +77,7 @@ def _fits(predictor: registry.Choice, accuracy: float, **options: object) -> kb.
         _require((lower <= mean) & (mean <= upper), "give intervals that hold the mean")
         inner, _ = model.interval(_POINTS, 0.5)
         _require((inner >= lower).all() and (inner > lower).any(), "heed the interval's level")
-    again = kb.fit(X, y, predictor, **options)
+    again = kb.fit(X, y, predictor, variance=variance_choice)
     _require(_close(again.predict(_POINTS), mean, 1e-6), "repeat its fit; draw only from `rng`")
     with tempfile.TemporaryDirectory() as folder:
         model.save(Path(folder) / "model.npz")
@@ -94,7 +97,7 @@ def _fits(predictor: registry.Choice, accuracy: float, **options: object) -> kb.
 
 def _component(**options: object) -> None:
     """The likelihood's gradient is right, at short ranges where rounding cannot hide a fault."""
-    settings = kb.Kriging(noise=1e-3, **options)  # type: ignore[arg-type]
+    settings = registry.create("predictor", "ok", noise=1e-3, **options)
     search = Search(settings.draft(prepare_runs(_X, _truth(_X), 1e-3)))
     x = (search.start + stream(0).uniform(0.1, 0.4, len(search.start))).clip(
         search.lower + 0.01, search.upper - 0.01
@@ -103,7 +106,7 @@ def _component(**options: object) -> None:
     expected = np.array([search.value(x + h) - search.value(x - h) for h in steps]) / 2e-5
     found = search.value_and_gradient(x)[1]
     _require(_close(found, expected, 1e-4), "give derivatives that finite differences confirm")
-    _fits("ok", 0.4, **options)
+    _fits({"name": "ok", **options}, 0.4)
 
 
 def _kernel(spec: Spec) -> None:
@@ -158,7 +161,7 @@ def _optimizer(spec: Spec) -> None:
 
 
 def _variance(spec: Spec) -> None:
-    plain, model = kb.fit(_X, _truth(_X)), _fits("ok", 0.4, variance=spec)
+    plain, model = kb.fit(_X, _truth(_X)), _fits("ok", 0.4, spec)
     _require(model.predict(_POINTS) == plain.predict(_POINTS), "leave the predictions as they are")
     variance = model.variance(_POINTS)
     error = np.mean((model.predict(_POINTS) - _truth(_POINTS)) ** 2)

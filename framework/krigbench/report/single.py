@@ -49,9 +49,14 @@ def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = N
     """`row` holds the run's results, and `tested` the test responses with their forecast."""
     if model.runs.targets:
         (_, verdict), *reasons = curve_verdict(model, row)
-        opening = [Text(verdict, lead=True), Table((), [*reasons, *curve_lines(model)])]
-        profiler = [Heading("Profiler"), *profiler_blocks(model)]
-        return [*opening, *_scores(row), *curve_plots(model, tested), *profiler]
+        return [
+            Text(verdict, lead=True),
+            Table((), [*reasons, *curve_lines(model)]),
+            *_scores(row),
+            *curve_plots(model, tested),
+            Heading("Profiler"),
+            *profiler_blocks(model),
+        ]
     errors = None if tested is None else tested[0] - tested[1].mean
     (_, verdict), *reasons = verdict_lines(model, row, errors)
     read = [("Data", note) for note in row.get("data_notes", ())]

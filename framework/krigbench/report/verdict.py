@@ -174,7 +174,7 @@ def _use_auto(row: Row) -> list[str]:
 def _steps(model: Model, row: Row, error: ExpectedError) -> list[str]:
     steps = _use_auto(row)
     coverage = row.get("classic_coverage95", row.get("held_out_coverage95"))
-    if variance_name(model) == "classic" and format_cell(coverage) and coverage < LEAST_COVERAGE:
+    if variance_name(model) == "classic" and coverage is not None and coverage < LEAST_COVERAGE:
         steps.append(
             f"The 95% intervals held only {coverage:.0%} of the runs that the fit had not seen: "
             "variance=calibrated mends them."

@@ -46,7 +46,7 @@ def _by_value(base: Problem, values: Mapping[int, Array], X: Array) -> Array:
 def waveforms() -> Problem:
     """A pulse of one of four shapes, which have no order, at a height and a time."""
     ranges = {"shape": ["sine", "ramp", "bump", "decay"], "time": (0, 1), "height": (1, 3)}
-    return Problem.from_function(_waveform, ranges)  # type: ignore[arg-type]
+    return Problem.from_function(_waveform, ranges)
 
 
 def _waveform(X: Array) -> Array:

@@ -11,7 +11,6 @@ from krigbench import InputError, Problem, design, problem, register
 from krigbench.plugin import Array, Choice, Observations, check_count, check_size, stream
 
 Flaw = Literal["shifted", "wavy", "noisy", "unrelated"]
-Enrich = Callable[[Observations, int], Observations]
 
 _CHEAP_PER_INPUT = 10
 _STEP = 1e-6  # of each range: central differences then have about ten right digits

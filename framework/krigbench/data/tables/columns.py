@@ -84,8 +84,8 @@ def choose_columns(table: TableFile, options: Mapping[str, Names]) -> Roles:
             f"set problem.delimiter if the columns were split wrongly. {' '.join(notes)}".strip()
         )
     how = " (the last data column; problem.target chooses another)" if is_guessed else ""
-    named = listing(map(table.quote, targets), _MOST_RESPONSES_NAMED)
-    opening = f"Response: {named}{how}. Inputs: {_quote(table, inputs)}."
+    responses = listing(map(table.quote, targets), _MOST_RESPONSES_NAMED)
+    opening = f"Response: {responses}{how}. Inputs: {_quote(table, inputs)}."
     return Roles(targets, inputs, kinds, chosen | {"status": status}, [opening, *notes, *remarks])
 
 

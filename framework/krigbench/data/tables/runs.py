@@ -6,9 +6,8 @@ from dataclasses import replace
 from typing import Unpack
 
 import numpy as np
-from numpy.typing import NDArray
 
-from krigbench.data.arrays import Array, Indices, fold_name
+from krigbench.data.arrays import Array, Indices, Mask, fold_name
 from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import check_size
 from krigbench.data.observations import Observations
@@ -213,9 +212,7 @@ def _sort_rows(
     return np.flatnonzero(usable), np.flatnonzero(~usable & ~waiting)
 
 
-def _by_status(
-    table: TableFile, roles: Roles, y: Array, notes: list[str]
-) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+def _by_status(table: TableFile, roles: Roles, y: Array, notes: list[str]) -> tuple[Mask, Mask]:
     unusable, waiting = np.zeros((2, len(y)), bool)
     for at in roles.others["status"]:
         status = read_status(table, at, y)

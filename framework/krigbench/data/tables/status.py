@@ -4,9 +4,8 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from krigbench.data.arrays import Array, fold_name
+from krigbench.data.arrays import Array, Mask, fold_name
 from krigbench.data.errors import InputError, listing
 from krigbench.data.tables.labels import words_of
 from krigbench.data.tables.numerals import is_number
@@ -40,8 +39,8 @@ _YES, _NO = (
 
 @dataclass(frozen=True, eq=False)
 class Status:
-    unusable: NDArray[np.bool_]  # the rows whose response is not to be believed
-    waiting: NDArray[np.bool_]  # those among them that were never run
+    unusable: Mask  # the rows whose response is not to be believed
+    waiting: Mask  # those among them that were never run
     words: list[str]  # what the column says in those rows
 
 

@@ -25,7 +25,7 @@ class Language:
     accurate_sum: str
     names: Mapping[str, str]  # of the functions that NumPy calls otherwise
     table: str
-    brackets: str = "[]"
+    brackets: tuple[str, str] = ("[", "]")
     prefix: str = ""
     choice: str = "{0} ? {1} : {2}"
     end: str = ";"
@@ -100,7 +100,7 @@ LANGUAGES = {
         accurate_sum="accurate_sum({}, {})",
         names=_SHORT | {"absolute": "fabs", "minimum": "fmin", "maximum": "fmax"},
         table="static const double {}{} = ",
-        brackets="{}",
+        brackets=("{", "}"),
         infinity="INFINITY",
         nan="NAN",
     ),

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from krigbench import Runs
-from krigbench.plugin import Array, Dense, Ensemble, Indices, Process, listing
+from krigbench.plugin import Array, Dense, Ensemble, Indices, Mask, Process, listing
 
 FEW_LEVELS = 7
 TOO_FEW_LEVELS = 4  # to say anything sure of an effect's shape
@@ -30,7 +30,7 @@ def is_coarse(runs: Runs) -> bool:
     return 0 < len(coarse_columns(runs)) == _divisible(runs).sum()
 
 
-def _divisible(runs: Runs) -> Array:
+def _divisible(runs: Runs) -> Mask:
     inputs = [runs.space.inputs[j] for j in runs.coding.inputs]
     possible = [each.high - each.low + 1 if each.discrete else np.inf for each in inputs]
     return (runs.level_counts < possible) & [each.kind != "label" for each in inputs]
@@ -67,13 +67,13 @@ def widened_between_levels(ensemble: Ensemble, witness: Process) -> Ensemble:
             for (errors, _), high in zip(level_errors(witness, columns), ends, strict=True)
         ]
     )
-    surprises *= _MOST_SURPRISE / max(np.linalg.norm(surprises), _MOST_SURPRISE)
+    surprises *= _MOST_SURPRISE / max(float(np.linalg.norm(surprises)), _MOST_SURPRISE)
     interactions = _INTERACTIONS * one_at_a_time(runs)
     bulges = _BULGE / counts**3 * surprises
     return ensemble.widened(columns, bulges, 1 / (counts - 1), interactions)
 
 
-def _effect(z: Array, high: Array) -> float:
+def _effect(z: Array, high: Mask) -> float:
     """Two levels show only a slope. An input with none may still peak between them."""
     slope = z[high].mean() - z[~high].mean() if 0 < high.sum() < len(z) else 0.0
     return float(np.hypot(slope, _INTERACTIONS))

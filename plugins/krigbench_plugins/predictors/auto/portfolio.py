@@ -75,7 +75,7 @@ class Portfolio:
         recipe = recipe.without(self.without)
         scale = (transform or self._transform) if recipe.transform else "none"
         if (recipe, scale) not in self._fitted:
-            parent = recipe.parent and self.fit(recipe.parent, transform)
+            parent = self.fit(recipe.parent, transform) if recipe.parent else None
             with self._turns.setdefault((recipe, scale), threading.RLock()):
                 if (recipe, scale) not in self._fitted:  # `without` can make it its own parent
                     self._fitted[recipe, scale] = self._estimate(recipe, scale, parent)

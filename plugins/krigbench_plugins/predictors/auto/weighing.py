@@ -56,7 +56,8 @@ def weigh(members: Sequence[Process]) -> Verdict:
     inflation = np.array([(_coarse_inflation if coarse else _inflation)(each) for each in chosen])
     if not coarse:
         inflation *= _curse(members, scores)[kept]
-    return Verdict(chosen, *(x[kept] / x[kept].sum() for x in (weights, doubts)), inflation)
+    weights, doubts = (x[kept] / x[kept].sum() for x in (weights, doubts))
+    return Verdict(chosen, weights, doubts, inflation)
 
 
 def score(member: Process) -> float:
@@ -107,7 +108,7 @@ def _stretched_floor(member: Process) -> float:
 
 def _hedged(doubts: Array, members: Sequence[Process], scores: Array, coarse: bool) -> Array:
     """A warp can explain few levels exactly, and so can anything with a parameter for each run."""
-    best = members[scores.argmin()]
+    best = members[int(scores.argmin())]
     unchecked = 1.0 if coarse else np.exp(min(_parameters(best) - len(best.z), 0) / _CHECKING_RUNS)
     sober = list(map(_is_sober, members))
     if not any(sober) or _is_sober(best):
@@ -133,7 +134,7 @@ def _inflation(member: Process) -> float:
     n, (errors, variances) = len(member.z), member.latent_loo
     surprise = np.mean(np.minimum(errors**2 / variances, n))
     freedom = min((_parameters(member) + 3 * len(member.terms)) / n, 2)
-    return float((1 + 5 / n) * (1 + 0.6 * freedom) * np.sqrt(max(surprise, 1)))
+    return float((1 + 5 / n) * (1 + 0.6 * freedom) * np.sqrt(np.maximum(surprise, 1)))
 
 
 def _coarse_inflation(member: Process) -> float:
