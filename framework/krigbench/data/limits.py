@@ -4,7 +4,7 @@ from numbers import Integral
 
 from krigbench.data.errors import Infeasible, InputError
 
-MAX_RUNS = 10_000
+MAX_RUNS = 1_000_000
 MAX_DENSE_RUNS = 10_000  # for whatever holds an n×n matrix
 MAX_FIDELITIES = 5  # each level is predicted from all those below it
 MAX_NUMBERS = 4000  # runs × (1 + inputs with derivatives): the size of the matrix to factorise
