@@ -6,6 +6,7 @@ from krigbench.data.errors import Infeasible, InputError
 
 MAX_RUNS = 1_000_000
 MAX_DENSE_RUNS = 10_000  # for whatever holds an n×n matrix
+MAX_CELLS = 20_000_000  # runs × inputs, which a model file must hold
 MAX_FIDELITIES = 5  # each level is predicted from all those below it
 MAX_NUMBERS = 4000  # runs × (1 + inputs with derivatives): the size of the matrix to factorise
 MAX_INPUTS = 200
@@ -20,13 +21,18 @@ MAX_TRIALS = 1_000_000
 def check_size(runs: int, inputs: int) -> None:
     if runs > MAX_RUNS:
         raise InputError(
-            f"{runs:,} runs are more than the limit of {MAX_RUNS:,}: kriging holds n×n matrices. "
-            "Fit on fewer; for a table, problem.subsample=true n=2000 picks well-spread rows."
+            f"{runs:,} runs are more than the limit of {MAX_RUNS:,}. Fit on fewer; for a table, "
+            "problem.subsample=true n=2000 picks well-spread rows."
         )
     if inputs > MAX_INPUTS:
         raise InputError(
             f"{inputs:,} inputs are more than the limit of {MAX_INPUTS}. "
             "Keep the ones that matter; for a table, name them in problem.inputs."
+        )
+    if runs * inputs > MAX_CELLS:
+        raise InputError(
+            f"{runs:,} runs of {inputs} inputs are more than the limit of {MAX_CELLS:,} numbers. "
+            "Keep fewer inputs or runs; for a table, see problem.inputs and problem.subsample."
         )
 
 

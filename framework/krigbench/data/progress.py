@@ -12,6 +12,7 @@ from typing import TypeVar
 Item = TypeVar("Item")
 
 QUIET_SECONDS = 10.0
+_LEAST_RUNS = 2000  # a smaller fit is slow only on a busy machine, as in a sweep with its own bar
 
 
 @dataclass
@@ -25,10 +26,11 @@ _watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
 
 
 @contextmanager
-def watched(task: str) -> Iterator[None]:
-    """Within it, `announce` may speak. The outermost task gives its name to the lines."""
+def watched(target: str, runs: int) -> Iterator[None]:
+    """Within it, `announce` may speak. The outermost fit gives its name to the lines."""
     now = time.monotonic()
-    token = _watch.set(_watch.get() or _Watch(task, now, now))
+    own = _Watch(f"Fitting {target} to {runs:,} runs", now, now) if runs >= _LEAST_RUNS else None
+    token = _watch.set(_watch.get() or own)
     try:
         yield
     finally:
@@ -36,8 +38,10 @@ def watched(task: str) -> Iterator[None]:
 
 
 def announce(step: str) -> None:
-    watch, now = _watch.get(), time.monotonic()
-    if watch and now - watch.spoke >= QUIET_SECONDS and os.getenv("KRIGBENCH_PROGRESS") != "0":
+    if not (watch := _watch.get()):
+        return
+    now = time.monotonic()
+    if now - watch.spoke >= QUIET_SECONDS and os.getenv("KRIGBENCH_PROGRESS") != "0":
         watch.spoke = now
         print(f"{watch.task}, {now - watch.started:.0f} s: {step}", file=sys.stderr, flush=True)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krigbench.data.arrays import Array, Indices
+from krigbench.data.progress import announce
 from krigbench.gp.compiled.likelihood import Likelihood, compiled_for
 from krigbench.gp.component import Component, Slopes, Values
 from krigbench.gp.noise import NoiseModel
@@ -230,6 +231,7 @@ class Search:
 
     def _solve(self, x: Array) -> tuple[System, Response, Solution | Likelihood]:
         self._tally.evaluations += 1
+        announce("estimating the parameters")
         process, values = self.process, self.unpack(x)
         response = process.response.reshaped(values) if self._reshapes else process.response
         system = process.system(values, response)

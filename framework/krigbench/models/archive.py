@@ -16,7 +16,7 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError
 from krigbench.data.files import atomic_write
-from krigbench.data.limits import MAX_FILE_BYTES, MAX_STORED_ENTRIES
+from krigbench.data.limits import MAX_DENSE_RUNS, MAX_FILE_BYTES, MAX_STORED_ENTRIES
 from krigbench.data.runs import Runs
 from krigbench.gp.dense import Dense
 from krigbench.gp.process import Process
@@ -28,6 +28,7 @@ from krigbench.plugin.options import plain
 FORMAT = 2
 _KIND = "krigbench model"
 _MOST_HEADER_BYTES = 30 * 2**20
+_ENVELOPE_BYTES = 2**20  # for the arrays' own headers
 
 
 class Stored(NamedTuple):
@@ -53,6 +54,11 @@ def write(stored: Stored, path: str | os.PathLike[str]) -> None:
     header |= {"variance": stored.variance} if stored.variance else {}
     text = json.dumps(plain(header)).encode()
     members: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **arrays}
+    if sum(member.nbytes for member in members.values()) > MAX_FILE_BYTES - _ENVELOPE_BYTES:
+        raise InputError(
+            f"The model would take more than {MAX_FILE_BYTES // 2**20} MB, and could not be loaded "
+            "again. Save each response's model alone, or fit on fewer runs."
+        )
     with atomic_write(path) as file:
         np.savez(file, **members)
 
@@ -68,7 +74,8 @@ def read(path: Path) -> Stored:
         runs, surrogate = map(decoder.decode, (header["runs"], header["surrogate"]))
         parts = decoder.objects
     dense = [part for part in parts if isinstance(part, Process) and isinstance(part.solver, Dense)]
-    if sum(len(process.runs.y) ** 2 for process in dense) > MAX_STORED_ENTRIES:
+    sizes = [len(process.runs.y) for process in dense]
+    if sum(n * n for n in sizes) > MAX_STORED_ENTRIES or max(sizes, default=0) > MAX_DENSE_RUNS:
         raise ValueError("its members would need more memory than any model")
     predictions = (listed := header.get("predictions")) and np.array(listed)
     return Stored(runs, surrogate, header["predictor"], predictions, header.get("variance"))

@@ -67,7 +67,7 @@ def fit(
     scaling       the units of θ: "unit", "levels", "standard", "none"
     objective     "ml", "reml", "loo"
     optimizer     "staged", "multistart", "sqp", "memetic", "pattern"
-    solver        None to choose by size, or "dense"
+    solver        None to choose by size, "dense" (exact) or "vecchia" (for many runs)
     seed          0, for the optimizers and selections that draw numbers
     trend         of uk and ulk: "linear", "pure_quadratic", "quadratic", or a list of terms
     selection     of blind: "bayes", "stepwise", "lasso"

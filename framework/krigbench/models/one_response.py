@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from krigbench.data.errors import InputError
+from krigbench.data.progress import watched
 from krigbench.data.runs import Runs
 from krigbench.gp.surrogate import Constant, Surrogate
 from krigbench.gp.threads import one_thread, threads_for
@@ -20,6 +21,11 @@ from krigbench.plugin.repeating import Predictor, call_predictor
 
 def fit_runs(plugin: Predictor, runs: Runs) -> Model:
     """Runs that come from a user are also checked for wrong ones; those from a file have been."""
+    with watched(runs.target, len(runs.y) + sum(len(each.y) for each in runs.cheaper)):
+        return _fit_and_check(plugin, runs)
+
+
+def _fit_and_check(plugin: Predictor, runs: Runs) -> Model:
     if runs.origins is None or np.ptp(runs.y) == 0:
         return fit_as_given(plugin, runs)
     if getattr(plugin, "chooses_scales", False):
@@ -37,7 +43,7 @@ def fit_runs(plugin: Predictor, runs: Runs) -> Model:
 
 
 def fit_as_given(plugin: Predictor, runs: Runs) -> Model:
-    with threads_for(len(runs.y)):
+    with threads_for(len(runs.y)), watched(runs.target, len(runs.y)):
         constant = np.ptp(runs.y) == 0
         surrogate = (
             Constant(runs.y[0], runs.unit.shape) if constant else call_predictor(plugin, runs)

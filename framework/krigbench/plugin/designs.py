@@ -8,7 +8,7 @@ import numpy as np
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.balance import balanced
 from krigbench.data.errors import Infeasible, InputError
-from krigbench.data.limits import check_count, check_size
+from krigbench.data.limits import MAX_DENSE_RUNS, check_count, check_size
 from krigbench.data.problem import Problem
 from krigbench.data.seeds import stream
 from krigbench.plugin import registry
@@ -16,6 +16,8 @@ from krigbench.plugin.options import Option
 
 # An option of every design that has none of that name itself.
 EDGES = Option("edges", 0.0, float)
+# The others compare every two runs, or search for as long.
+_OF_ANY_SIZE = ("lhs", "sobol", "random", "scipy_lhs", "factorial", "equidistant")
 
 
 def design(
@@ -41,6 +43,7 @@ def design(
     )
     plugin = registry.create("design", choice)
     label = (registry.describe("design", plugin) or {}).get("name", "custom")
+    check_design_size(label, n)
     arguments: list[object] = [int(n), int(d), stream(seed, "design", label, n, d)]
     if list(inspect.signature(plugin).parameters)[2:3] == ["integer_seed"]:
         arguments[2] = seed  # in place of a generator, to repeat another program's design
@@ -65,6 +68,14 @@ def design(
     if problem and len(problem.names) == d and not is_sequential(plugin):
         points = balanced(points, problem.space)
     return _towards_edges(points, edges, problem) if edges else points
+
+
+def check_design_size(name: str, n: int) -> None:
+    if n > MAX_DENSE_RUNS and name not in _OF_ANY_SIZE:
+        raise InputError(
+            f"The design {name} has a limit of {MAX_DENSE_RUNS:,} runs; got {n:,}. For more, use "
+            "design=sobol, lhs or random."
+        )
 
 
 def apart_from_edges(spec: Mapping[str, object]) -> tuple[dict[str, object], float]:

@@ -8,22 +8,25 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible, InputError, listing
-from krigbench.data.limits import MAX_DENSE_RUNS
+from krigbench.data.limits import MAX_DENSE_RUNS, check_dense
 from krigbench.data.runs import Runs, Scaling
 from krigbench.data.seeds import stream
 from krigbench.gp.covariance import THETA, Additive, Covariance, Product
+from krigbench.gp.dense import Dense
 from krigbench.gp.gradients.solution import GradientNoise, WithGradients
 from krigbench.gp.labels import Exchangeable, Latent
 from krigbench.gp.noise import EstimatedNoise, KnownNoise, NoiseModel
 from krigbench.gp.process import Process, Staged
 from krigbench.gp.search import estimate
-from krigbench.gp.solver import Objective
+from krigbench.gp.solver import Objective, Solver
 from krigbench.gp.warp import Warped
 from krigbench.plugin import registry
 
 Noise = float | Sequence[float] | Literal["estimate"]
 
 _WARP = "logarithmic"
+# With more runs, an exact fit takes minutes and gigabytes, and is hardly more accurate.
+_MOST_EXACT_RUNS = 5000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,11 +77,10 @@ class Estimation:
         estimates_noise = self.noise == "estimate" or "noise" in more
         noise = EstimatedNoise() if estimates_noise else NoiseModel()
         transform = registry.create("transform", self.transform)
-        by_size = "dense" if len(runs.y) <= MAX_DENSE_RUNS else "vecchia"
         settled = {
             "transform": transform.suited_to(runs.y, runs.target, fields.get("known_mean")),
             "noise": noise if runs.noise is None else KnownNoise(),
-            "solver": registry.create("solver", self.solver or by_size),
+            "solver": self._solver_for(runs),
             "objective": self.objective,
             "prior": self.prior,
             "scaling": self.scaling,
@@ -92,6 +94,8 @@ class Estimation:
         process = form(
             runs=runs, values={}, theta_bounds=np.empty(0), estimated=(), **(settled | fields)
         )
+        if isinstance(process.solver, Dense):
+            check_dense(len(runs.y), "An exact fit", "Use predictor=auto or ok without solver")
         values = {each.name: each.first_guess(runs.unit.shape[1]) for each in process.parameters}
         if len(values) < len(process.parameters):
             names = listing(each.name for each in process.parameters)
@@ -106,6 +110,13 @@ class Estimation:
         given = self.theta_bounds
         bounds = np.outer(given, to_unit) if given else _wide_bounds(process, len(to_unit))
         return replace(process, values=values, theta_bounds=bounds, estimated=free)
+
+    def _solver_for(self, runs: Runs) -> Solver:
+        """A given θ spares the exact solver its search, and no other can minimise `loo`."""
+        most = _MOST_EXACT_RUNS if self.theta is None else MAX_DENSE_RUNS
+        exact = len(runs.y) <= most or self.objective == "loo"
+        solver: Solver = registry.create("solver", self.solver or ("dense" if exact else "vecchia"))
+        return solver
 
     def _solver_for_gradients(self) -> WithGradients:
         if self.solver not in (None, "dense") or self.objective == "loo":

@@ -18,7 +18,7 @@ Predictor = Callable[[Runs], Surrogate]
 LEAST_SPARE = 15
 LEAST_POINTS = 4
 _SIGNIFICANT = 0.01
-_MOST_POINTS = 400  # that the noise's own process is fitted to
+_MOST_POINTS, _MOST_KRIGED = 400, 1000  # that the noise's own process is fitted to, and rests on
 _ROUNDED = 1e-2  # of a typical variance: equal readings do not show that there is none
 
 
@@ -50,7 +50,8 @@ def fit_scatter(repeats: Repeats) -> Scatter:
         return pooled
     smooth = Kriging(kernel="matern52", objective="reml", prior=True)
     fewer = logs.thin(_MOST_POINTS) if len(repeated) > _MOST_POINTS else logs
-    process = replace(smooth.estimate(smooth.draft(fewer)), runs=logs)
+    kriged = logs.thin(_MOST_KRIGED) if len(repeated) > _MOST_KRIGED else logs
+    process = replace(smooth.estimate(smooth.draft(fewer)), runs=kriged)
     flat = replace(process, values={**process.values, "sigma2": np.array([1e-10])})
     # σ² and a common range are about all that the prior leaves free.
     if chdtrc(2, max(flat.objective_value - process.objective_value, 0)) > _SIGNIFICANT:

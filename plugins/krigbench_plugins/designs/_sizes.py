@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from krigbench import Infeasible
-from krigbench.plugin import MAX_RUNS, Array
+from krigbench.plugin import MAX_DENSE_RUNS, Array
 
 
 def equal_steps(count: int, centred: bool = False) -> Array:
@@ -24,11 +24,11 @@ def impossible_size(
     design: str, n: int, d: int, reason: str, is_possible: Callable[[int], bool]
 ) -> Infeasible:
     """The refusal of n, with the nearest possible sizes below and above it."""
-    sides = range(n - 1, 1, -1), range(n + 1, MAX_RUNS + 1)
+    sides = range(n - 1, 1, -1), range(n + 1, MAX_DENSE_RUNS + 1)
     nearest = [f"n={size}" for side in sides if (size := next(filter(is_possible, side), None))]
     remedy = (
         f"Use the nearest possible size, {' or '.join(nearest)}, or design=lhd."
         if nearest
-        else f"No size from 2 to {MAX_RUNS:,} is possible. Use design=lhd."
+        else f"No size from 2 to {MAX_DENSE_RUNS:,} is possible. Use design=lhd."
     )
     return Infeasible(f"The design {design} cannot have n={n} with d={d}: {reason}. {remedy}")

@@ -1,10 +1,10 @@
 """Blind kriging (Joseph, Hung and Sudjianto, 2008)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from krigbench import Kriging, Runs, register
-from krigbench.plugin import Choice, Process, create, level_by_level, stream
+from krigbench.plugin import Choice, Process, check_dense, create, level_by_level, stream
 
 
 @register("predictor", "blind", takes=("fidelity",))
@@ -17,5 +17,7 @@ class Blind(Kriging):
     @level_by_level
     def __call__(self, runs: Runs) -> Process:
         select = create("selection", self.selection)
-        ordinary = self.estimate(self.draft(runs))
+        check_dense(len(runs.y), "Blind kriging")
+        exact = replace(self, solver=self.solver or "dense")  # selection needs the whole of R⁻¹
+        ordinary = self.estimate(exact.draft(runs))
         return select(ordinary, partial(self.estimate, warm=True), stream(self.seed, "selection"))

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from krigbench import Forecast, Runs, Surrogate, register
-from krigbench.plugin import Array, Standardised, spread
+from krigbench.plugin import Array, Standardised, check_count, check_dense, spread, stream
 
 # From points to the mean, the variance and, if the library estimates it, the noise variance.
 Moments = Callable[[Array], tuple[ArrayLike, ...]]
@@ -22,6 +22,8 @@ Moments = Callable[[Array], tuple[ArrayLike, ...]]
 
 class Peer(Surrogate):
     def __init__(self, runs: Runs, train: Callable[..., Moments], *options: object) -> None:
+        if train is not _train_gpboost:
+            check_dense(len(runs.y), "This library's exact kriging")
         self._recipe = (runs, train, *options)
         self._response = Standardised(float(runs.y.mean()), spread(runs.y))
         with warnings.catch_warnings(action="ignore"), redirect_stdout(StringIO()):
@@ -154,6 +156,36 @@ def _train_sklearn(U: Array, z: Array, seed: int) -> Moments:
     def moments(T: Array) -> tuple[Array, Array]:
         mean, sd = model.predict(T, return_std=True)
         return mean, sd**2
+
+    return moments
+
+
+@register("predictor", "gpboost", requires=("gpboost",), extra="peers")
+def gpboost(runs: Runs, *, neighbours: int = 30, estimated_on: int = 5000, seed: int = 0) -> Peer:
+    """GPBoost's Vecchia approximation with Matérn 5/2 and noise, for many runs.
+
+    Its parameters are estimated on `estimated_on` random runs, and it predicts from all.
+    """
+    check_count("predictor.neighbours", neighbours)
+    check_count("predictor.estimated_on", estimated_on, least=2)
+    return Peer(runs, _train_gpboost, neighbours, estimated_on, seed)
+
+
+def _train_gpboost(U: Array, z: Array, neighbours: int, estimated_on: int, seed: int) -> Moments:
+    from gpboost import GPModel
+
+    rows = stream(seed, "gpboost").permutation(len(z))[:estimated_on]
+    options = {"cov_function": "matern_ard", "cov_fct_shape": 2.5, "gp_approx": "vecchia"}
+    fewer = GPModel(gp_coords=U[rows], num_neighbors=min(neighbours, len(rows) - 1), **options)
+    fewer.fit(z[rows])
+    parameters = np.ravel(fewer.get_cov_pars())  # the noise comes first
+    model = GPModel(gp_coords=U, num_neighbors=min(neighbours, len(z) - 1), **options)
+
+    def moments(T: Array) -> tuple[Array, Array, Array]:
+        found = model.predict(
+            y=z, gp_coords_pred=T, cov_pars=parameters, predict_var=True, predict_response=False
+        )
+        return found["mu"], found["var"], parameters[:1]
 
     return moments
 

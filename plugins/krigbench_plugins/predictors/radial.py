@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from krigbench import Infeasible, register
-from krigbench.plugin import Array, Estimator, Regressor, stream
+from krigbench.plugin import Array, Estimator, Regressor, check_dense, stream
 
 _FOLDS = 10
 _MOST_TUNING_RUNS = 300
@@ -65,6 +65,7 @@ class _Tuned:
     seed: int
 
     def fit(self, U: Array, y: Array) -> None:
+        check_dense(len(y), "The predictor rbf")
         rows = stream(self.seed, "rbf").permutation(len(y))[:_MOST_TUNING_RUNS]
         errors = [_cross_validated(setting, U[rows], y[rows]) for setting in _SETTINGS]
         for at in np.argsort(errors, kind="stable"):

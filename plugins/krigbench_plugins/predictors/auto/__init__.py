@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from krigbench import Runs, register
-from krigbench.plugin import Ensemble, Noise, level_by_level
+from krigbench import Kriging, Runs, register
+from krigbench.plugin import Choice, Dense, Ensemble, Noise, create, level_by_level
 from krigbench_plugins.predictors.auto.account import account
 from krigbench_plugins.predictors.auto.levels import caveats, coarse_columns, widened_between_levels
-from krigbench_plugins.predictors.auto.many_runs import carry_over, to_screen
+from krigbench_plugins.predictors.auto.many_runs import approximated, carry_over, to_screen
 from krigbench_plugins.predictors.auto.portfolio import Portfolio
 from krigbench_plugins.predictors.auto.recipes import SCALED, Ingredient
 from krigbench_plugins.predictors.auto.weighing import weigh
@@ -27,8 +27,12 @@ class Auto:
     noise: Noise | None = None  # None lets the data decide
     without: Sequence[Ingredient] = ()
     outliers: Literal["set_aside", "keep"] = "set_aside"
+    solver: Choice = None  # None chooses by the number of runs
 
     chooses_scales = True
+
+    def __post_init__(self) -> None:
+        create("solver", self.solver or "dense")
 
     @property
     def sets_aside(self) -> bool:
@@ -44,17 +48,24 @@ class Auto:
         noise = "estimate" if self.noise is None and runs.has_repeats else self.noise
         if runs.noise is not None:
             noise = 0.0  # the runs carry their own
+        solver = Kriging(solver=self.solver).draft(runs).solver
         if runs.gradients is not None:
             return fit_with_gradients(runs, noise, self.without)
         portfolio = Portfolio(to_screen(runs), noise, self.without)
         tried = portfolio.fit_all()
-        fitted = tried if portfolio.runs is runs else carry_over(portfolio, tried, runs)
-        verdict = weigh(fitted)
+        if exact := isinstance(solver, Dense):
+            verdict = weigh(tried if portfolio.runs is runs else carry_over(portfolio, tried, runs))
+        else:
+            verdict = approximated(portfolio, tried, runs, solver)
         ensemble = Ensemble(
             *verdict,
             noise_included=noise is None,
-            notes=(*caveats(runs), *account(verdict.members, verdict.weights, len(tried))),
-            wary=not portfolio.coarse,
+            notes=(
+                *caveats(runs),
+                *account(verdict.members, verdict.weights, len(tried)),
+                *verdict.members[0].notes,
+            ),
+            wary=exact and not portfolio.coarse,
         )
         if not len(coarse_columns(portfolio.runs)):
             return ensemble

@@ -13,7 +13,7 @@ from krigbench.plugin import (
     storable,
 )
 from krigbench_plugins.solvers.vecchia.fitting import fit_layers
-from krigbench_plugins.solvers.vecchia.layers import MOST_NEIGHBOURS, LayeredSolution, Layers
+from krigbench_plugins.solvers.vecchia.layers import MOST_NEIGHBOURS, Layers, VecchiaSolution
 from krigbench_plugins.solvers.vecchia.local import LocalSolution
 
 MOST_BASIS = 5000
@@ -23,7 +23,7 @@ MOST_BASIS = 5000
 @storable("vecchia")
 @dataclass(frozen=True)
 class Vecchia(Solver):
-    """For many runs, in linear time: a broad fit on a basis of runs, and the nearest for the rest."""
+    """For many runs, in linear time: a broad fit, and each point's nearest runs for the detail."""
 
     neighbours: int = 150  # of a point that is predicted
     basis: int = 2500  # the most runs in the broad layer; 0 for none
@@ -56,4 +56,4 @@ class FittedVecchia(Vecchia):
     def solve(self, system: System, scratch: dict[str, object] | None = None) -> Solution:
         if self.layers is None or scratch is not None:
             return super().solve(system, scratch)
-        return LayeredSolution(system, self.layers)
+        return VecchiaSolution(system, self.layers)

@@ -23,12 +23,13 @@ from krigbench.plugin import (
     progress,
     storable,
 )
+from krigbench_plugins.solvers.vecchia.likelihood import nugget_of
 
 FOLDS = 5
 _CANDIDATES = 1.6  # runs to choose from, for each of the basis
 _ROUNDING = 2e-14  # of a variance that a Cholesky factorisation leaves
 _DETAIL = 10.0  # the basis is complete once it misses less than the noise of n ÷ this many runs
-_MOST_PRODUCTS = 1.5e12  # runs × basis²; the runs beyond it serve only as neighbours
+_MOST_PRODUCTS = 1e12  # runs × basis²; the runs beyond it serve only as neighbours
 _ENTRIES = 2**21  # of the correlations that are held at once
 
 
@@ -70,7 +71,9 @@ class Broad:
         m, p = self.F.shape
         check_dense(m, "The broad layer")
         if (len(self.basis.y), self.alpha.shape, self.beta.shape) != (
-            m, (m, FOLDS + 1), (p, FOLDS + 1)
+            m,
+            (m, FOLDS + 1),
+            (p, FOLDS + 1),
         ):
             raise ValueError("its broad layer does not fit together")
 
@@ -82,11 +85,23 @@ def folds(order: Indices) -> Indices:
     return found
 
 
-def of_subset(exact: DenseSolution) -> Broad:
-    """The exact model of some runs, as it is."""
-    beta, alpha = (np.tile(x[:, None], FOLDS + 1) for x in (exact.beta, exact.alpha))
-    runs, covariance, values, nugget, F = exact.system[:5]
-    return Broad(runs, covariance, values, F, beta, alpha, float(np.mean(nugget)))
+def exactly(system: System, rows: Indices) -> DenseSolution:
+    """Of those runs alone, on the scale of all the runs' z."""
+    runs, nugget = system.runs.take(rows), nugget_of(system, rows)
+    return Dense().solve(
+        system._replace(runs=runs, nugget=nugget, F=system.F[rows], z=system.z[rows])
+    )
+
+
+def of_subset(system: System, rows: Indices, order: Indices) -> Broad:
+    """The exact model of those runs."""
+    beta, alpha = np.zeros((system.F.shape[1], FOLDS + 1)), np.zeros((len(rows), FOLDS + 1))
+    for column in range(FOLDS + 1):
+        kept = folds(order)[rows] != column
+        exact = exactly(system, rows[kept])
+        beta[:, column], alpha[kept, column] = exact.beta, exact.alpha
+    basis, nugget = system.runs.take(rows), float(np.mean(nugget_of(system, rows)))
+    return Broad(basis, system.covariance, system.values, system.F[rows], beta, alpha, nugget)
 
 
 def regressed(system: System, order: Indices, most: int) -> Broad:

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from krigbench import Infeasible
 from krigbench.plugin import (
     LEVEL,
     Array,
     Dense,
-    DenseSolution,
     Estimate,
     Indices,
     Process,
@@ -19,9 +19,8 @@ from krigbench.plugin import (
     independent_terms,
     root_mean_square,
 )
-from krigbench_plugins.solvers.vecchia.broad import Broad, folds, of_subset, regressed
-from krigbench_plugins.solvers.vecchia.layers import LayeredSolution, Layers, Residuals
-from krigbench_plugins.solvers.vecchia.likelihood import nugget_of
+from krigbench_plugins.solvers.vecchia.broad import Broad, exactly, folds, of_subset, regressed
+from krigbench_plugins.solvers.vecchia.layers import Layers, Residuals, VecchiaSolution
 from krigbench_plugins.solvers.vecchia.neighbours import shuffled
 from krigbench_plugins.solvers.vecchia.parameters import (
     plain_process,
@@ -51,6 +50,8 @@ class _Candidate(NamedTuple):
 def fit_layers(
     process: Process, estimate: Estimate, warm: bool, neighbours: int, basis: int
 ) -> tuple[Process, Layers]:
+    if process.objective == "loo":
+        raise Infeasible("Vecchia's approximation is a likelihood. Use objective=ml or reml.")
     fit = _Fit(process, estimate, warm, neighbours)
     candidates = fit.candidates(basis)
     best = next(candidates)
@@ -65,16 +66,17 @@ class _Fit:
     def __init__(self, process: Process, estimate: Estimate, warm: bool, neighbours: int) -> None:
         self.neighbours, self.order = neighbours, shuffled(process.runs.unit)
         n, y = len(self.order), process.runs.y
-        self.subset = self.order[: n if n < _LEAST_FOR_BROAD else min(EXACT_RUNS, 2 * n // 3)]
-        self.held_out = self.order[-min(_HELD_OUT, n - len(self.subset) or n) :]
-        if np.ptp(y[self.subset]) == 0:  # a rare event, which the subset must not miss
-            self.subset = np.union1d(self.subset, [y.argmin(), y.argmax()])
+        size = n if n < _LEAST_FOR_BROAD else min(EXACT_RUNS, 2 * n // 3)
+        # With both extremes, since a transform's parameters may refer to the range of y.
+        self.subset = np.union1d(self.order[:size], [y.argmin(), y.argmax()])
+        others = self.order[~np.isin(self.order, self.subset)]
+        self.held_out = (others if len(others) else self.order)[-_HELD_OUT:]
         fewer = process.runs.take(self.subset)
         terms = tuple(independent_terms(fewer.unit, process.terms[: len(fewer.y) // 2]))
         found = estimate(replace(process, runs=fewer, terms=terms, solver=Dense()), warm)
         self.whole = replace(process, values=found.values, evaluations=found.evaluations)
-        self.exact = self._exact(self.whole)
-        self.exact_errors = self._errors(self.exact.mean(*self._held_points))
+        exact = exactly(_system(self.whole), self.subset)
+        self.exact_errors = self._errors(exact.mean(*self._held_points))
 
     def candidates(self, basis: int) -> Iterator[_Candidate]:
         """The simplest first. If the exact model of the subset beats them all, it is built on."""
@@ -83,7 +85,9 @@ class _Fit:
         found.append(self._plain(everything=not layered))
         yield from found
         if layered and all(_clearly_better(self.exact_errors, each.errors) for each in found):
-            yield from self._on_top_of(self.whole, of_subset(self.exact))
+            yield from self._on_top_of(
+                self.whole, of_subset(_system(self.whole), self.subset, self.order)
+            )
 
     def note(self, best: _Candidate) -> str:
         broad, whole, rows = best.layers.broad, self.whole, self.held_out
@@ -108,21 +112,17 @@ class _Fit:
     def _errors(self, predicted: Array) -> Array:
         return self.whole.z[self.held_out] - predicted
 
-    def _exact(self, whole: Process) -> DenseSolution:
-        """Of the subset, on the scale of all the runs' z."""
-        system, rows = _system(whole), self.subset
-        runs, nugget = whole.runs.take(rows), nugget_of(system, rows)
-        return Dense().solve(
-            system._replace(runs=runs, nugget=nugget, F=system.F[rows], z=system.z[rows])
-        )
-
     def _broad(self, basis: int) -> tuple[Process, Broad]:
         """Where rounding ends the basis early, shorter ranges let more runs into it."""
 
         def tried(process: Process) -> tuple[Process, Broad, Array]:
             broad = regressed(_system(process), self.order, basis)
             means, rows = broad.means(*self._held_points, slice(None)), self.held_out
-            return process, broad, self._errors(means[np.arange(len(rows)), folds(self.order)[rows]])
+            return (
+                process,
+                broad,
+                self._errors(means[np.arange(len(rows)), folds(self.order)[rows]]),
+            )
 
         whole, broad, errors = tried(self.whole)
         may_shorten = "theta" in whole.estimated and np.mean(whole.nugget) < _NOISELESS
@@ -146,7 +146,8 @@ class _Fit:
 
     def _on_top_of(self, whole: Process, broad: Broad) -> list[_Candidate]:
         """First the broad layer nearly alone, then with each kernel for what it leaves."""
-        sigma2, residuals = self._exact(whole).sigma2, Residuals(_system(whole), broad)
+        system = _system(whole)
+        sigma2, residuals = exactly(system, self.subset).sigma2, Residuals(system, broad)
         left = float(np.mean(residuals.columns[np.arange(len(whole.z)), residuals.folds] ** 2))
         faint = max(left, _LEAST_VARIANCE) * (_FAINT if np.all(whole.nugget) else 1)
         layers = Layers(broad, sigma2, *short_range(whole, self.held_out), faint, _FAINT_NEIGHBOURS)
@@ -162,11 +163,9 @@ class _Fit:
     def _checked(
         self, process: Process, layers: Layers, residuals: Residuals | None = None
     ) -> _Candidate:
-        solution = LayeredSolution(_system(process), layers, residuals)
-        found = _Candidate(process, layers, *solution.held_out(self.held_out))
-        import os,time  #DEBUG
-        if os.getenv("VDEBUG"): print(f"  {time.process_time():.1f}", layers.broad and len(layers.broad.alpha), layers.neighbours, layers.covariance.kernel, f"{root_mean_square(found.errors):.3g} exact {root_mean_square(self.exact_errors):.3g} infl {_inflation(found, self.held_out):.3g} noise {np.sqrt(np.mean(process.nugget)*layers.sigma2):.3g}", np.round(layers.values["theta"][:3],3))  #DEBUG
-        return found
+        layers = replace(layers, residuals=residuals)
+        solution = VecchiaSolution(_system(process), layers)
+        return _Candidate(process, layers, *solution.held_out(self.held_out))
 
 
 def _system(process: Process) -> System:
@@ -176,7 +175,9 @@ def _system(process: Process) -> System:
 def _clearly_better(errors: Array, others: Array) -> bool:
     """By a tenth of the squared error, or by two standard errors where noise hides the gain."""
     gains = others**2 - errors**2
-    return bool(gains.mean() > min(_CLEAR_GAIN * np.mean(others**2), 2 * gains.std() / np.sqrt(len(gains))))
+    return bool(
+        gains.mean() > min(_CLEAR_GAIN * np.mean(others**2), 2 * gains.std() / np.sqrt(len(gains)))
+    )
 
 
 def _inflation(best: _Candidate, rows: Indices) -> float:
@@ -186,4 +187,6 @@ def _inflation(best: _Candidate, rows: Indices) -> float:
     if np.mean(variances) < _DISCERNIBLE * np.mean(noise):
         return 1.0
     needed = (best.errors / ndtri((1 + LEVEL) / 2)) ** 2 / best.layers.sigma2 - noise
-    return float(np.clip(np.quantile(needed / variances, LEVEL), _DISCERNIBLE if noise.any() else 1e-3, 1e6))
+    return float(
+        np.clip(np.quantile(needed / variances, LEVEL), _DISCERNIBLE if noise.any() else 1e-3, 1e6)
+    )

@@ -1,6 +1,6 @@
 """The fitted predictor: a broad layer, and local kriging of what that leaves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +37,8 @@ class Layers:
     local_sigma2: float
     neighbours: int
     inflation: float = 1.0  # of the variance, so that intervals hold on runs that were held out
+    # As the fit left them. They take a while to find, and a file is smaller without them.
+    residuals: "Residuals | None" = field(default=None, metadata={"stored": False})
 
     def verify(self) -> None:
         check_count("neighbours", self.neighbours)
@@ -49,21 +51,26 @@ class Residuals:
     """What a broad layer leaves of z: a column for the whole fit, and one without each fold."""
 
     def __init__(self, system: System, broad: Broad) -> None:
+        self._runs, self._z = system.runs, system.z
         self.columns = system.z[:, None] - broad.means(system.runs.unit, system.F, slice(None))
         self.folds = folds(shuffled(system.runs.unit))
 
+    def are_of(self, system: System) -> bool:
+        return system.runs is self._runs and np.array_equal(system.z, self._z)
 
-class LayeredSolution(Solution):
+
+class VecchiaSolution(Solution):
     jitter = LocalSolution.jitter
 
-    def __init__(self, system: System, layers: Layers, residuals: Residuals | None = None) -> None:
+    def __init__(self, system: System, layers: Layers) -> None:
         self.system, self.layers, self.broad = system, layers, layers.broad
-        self._residuals = residuals or (self.broad and Residuals(system, self.broad))
+        self._residuals = layers.residuals
+        if self.broad and not (self._residuals and self._residuals.are_of(system)):
+            self._residuals = Residuals(system, self.broad)
         local = system._replace(
             covariance=layers.covariance,
             values=layers.values,
             nugget=system.nugget * layers.sigma2 / layers.local_sigma2,
-            objective="reml" if system.objective == "reml" else "ml",
             sigma2=layers.local_sigma2,
         )
         if self._residuals:
@@ -71,7 +78,7 @@ class LayeredSolution(Solution):
         self.local = LocalSolution(local, layers.neighbours)
 
     @property
-    def beta(self) -> Array:  # type: ignore[override]
+    def beta(self) -> Array:
         return self.broad.beta[:, 0] if self.broad else self.local.beta
 
     @property
@@ -95,7 +102,9 @@ class LayeredSolution(Solution):
         return self._broad_mean(U, f) + local.mean, self._variance(local, broad)
 
     def residual_gradient(self, U: Array) -> Array:
-        return self.local.residual_gradient(U) + (self.broad.residual_gradient(U) if self.broad else 0)
+        return self.local.residual_gradient(U) + (
+            self.broad.residual_gradient(U) if self.broad else 0
+        )
 
     def error_covariance(self, A: Array, f_a: Array, B: Array, f_b: Array) -> Array:
         """The correlations of the layer that leaves more doubt, with each point's own variance."""
@@ -114,13 +123,17 @@ class LayeredSolution(Solution):
 
     def held_out(self, rows: Indices) -> tuple[Array, Array]:
         """Those runs' errors, each as a new point would be predicted, and the variances of that."""
-        local = Local(*np.array(self._left_out(list(rows[:, None])))[:, rows])
+        local = Local(*(each[rows] for each in self._left_out(list(rows[:, None]))))
         U, f = self.system.runs.unit[rows], self.system.F[rows]
-        return local.mean, self._variance(local, self.broad.exact.moments(U, f)[1] if self.broad else 0.0)
+        return local.mean, self._variance(
+            local, self.broad.exact.moments(U, f)[1] if self.broad else 0.0
+        )
 
     def _left_out(self, cells: list[Indices]) -> Local:
         residuals = self._residuals
-        return self.local.left_out(cells, residuals and (residuals.columns, residuals.folds))
+        return self.local.left_out(
+            cells, (residuals.columns, residuals.folds) if residuals else None
+        )
 
     def _variance(self, local: Local, broad: Array | float) -> Array:
         """The neighbours leave a share of the residual's variance, which each layer estimates."""

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import blas, solve_triangular
 
-from krigbench import Infeasible
 from krigbench.plugin import Array, Derivatives, Indices, Slopes, System, cholesky
 
 _LEAST_VARIANCE = 1e-26  # keeps log σ² finite when nothing is left to explain
@@ -24,8 +23,6 @@ class Likelihood:
     """If the blocks hold only a sample of the runs, each counts for its share of all."""
 
     def __init__(self, system: System, blocks: Sequence[tuple[Indices, int]]) -> None:
-        if system.objective == "loo":
-            raise Infeasible("Vecchia's approximation is a likelihood. Use objective=ml or reml.")
         self.system, (n, p) = system, system.F.shape
         self._weight = n / sum(size for _, size in blocks)
         self._factors = [self._factorised(rows, size) for rows, size in blocks]

@@ -43,7 +43,7 @@ class LocalSolution(Solution):
         self.system, self.count, self._plan = system, count, plan
 
     @property
-    def beta(self) -> Array:  # type: ignore[override]
+    def beta(self) -> Array:
         return self._estimates[0]
 
     @property
@@ -72,7 +72,9 @@ class LocalSolution(Solution):
         with one_thread():
             for at, rows in enumerate(self._nearest(U)):
                 L, r = self._factor(rows), self._cross(U[at : at + 1], rows)[0]
-                whitened = blas.dtrsm(1.0, L, np.c_[r, self._residual[rows], system.F[rows]], lower=1)
+                whitened = blas.dtrsm(
+                    1.0, L, np.c_[r, self._residual[rows], system.F[rows]], lower=1
+                )
                 explained, residual = whitened[:, 0], whitened[:, 1]
                 excess = (f[at] - explained @ whitened[:, 2:]) @ self._trend_spread
                 unexplained = max(1 - explained @ explained, 0) + excess @ excess
@@ -83,7 +85,9 @@ class LocalSolution(Solution):
         n = len(self.system.z)
         return self.neighbours.cells(np.arange(n), min(-(-n // _CELLS), _LARGEST_CELL))
 
-    def left_out(self, cells: Sequence[Indices], folds: tuple[Array, Indices] | None = None) -> Local:
+    def left_out(
+        self, cells: Sequence[Indices], folds: tuple[Array, Indices] | None = None
+    ) -> Local:
         """Each run of the cells from the others and their neighbours; NaN for all other runs.
 
         `folds` are several columns to take the place of z, and the column for each run.
@@ -96,7 +100,10 @@ class LocalSolution(Solution):
                 L, size = self._factor(rows), len(cell)
                 whitened = blas.dtrsm(1.0, L, columns[rows], lower=1)[:, chosen[cell]]
                 inverse = blas.dtrsm(1.0, L[-size:, -size:], np.eye(size), lower=1)
-                precision, alpha = (inverse**2).sum(axis=0), (inverse * whitened[-size:]).sum(axis=0)
+                precision, alpha = (
+                    (inverse**2).sum(axis=0),
+                    (inverse * whitened[-size:]).sum(axis=0),
+                )
                 misfit = np.maximum((whitened**2).sum(axis=0) - alpha**2 / precision, 0)
                 unexplained = np.maximum(1 / precision - nugget_of(self.system, cell), self.jitter)
                 found[:, cell] = alpha / precision, unexplained, misfit / (len(rows) - 1)
@@ -124,7 +131,9 @@ class LocalSolution(Solution):
         with one_thread():
             for at, rows in enumerate(self._nearest(U)):
                 L = self._factor(rows)
-                alpha = blas.dtrsv(L, blas.dtrsv(L, self._residual[rows], lower=1), lower=1, trans=1)
+                alpha = blas.dtrsv(
+                    L, blas.dtrsv(L, self._residual[rows], lower=1), lower=1, trans=1
+                )
                 gradient[at] = system.covariance.cross_gradient(
                     system.values, U[at : at + 1], system.runs.unit[rows], alpha
                 )

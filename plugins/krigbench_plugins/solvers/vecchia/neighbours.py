@@ -67,7 +67,9 @@ class Neighbours:
             own, earlier = self.runs[cells[at]], slice(starts[at])
             to_centre = squares[earlier] - 2 * points[earlier] @ own.mean(axis=0)
             near = _smallest(to_centre, _CANDIDATES * count)
-            to_block = (squares[near, None] - 2 * points[near] @ own.T + (own**2).sum(axis=1)).min(1)
+            to_block = (squares[near, None] - 2 * points[near] @ own.T + (own**2).sum(axis=1)).min(
+                1
+            )
             factors.append((np.r_[ranked[near[_smallest(to_block, count)]], cells[at]], len(own)))
         return factors
 

@@ -32,8 +32,7 @@ def plain_process(whole: Process, everything: bool) -> Process:
     fixed = {each.name for each in whole.transform.parameters}
     loose = {"theta", *(each.name for each in whole.noise.parameters)}
     free = [name for name in whole.estimated if name not in fixed and (everything or name in loose)]
-    objective = "reml" if whole.objective == "reml" else "ml"
-    return _descended(replace(whole, estimated=tuple(free), objective=objective))  # type: ignore[arg-type]
+    return _descended(replace(whole, estimated=tuple(free)))
 
 
 def residual_processes(whole: Process, sigma2: float, residuals: Array) -> Iterator[Process]:
