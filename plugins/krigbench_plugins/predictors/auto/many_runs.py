@@ -55,7 +55,8 @@ def _finalists(
 
 
 def _fitted_to(fewer: Runs, runs: Runs, member: Process, afresh: bool = False) -> Process:
-    draft = replace(member, runs=fewer, theta_bounds=Kriging().draft(runs).theta_bounds)
+    bounds = Kriging().draft(runs).theta_bounds[:, :1].repeat(len(member.values["theta"]), axis=1)
+    draft = replace(member, runs=fewer, theta_bounds=bounds)
     optimizer = "staged" if afresh else partial(warm, tolerance=_TOLERANCE * len(fewer.y))
     return Kriging(optimizer=optimizer).estimate(draft, not afresh)
 
