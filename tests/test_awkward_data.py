@@ -273,6 +273,7 @@ def test_the_model_and_the_callers_arrays_are_independent(predictor):
     ("shape", "way_round"),
     [
         ((MAX_RUNS + 1, 100), "subsample"),
+        ((MAX_RUNS, 100), "subsample"),
         ((10**8, 3), "subsample"),
         ((10**8,), "subsample"),
         ((5000, MAX_INPUTS + 1), "problem.inputs"),

@@ -80,7 +80,7 @@ def test_listing_shows_options_without_importing_mlflow():
         ("predictor=ok,lk", "Add -m"),
         ("n=ten", "whole number"),
         ("n=1", "at least 2 runs"),
-        ("n=20000", "limit of 10,000"),
+        ("n=2000000", "limit of 1,000,000"),
         ("replicates=0", "1 or more"),
         ("n_jobs=0", "-1 for all cores"),
         ("timeout=-1", "above 0"),

@@ -1,7 +1,6 @@
 import pytest
 
 from krigbench.data.errors import InputError
-from krigbench.data.limits import MAX_RUNS
 from krigbench.plugin.problems import problems
 
 BODY = "0.5,7,3.5,10\n0.2,9,1.5,30\n0.9,4,2.5,20\n0.4,6,4.5,40\n"
@@ -171,8 +170,9 @@ def test_an_ignored_column_may_hold_anything(load):
     assert load("a;note;y\n1;1,5;2\n3;2.5;4\n5;see log;6\n", ignore="note").names == ("a",)
 
 
-def test_subsampling_lifts_the_limit_on_runs(load):
-    text = "a,y\n" + "0.5,1\n" * (MAX_RUNS + 1)
+def test_subsampling_lifts_the_limit_on_runs(load, monkeypatch):
+    monkeypatch.setattr("krigbench.data.limits.MAX_RUNS", 100)
+    text = "a,y\n" + "0.5,1\n" * 101
     with pytest.raises(InputError, match=r"problem\.subsample"):
         load(text)
     assert load(text, subsample=True).subsample
