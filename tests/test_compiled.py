@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import krigbench as kb
 from krigbench.data.preparing import prepare_runs
 from krigbench.gp.compiled import machine_code
+from krigbench.gp.compiled.exponential import exponentiate
 from krigbench.plugin import Expansion, Search
 from krigbench_plugins.kernels.matern import Matern52
 
@@ -39,7 +40,7 @@ def somewhere(search):
     return x
 
 
-@pytest.mark.parametrize(("n", "d"), [(2, 2), (3, 1), (16, 3), (37, 5)])
+@pytest.mark.parametrize(("n", "d"), [(2, 2), (3, 1), (16, 3), (37, 5), (95, 8)])
 @pytest.mark.parametrize(
     "options",
     [*FORMS, {"noise": 0.01, "transform": "boxcox"}, {"transform": "shifted_log", "prior": True}],
@@ -57,6 +58,13 @@ def test_value_and_gradient_are_those_of_numpy(n, d, options, monkeypatch):
     assert not plain._compiled
     assert value == pytest.approx(expected, abs=1e-9)
     assert_allclose(gradient, slopes, rtol=1e-6, atol=1e-7)
+
+
+def test_the_exponential_is_numpys():
+    logs = -np.r_[0, -1e-15, np.geomspace(1e-12, 690, 29_995), 800, 1e300, np.inf].reshape(100, -1)
+    expected = np.exp(logs)
+    assert exponentiate(logs) is logs
+    assert_allclose(logs, expected, rtol=5e-16)
 
 
 @pytest.mark.parametrize("n", [20, 23])

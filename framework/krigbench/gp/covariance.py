@@ -8,6 +8,7 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.gp import crossing, pairwise
+from krigbench.gp.compiled.exponential import exponentiate
 from krigbench.gp.component import Component, Parameter, Slopes, Values
 from krigbench.gp.formula import Formula, NoFormula, Traced, traced
 from krigbench.gp.kernel import Kernel
@@ -86,8 +87,7 @@ class Product(Covariance):
     def cross(self, values: Values, T: Array, U: Array) -> Array:
         kernel, theta = self.kernel, values["theta"]
         if kernel.exponential and kernel.power == 2:
-            logs = self._logs(theta, T, U)
-            return np.exp(logs, out=logs)
+            return exponentiate(self._logs(theta, T, U))
         if kernel.radial:
             return crossing.correlation(kernel, np.maximum(_squared(theta, T, U), 0))
         return crossing.multiplied(kernel, theta, T, U)
@@ -96,7 +96,7 @@ class Product(Covariance):
         logs = self._logs(values["theta"], T, U)
         nearest = np.nan_to_num(logs.max(axis=1), neginf=0.0)
         logs -= nearest[:, None]
-        return np.exp(logs, out=logs), np.exp(nearest)
+        return exponentiate(logs), np.exp(nearest)
 
     def cross_gradient(self, values: Values, T: Array, U: Array, weighted: Array) -> Array:
         return self._log_gradient(values["theta"], T, U, weighted * self.cross(values, T, U))

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from krigbench.data.arrays import Array
+from krigbench.gp.compiled.exponential import exponentiate
 from krigbench.gp.kernel import Kernel
 
 _STRIP_ELEMENTS = 32_768
@@ -17,7 +18,7 @@ _LARGEST = 1e300
 def correlation(kernel: Kernel, s: Array) -> Array:
     """ψ(s). It spoils s."""
     decay, polynomial = kernel.factors(s)
-    psi = np.exp(np.negative(decay, out=decay), out=decay)
+    psi = exponentiate(np.negative(decay, out=decay))
     if polynomial is not None:
         psi *= polynomial
     return psi

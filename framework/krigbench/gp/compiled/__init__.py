@@ -1,6 +1,7 @@
-"""The likelihood of the usual covariances as machine code, for the search alone.
+"""The likelihood of the usual covariances as machine code, for the search.
 
 A small fit is hundreds of likelihoods, and in NumPy four fifths of each is the cost of its calls.
 `loops` and `algebra` are the source, `machine_code` has Numba compile them once and loads the
-result, and `likelihood` is what a search calls. Fitted models never depend on any of it.
+result, and `likelihood` is what a search calls. A fitted model uses only `exponential`, which
+agrees with NumPy's to rounding.
 """

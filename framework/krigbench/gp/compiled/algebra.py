@@ -3,7 +3,7 @@
 import numpy as np
 
 from krigbench.gp.compiled.layout import Run, Scalar, Slot, Task
-from krigbench.gp.compiled.loops import differentiate_correlations, fill_correlations
+from krigbench.gp.compiled.loops import differentiate_correlations, exponentiate, fill_correlations
 from krigbench.gp.compiled.primitives import (
     LEFT,
     LOWER,
@@ -35,8 +35,10 @@ def perform(table, task):
     if task == Task.DIFFERENTIATE.value:
         _adjoint(table)
         differentiate_correlations(table)
-    else:
+    elif task == Task.INFORM.value:
         _inform(table)
+    else:
+        exponentiate(matrix(table, 0)[0])
     return 0
 
 

@@ -16,6 +16,7 @@ class Task(IntEnum):
     FACTORISE = 0
     DIFFERENTIATE = 1
     INFORM = 2
+    EXPONENTIATE = 3  # the table's one matrix, in place
 
 
 class Slot(IntEnum):
@@ -28,7 +29,7 @@ class Slot(IntEnum):
     RUNS = 6
     FACTOR = 7  # R, then L, then L⁻¹
     ADJOINT = 8  # W
-    DISTANCES = 9  # of one band: the product's s, then the additive part's
+    DISTANCES = 9  # of a band: the product's s, then the additive part's
     FALLS = 10  # −dψ/ds for each of those
     PARTS = 11  # the additive part's ψ
     BAND = 12
@@ -37,6 +38,7 @@ class Slot(IntEnum):
     MIRRORED = 15  # their shares from the other triangle
     CHANGES = 16  # dR·α for the search's own parameters
     INFORMATION = 17
+    CORRELATIONS = 18  # a row for each band that is kept, as slots 9 to 11 have rows for each
 
 
 class Scalar(IntEnum):
@@ -49,6 +51,7 @@ class Scalar(IntEnum):
     LOG_DETERMINANT = 6
     TREND_LOG_DETERMINANT = 7
     SIGMA2 = 8
+    TOTAL = 9  # 1 + Σⱼ wⱼ
 
 
 class Run(IntEnum):
@@ -63,10 +66,9 @@ class Run(IntEnum):
 class Band(IntEnum):
     """Rows with an entry for each pair of a band."""
 
-    R = 0
-    SUM = 1
-    CHANGE = 2
-    ONES = 3
-    W = 4
-    OWN_ALPHA = 5
-    OTHER_ALPHA = 6
+    SUM = 0
+    CHANGE = 1
+    ONES = 2
+    W = 3
+    OWN_ALPHA = 4
+    OTHER_ALPHA = 5

@@ -16,9 +16,11 @@ from krigbench.gp.solver import Derivatives, Solver, System
 from krigbench.gp.warp import Warp, Warped
 
 # Plain numbers: a member of an enumeration takes as long to look up as a band takes to compute.
-_FACTORISE, _DIFFERENTIATE, _INFORM = map(int, Task)
+_FACTORISE, _DIFFERENTIATE, _INFORM = map(int, (Task.FACTORISE, Task.DIFFERENTIATE, Task.INFORM))
 _JITTER, _SIGMA2 = int(Scalar.JITTER), int(Scalar.SIGMA2)
 _RESULTS = slice(int(Scalar.RSS), int(Scalar.TREND_LOG_DETERMINANT) + 1)
+# Pairs times inputs. While the bands fit the cache, reading them again beats computing them again.
+_KEEP_BANDS_UP_TO = 30_000
 
 
 def compiled_for(solver: Solver, system: System, parameters: int) -> "Likelihood | None":
@@ -127,6 +129,7 @@ def _allocate(
     n: int, d: int, terms: int, per_input: int, warp: Warp | None, parameters: int
 ) -> list[Array]:
     width = -(-n // LANES) * LANES
+    kept = max(n // 2, 1) if n // 2 * width * d <= _KEEP_BANDS_UP_TO else 1
     shapes = {
         Slot.SCALARS: (1, len(Scalar)),
         Slot.RATES: (3, d),
@@ -137,15 +140,16 @@ def _allocate(
         Slot.RUNS: (len(Run), n),
         Slot.FACTOR: (n, n),
         Slot.ADJOINT: (n, n),
-        Slot.DISTANCES: (2 * d, width),
-        Slot.FALLS: (2 * d, width),
-        Slot.PARTS: (d, width),
+        Slot.DISTANCES: (kept * 2 * d, width),
+        Slot.FALLS: (kept * 2 * d, width),
+        Slot.PARTS: (kept * d, width),
         Slot.BAND: (len(Band), width),
         Slot.GRADIENT: (1, per_input * d),
         Slot.TANGENTS: (per_input * d, width),
         Slot.MIRRORED: (per_input * d, 2 * width),
         Slot.CHANGES: (parameters, n),
         Slot.INFORMATION: (parameters, parameters),
+        Slot.CORRELATIONS: (kept, width),
     }
     # Each starts on a cache line, so that its rounding cannot depend on where it happens to lie.
     sizes = [-(-rows * columns // LANES) * LANES for rows, columns in shapes.values()]

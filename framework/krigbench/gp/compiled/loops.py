@@ -11,9 +11,16 @@ from krigbench.gp.compiled.primitives import (
     fill,
     inlined,
     matrix,
+    pasted,
     set_multiple,
     summing,
 )
+
+
+@compiled
+def exponentiate(logs):
+    for i in range(len(logs)):
+        logs[i] = decayed(-logs[i])
 
 
 @inlined
@@ -59,13 +66,21 @@ def _distances(s, rate, own, other):
         s[i] = rate * (own[i] - other[i]) ** 2
 
 
+@pasted
+def _rows(table, slot, b):
+    """Band b's own rows if all bands are kept, or else those that they share."""
+    rows, kept = matrix(table, slot), len(matrix(table, Slot.CORRELATIONS))
+    each = len(rows) // kept
+    first = (b - 1) % kept * each
+    return rows[first : first + each]
+
+
 @compiled
-def _band(table, b):
-    """Fill the band's rows, and return 1 + Σⱼ wⱼ."""
+def _fill_band(table, b):
     scalars, rates = matrix(table, Slot.SCALARS)[0], matrix(table, Slot.RATES)
     points, band = matrix(table, Slot.POINTS), matrix(table, Slot.BAND)
-    s, falls = matrix(table, Slot.DISTANCES), matrix(table, Slot.FALLS)
-    d, R, sums = len(points), band[Band.R.value], band[Band.SUM.value]
+    s, falls = _rows(table, Slot.DISTANCES, b), _rows(table, Slot.FALLS, b)
+    d, R, sums = len(points), _rows(table, Slot.CORRELATIONS, b)[0], band[Band.SUM.value]
     for j in range(d):
         _distances(s[j], rates[0, j], points[j], points[j, b:])
     if scalars[Scalar.RADIAL.value]:
@@ -75,7 +90,7 @@ def _band(table, b):
         _correlate(scalars[Scalar.PRODUCT.value], sums, R, falls[0])
     else:
         _multiply(scalars[Scalar.PRODUCT.value], s[:d], R, falls, sums)
-    total, parts = 1.0, matrix(table, Slot.PARTS)
+    total, parts = 1.0, _rows(table, Slot.PARTS, b)
     if scalars[Scalar.ADDITIVE.value] != NONE:
         for j in range(d):
             _distances(s[d + j], rates[2, j], points[j], points[j, b:])
@@ -83,7 +98,7 @@ def _band(table, b):
             add_multiple(R, rates[1, j], parts[j])
             total += rates[1, j]
         set_multiple(R, 1 / total, R)
-    return total
+    scalars[Scalar.TOTAL.value] = total
 
 
 @compiled
@@ -96,11 +111,12 @@ def _continue(rows, n):
 @compiled
 def fill_correlations(table):
     """R's upper triangle, without its diagonal."""
-    R, found = matrix(table, Slot.FACTOR), matrix(table, Slot.BAND)[Band.R.value]
+    R = matrix(table, Slot.FACTOR)
     n = len(R)
     _continue(matrix(table, Slot.POINTS), n)
     for b in range(1, n // 2 + 1):
-        _band(table, b)
+        _fill_band(table, b)
+        found = _rows(table, Slot.CORRELATIONS, b)[0]
         for i in range(n - b):
             R[i, i + b] = found[i]
         for i in range(n - b, n):
@@ -139,13 +155,13 @@ def _gather(table, b):
 
 @compiled
 def _differentiate_band(table, b):
-    total = _band(table, b)
     scalars, rates = matrix(table, Slot.SCALARS)[0], matrix(table, Slot.RATES)
     points, motions = matrix(table, Slot.POINTS), matrix(table, Slot.MOTIONS)
-    s, falls = matrix(table, Slot.DISTANCES), matrix(table, Slot.FALLS)
-    band, parts = matrix(table, Slot.BAND), matrix(table, Slot.PARTS)
+    s, falls = _rows(table, Slot.DISTANCES, b), _rows(table, Slot.FALLS, b)
+    band, parts = matrix(table, Slot.BAND), _rows(table, Slot.PARTS, b)
+    R, total = _rows(table, Slot.CORRELATIONS, b)[0], scalars[Scalar.TOTAL.value]
     d, additive = len(points), scalars[Scalar.ADDITIVE.value] != NONE
-    R, change, pull = band[Band.R.value], band[Band.CHANGE.value], band[Band.SUM.value]
+    change, pull = band[Band.CHANGE.value], band[Band.SUM.value]
     for j in range(d):
         fall, weight = falls[0 if scalars[Scalar.RADIAL.value] else j], rates[1, j] / total
         _add_change(table, b, j, -1 / total, fall, s[j])
@@ -175,6 +191,8 @@ def differentiate_correlations(table):
         fill(tangents[parameter], 0.0)
         fill(mirrored[parameter], 0.0)
     for b in range(1, n // 2 + 1):
+        if len(matrix(table, Slot.CORRELATIONS)) < n // 2:
+            _fill_band(table, b)
         _gather(table, b)
         _differentiate_band(table, b)
     for parameter in range(len(tangents)):

@@ -15,6 +15,7 @@ OPTIONS = {"_nrt": False, "error_model": "numpy"}
 _INNER = {**OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 compiled = numba.njit(**_INNER, fastmath={"contract"})
 inlined = numba.njit(**_INNER, fastmath={"contract"}, forceinline=True)
+pasted = numba.njit(**_INNER, inline="always")  # without the runtime, no call can return an array
 summing = numba.njit(**_INNER, fastmath={"contract", "reassoc", "nsz"}, forceinline=True)
 
 LOWER, LEFT, RIGHT, NO, TRANSPOSE = map(ord, "LLRNT")
