@@ -24,6 +24,7 @@ nav:
   - Tutorials: [tutorial-optimum.md, tutorial-compare.md]
   - For engineers:
       - own-data.md
+      - trust.md
       - files.md
       - designs.md
       - inputs-and-responses.md
