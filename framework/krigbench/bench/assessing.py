@@ -1,7 +1,5 @@
 """The columns that say how far one model can be trusted. They take about one more fit."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import ndtri
 
@@ -15,7 +13,7 @@ from krigbench.plugin.scoring import Outcome
 
 def assessment(
     model: Model, test: Observations | None, noisy: bool, at_any_cost: bool
-) -> dict[str, Any]:
+) -> dict[str, float]:
     """Of a model with its predictor's own variance. Empty if folds are dear or impossible."""
     fit = model._as_fit()
     cheap = fit.starts_warm or bool(fit.found)

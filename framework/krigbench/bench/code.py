@@ -49,7 +49,7 @@ class _Reader:
         self._files: set[Path] = set()
         self._plugins = foreign_plugins()
 
-    def read(self, *values: Any, depth: int = 0) -> None:
+    def read(self, *values: object, depth: int = 0) -> None:
         for value in values if depth < _DEEPEST else ():
             if isinstance(value, _SCALARS):
                 self.hash.update(repr(value).encode())
@@ -84,13 +84,13 @@ class _Reader:
         """A plugin may call another by its name."""
         self.read(*(plugin.target for plugin in self._plugins if plugin.name == text))
 
-    def _parts(self, value: Any) -> list[Any]:
+    def _parts(self, value: object) -> list[object]:
         if isinstance(value, dict):
             return [part for item in value.items() for part in item]
         if isinstance(value, list | tuple):
             return [len(value), *value]
         if isinstance(value, set | frozenset):
-            return sorted(repr(item) for item in value if isinstance(item, _SCALARS))
+            return [*sorted(repr(item) for item in value if isinstance(item, _SCALARS))]
         if isinstance(value, os.PathLike):
             return [os.fspath(value)]
         if isinstance(value, CodeType):
@@ -108,8 +108,8 @@ class _Reader:
             return self._parts_of_class(value)
         return [type(value), *_state(value)]
 
-    def _parts_of_function(self, function: FunctionType) -> list[Any]:
-        parts: list[Any] = [function.__name__, function.__defaults__, function.__kwdefaults__]
+    def _parts_of_function(self, function: FunctionType) -> list[object]:
+        parts: list[object] = [function.__name__, function.__defaults__, function.__kwdefaults__]
         for cell in function.__closure__ or ():
             with suppress(ValueError):  # not filled yet
                 parts.append(cell.cell_contents)
@@ -125,7 +125,7 @@ class _Reader:
             else parts
         )
 
-    def _parts_of_class(self, kind: type) -> list[Any]:
+    def _parts_of_class(self, kind: type) -> list[object]:
         module = sys.modules.get(kind.__module__)
         names = vars(module) if module else {}
         self._take_in(names)
@@ -138,19 +138,19 @@ class _Reader:
         ]
         return [kind.__name__, *kind.__bases__, *members]
 
-    def _take_in(self, names: Mapping[str, Any]) -> None:
+    def _take_in(self, names: Mapping[str, object]) -> None:
         if _is_users(names) and not _is_interactive(names):
-            self.read_file(names["__file__"])
+            self.read_file(str(names["__file__"]))
 
 
-def _is_interactive(names: Mapping[str, Any]) -> bool:
+def _is_interactive(names: Mapping[str, object]) -> bool:
     name = names.get("__name__", "__main__")
     return name == "__main__" or not (names.get("__file__") or names.get("__spec__"))
 
 
-def _is_users(names: Mapping[str, Any]) -> bool:
+def _is_users(names: Mapping[str, object]) -> bool:
     path = names.get("__file__")
-    return bool(path) and not is_library(str(path)) and not is_own(names.get("__name__", ""))
+    return bool(path) and not is_library(str(path)) and not is_own(str(names.get("__name__")))
 
 
 def _names_in(code: CodeType) -> list[str]:
@@ -159,7 +159,7 @@ def _names_in(code: CodeType) -> list[str]:
     return [*own, *(name for names in inner for name in names)]
 
 
-def _state(value: Any) -> list[Any]:
+def _state(value: Any) -> list[object]:
     """Of a library's object, only what is plainly its content, and no cache or handle."""
     kind = type(value)
     if dataclasses.is_dataclass(kind):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from krigbench.bench.defaults import group_node
+from krigbench.bench.defaults import Tree, group_node
 from krigbench.bench.plan import Cell
 from krigbench.bench.settings import GROUPS, KEYS, SWEEPABLE, check_cell
 from krigbench.data.errors import InputError, unknown
@@ -18,7 +18,7 @@ Axes = Mapping[str, Sequence[Any]]  # for each key, dotted or not, its values
 _NEVER_LISTS = (*GROUPS, "n", "seed")
 
 
-def crossed(base: Cell, axes: Axes) -> Iterator[dict[str, Any]]:
+def crossed(base: Cell, axes: Axes) -> Iterator[Tree]:
     """The cell with each combination of the values."""
     order = sorted(axes, key=lambda key: key.count("."))  # a plugin first, and then its options
     for values in itertools.product(*axes.values()):
@@ -69,7 +69,7 @@ def _trials_of(axes: Axes, cells: Sequence[Cell]) -> int:
     return size_of(axes) * len(cells) * axes["replicates"][0]
 
 
-def _axes_of_case(case: Mapping[str, Any]) -> Axes:
+def _axes_of_case(case: Cell) -> Axes:
     axes = {}
     for key, value in case.items():
         root = str(key).split(".")[0]
@@ -83,7 +83,7 @@ def _axes_of_case(case: Mapping[str, Any]) -> Axes:
     return axes
 
 
-def _chosen(group: str, before: Mapping[str, Any] | None, choice: object) -> object:
+def _chosen(group: str, before: Cell | None, choice: object) -> object:
     """Options that were set on purpose stay, as they do on the command line."""
     if not isinstance(choice, str | Mapping):
         return choice

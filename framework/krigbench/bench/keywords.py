@@ -79,7 +79,7 @@ def _axis(key: str, value: object, loans: Loans) -> list[Any]:
     return [loans.plain(leaf, item) for item in values]
 
 
-def _values(key: str, value: object) -> list[Any]:
+def _values(key: str, value: object) -> list[object]:
     """A list is an axis, also among a plugin's options."""
     if not isinstance(value, list | range):
         return _variants(key, value)
@@ -107,7 +107,7 @@ def _cases(cases: object, loans: Loans) -> object:
 
 def _words(axes: Axes) -> list[str]:
     """The same sweep as overrides. Plugins with options of their own become cases there."""
-    words, as_cases = [], dict[str, Sequence[Any]]()
+    words, as_cases = [], dict[str, Sequence[object]]()
     for key, values in axes.items():
         if key in GROUPS and len(values) > 1 and any(isinstance(v, Mapping) for v in values):
             as_cases[key] = values

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Mapping
-from typing import Any
 
 from krigbench.bench.plan import FIT_KEYS, FOLDS_IN_A_SWEEP, NESTED_KINDS
 from krigbench.bench.strategies import CampaignTrial
@@ -55,7 +54,7 @@ def method_label(trial: Trial) -> str:
     return f"{method} variance={label('variance', trial.variance)}"
 
 
-def run_name(row: Mapping[str, Any]) -> str:
+def run_name(row: Mapping[str, object]) -> str:
     return f"{row['method']} · {row['setting']} · n={row['n']} seed={row['seed']}"
 
 
@@ -100,13 +99,13 @@ def _flatten(kind: str, spec: Spec, defaults: bool) -> Row:
     return flat
 
 
-def as_text(value: Any) -> str:
+def as_text(value: object) -> str:
     if isinstance(value, str):
         return value
     return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=repr)
 
 
-def _short(value: Any) -> str:
+def _short(value: object) -> str:
     text = as_text(value).replace('"', "")
     # The digest keeps two long values apart.
     return text if len(text) <= _LONGEST_VALUE else f"{digest(text)[:4]}…{text[-28:]}"

@@ -15,7 +15,7 @@ from krigbench.plugin.luggage import install, uninstall
 from krigbench.plugin.options import options_of, plain
 from krigbench.plugin.regressors import as_predictor, is_regressor
 
-Target = Callable[..., Any]
+Target = Callable[..., object]
 
 _naming = threading.Lock()
 
@@ -71,7 +71,7 @@ class Loans:
         taken = {found.name for _, found in self._known.values() if isinstance(found, Named)}
         return Named(_free(_name_of(function), taken), function)
 
-    def _choice(self, kind: str, chosen: Any) -> str | dict[str, Any]:
+    def _choice(self, kind: str, chosen: object) -> str | dict[str, object]:
         known = {id(plugin.target): name for name, plugin in registry.plugins(kind).items()}
         target, options = _taken_apart(kind, chosen, known)
         name = known.get(id(target))
@@ -87,7 +87,9 @@ class Loans:
         return {"name": name, **changed} if changed else name
 
 
-def _taken_apart(kind: str, chosen: Any, known: Mapping[int, str]) -> tuple[Target, dict[str, Any]]:
+def _taken_apart(
+    kind: str, chosen: Any, known: Mapping[int, str]
+) -> tuple[Target, dict[str, object]]:
     """The function or class to register, and its options."""
     if kind == "predictor" and is_regressor(chosen):
         return as_predictor(chosen), {}
@@ -125,7 +127,7 @@ def _check_builds_problem(chosen: Target) -> None:
         )
 
 
-def _name_of(chosen: Any) -> str:
+def _name_of(chosen: object) -> str:
     if isinstance(chosen, Problem):
         return _name_of(chosen.function) if chosen.function else chosen.target
     if isinstance(chosen, functools.partial):

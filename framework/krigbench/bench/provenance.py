@@ -11,11 +11,12 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import yaml
 from omegaconf import OmegaConf
 
+from krigbench.bench.defaults import Tree
 from krigbench.bench.plan import Cell
 from krigbench.bench.settings import GROUPS, Command
 from krigbench.data.files import atomic_write
@@ -24,6 +25,7 @@ from krigbench.plugin.blocks import Block, Heading, Text
 from krigbench.plugin.luggage import is_transient
 from krigbench.plugin.options import plain
 
+Value = TypeVar("Value")
 FOLDER = ".hydra"
 _RECORD = "provenance.yaml"
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "hydra-core", "joblib", "mlflow")
@@ -54,13 +56,13 @@ def recorded(folder: Path, command: Command) -> Iterator[None]:
         raise
 
 
-def read_provenance(folder: Path) -> dict[str, Any]:
+def read_provenance(folder: Path) -> Tree:
     """How the folder's results were made; empty if it has no readable record."""
     places = (folder / FOLDER / task for task in ("fit", "study", ""))
     return next(filter(None, map(_record, places)), {})
 
 
-def _record(place: Path) -> dict[str, Any]:
+def _record(place: Path) -> Tree:
     try:
         record = yaml.safe_load((place / _RECORD).read_bytes())
     except (OSError, yaml.YAMLError):
@@ -139,7 +141,7 @@ def _files(command: Command, place: Path) -> dict[str, bytes]:
     }
 
 
-def _config(cells: Sequence[Cell], multirun: bool) -> dict[str, Any]:
+def _config(cells: Sequence[Cell], multirun: bool) -> Tree:
     """One config that needs no other file, and that sweeps over these cells."""
     keys = dict.fromkeys(key for cell in cells for key in cell)
     columns = {key: [cell.get(key) for cell in cells] for key in keys}
@@ -148,7 +150,7 @@ def _config(cells: Sequence[Cell], multirun: bool) -> dict[str, Any]:
     axes = {key: _axis(key, _distinct(varying[key])) for key in _slowest_first(varying)}
     axes = {key: text for key, text in axes.items() if text}
 
-    def combinations(names: Sequence[str]) -> list[dict[str, Any]]:
+    def combinations(names: Sequence[str]) -> list[Tree]:
         return _distinct([{key: cell.get(key) for key in names} for cell in cells])
 
     rest = combinations([key for key in varying if key not in axes])
@@ -163,11 +165,11 @@ def _config(cells: Sequence[Cell], multirun: bool) -> dict[str, Any]:
     return config
 
 
-def _distinct(values: Sequence[Any]) -> list[Any]:
+def _distinct(values: Sequence[Value]) -> list[Value]:
     return list({repr(value): value for value in values}.values())
 
 
-def _slowest_first(columns: Mapping[str, Sequence[Any]]) -> list[str]:
+def _slowest_first(columns: Mapping[str, Sequence[object]]) -> list[str]:
     def first_change(key: str) -> int:
         first = repr(columns[key][0])
         return next(at for at, value in enumerate(columns[key]) if repr(value) != first)
@@ -189,7 +191,7 @@ def _axis(key: str, values: Sequence[Any]) -> str | None:
     return ",".join(map(str, values)) if all(bare) and not key.startswith("_") else None
 
 
-def _for_omegaconf(value: Any, objects: list[object]) -> Any:
+def _for_omegaconf(value: object, objects: list[object]) -> Any:
     """Plain values, in which `${` stays text. Whatever else there is goes to `objects`."""
     if isinstance(value, Mapping):
         return {str(key): _for_omegaconf(item, objects) for key, item in value.items()}

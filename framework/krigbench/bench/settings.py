@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from krigbench.bench import flaws
-from krigbench.bench.defaults import shipped_defaults
+from krigbench.bench.defaults import Tree, shipped_defaults
 from krigbench.bench.plan import FIT_KEYS, Cell
+from krigbench.bench.trials import Spec
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.limits import check_count
 from krigbench.plugin import registry
@@ -87,7 +88,7 @@ class Settings:
     interval: Interval
     suggest: Suggest
     tracking: Tracking
-    backend: Mapping[str, Any]
+    backend: Spec
 
     def __post_init__(self) -> None:
         if self.n_jobs == 0:
@@ -125,7 +126,7 @@ class Command:
         return value
 
 
-def check_cell(cell: dict[str, Any]) -> Cell:
+def check_cell(cell: Tree) -> Cell:
     for key in cell:
         # A leading underscore marks a user's own value, there to be interpolated.
         if key not in KEYS and not str(key).startswith("_"):
@@ -159,7 +160,7 @@ def _check_campaign_keys(cell: Cell) -> None:
             raise InputError(f"{key} is for campaigns. Add task=optimize, or leave it out.")
 
 
-def _own_options(variance: Mapping[str, Any]) -> dict[str, Any]:
+def _own_options(variance: Mapping[str, object]) -> dict[str, object]:
     """In a sweep over variances, an option goes to those that have it."""
     plugin = registry.find("variance", variance.get("name"))
     own = {k: v for k, v in variance.items() if k in plugin.options or not _variances_with(k)}
@@ -192,7 +193,7 @@ def read_settings(cell: Cell) -> Settings:
     return _section(Settings, {key: cell[key] for key in options_of(Settings)}, "the command")
 
 
-def _section(kind: type[Section], given: Any, owner: str) -> Section:
+def _section(kind: type[Section], given: object, owner: str) -> Section:
     if not isinstance(given, Mapping):
         raise InputError(
             f"{owner} has options, such as {owner}.{min(options_of(kind))}. Set those."

@@ -37,7 +37,7 @@ _QUICK_FIT = 5.0  # seconds: a model that nothing else checks is worth eight mor
 _samples: OrderedDict[str, Observations] = OrderedDict()
 
 
-def digest(*values: Any) -> str:
+def digest(*values: object) -> str:
     text = json.dumps(values, sort_keys=True, default=repr)
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 

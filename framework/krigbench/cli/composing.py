@@ -20,7 +20,7 @@ from hydra.core.override_parser.types import Override, QuotedString
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from krigbench.bench.defaults import config_folder, group_node, shipped_defaults
+from krigbench.bench.defaults import Tree, config_folder, group_node, shipped_defaults
 from krigbench.bench.settings import GROUPS, KEYS, PLUGIN_GROUPS, SWEEPABLE
 from krigbench.cli import hydra_private
 from krigbench.cli.overrides import key_of, root_of, to_override
@@ -28,7 +28,6 @@ from krigbench.data.errors import InputError, unknown
 from krigbench.data.limits import MAX_TRIALS, check_trials
 from krigbench.plugin import registry
 
-Tree = dict[str, Any]  # a config, or a part of one, as plain values
 EXPERIMENT = "experiment"
 
 
@@ -73,7 +72,7 @@ class Composer:
         for values in itertools.product(*self.axes.values()):
             yield self.cell(dict(zip(self.axes, values, strict=True)))
 
-    def cell(self, chosen: Mapping[str, Any]) -> Tree:
+    def cell(self, chosen: Mapping[str, object]) -> Tree:
         cell = copy.deepcopy(self._tree(self.file_choices(chosen)))
         # A group comes before its options, in whatever order they were typed.
         for key in sorted(chosen, key=lambda key: key.count(".")):
@@ -83,7 +82,7 @@ class Composer:
                 _assign(cell, key.split("."), copy.deepcopy(chosen[key]))
         return cell
 
-    def file_choices(self, chosen: Mapping[str, Any]) -> tuple[str, ...]:
+    def file_choices(self, chosen: Mapping[str, object]) -> tuple[str, ...]:
         """The overrides that change which files Hydra reads."""
         words, usual = [], self.config.hydra.runtime.choices
         for key, value in chosen.items():
@@ -169,7 +168,7 @@ class Composer:
             raise unknown(group, name, sorted({*files, *registry.plugins(group)}))
         registry.find(group, name)  # which also names the plugins that are broken
 
-    def _chosen_node(self, group: str, choice: Any, composed: Tree | None) -> Tree | None:
+    def _chosen_node(self, group: str, choice: object, composed: Tree | None) -> Tree | None:
         """The command line wins, even over an experiment that Hydra merges after the group."""
         if choice is None or isinstance(choice, dict):
             return choice and group_node(group, choice.get("name", "")) | choice
@@ -239,7 +238,7 @@ def _swept(override: Override) -> list[Any]:
     return [_plain(value) for value in itertools.islice(override.sweep_iterator(), MAX_TRIALS + 1)]
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list):
@@ -247,7 +246,7 @@ def _plain(value: Any) -> Any:
     return value.text if isinstance(value, QuotedString) else value
 
 
-def _assign(node: Tree, path: Sequence[str], value: Any) -> None:
+def _assign(node: Tree, path: Sequence[str], value: object) -> None:
     """As in Hydra, a mapping is merged into the one that is there."""
     key, below = path[0], node.get(path[0])
     if len(path) > 1:

@@ -21,12 +21,12 @@ _RAREST = 1e-9  # the probability of the most extreme value that is drawn
 _SUM_SLACK = 0.011  # lets three thirds be written as 0.33
 
 
-def _lognormal(mean: float, sd: float) -> Any:
+def _lognormal(mean: float, sd: float) -> object:
     ratio = 1 + (sd / mean) ** 2
     return stats.lognorm(math.sqrt(math.log(ratio)), scale=mean / math.sqrt(ratio) if sd > 0 else 0)
 
 
-def _gumbel(mean: float, sd: float) -> Any:
+def _gumbel(mean: float, sd: float) -> object:
     scale = sd * math.sqrt(6) / math.pi
     return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
 

@@ -45,6 +45,7 @@ def _lender(Y: Array, at: int) -> int | None:
     for other in np.flatnonzero(known.sum(axis=0) >= _LEAST_MORE * known[:, at].sum()).tolist():
         shared = Y[known[:, at] & known[:, other]][:, [at, other]]
         if len(shared) >= _LEAST_SHARED and np.ptp(shared, axis=0).all():
-            likeness[other] = abs(np.corrcoef(shared.argsort(axis=0).argsort(axis=0).T)[0, 1])
+            ranks = shared.argsort(axis=0).argsort(axis=0).T
+            likeness[other] = abs(np.ravel(np.corrcoef(ranks))[1])
     best = max(likeness, key=likeness.__getitem__, default=None)
     return best if best is not None and likeness[best] >= _LEAST_CORRELATION else None

@@ -15,6 +15,8 @@ from krigbench.plugin.blocks import Plot
 
 # Listing the studies imports this module, and should not wait for Matplotlib.
 if TYPE_CHECKING:
+    from matplotlib.artist import Artist
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay distinct under the common kinds of colour blindness.
@@ -24,7 +26,7 @@ MARKERS = "os^DvPX*"
 GUIDE: dict[str, Any] = {"color": "#8a93a3", "linewidth": 0.9, "linestyle": "--", "zorder": 0}
 
 
-def panels(count: int = 1, columns: int = 3, **shared: Any) -> tuple[Figure, list[Any]]:
+def panels(count: int = 1, columns: int = 3, **shared: Any) -> tuple[Figure, list[Axes]]:
     """A figure with `count` axes, in rows of at most `columns`."""
     columns = min(count, columns)
     rows = -(-count // columns)
@@ -33,7 +35,7 @@ def panels(count: int = 1, columns: int = 3, **shared: Any) -> tuple[Figure, lis
     return figure, _first(count, figure.subplots(rows, columns, squeeze=False, **shared))
 
 
-def fixed_panels(count: int, columns: int, share_y: bool = False) -> tuple[Figure, list[Any]]:
+def fixed_panels(count: int, columns: int, share_y: bool = False) -> tuple[Figure, list[Axes]]:
     """`panels` for short labels and no titles. Fixed margins take half the time to draw."""
     columns = min(count, columns)
     rows = -(-count // columns)
@@ -78,7 +80,7 @@ def whole_tick(value: float, _position: object = None) -> str:
     return plain.replace("e+", "e").replace("-", "−")
 
 
-def log_axis(panel: Any, which: str) -> None:
+def log_axis(panel: Axes, which: str) -> None:
     """Make the axis of a filled panel logarithmic, with plain numbers that are quick to draw."""
     panel.set(**{f"{which}scale": "log"})
     axis = getattr(panel, f"{which}axis")
@@ -91,7 +93,7 @@ def log_axis(panel: Any, which: str) -> None:
     axis.set_minor_locator(NullLocator())
 
 
-def legend(figure: Figure, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     """Above the panels, in room of its own, so that it hides no data and takes no width."""
     # Wrapped, not cut: two methods' labels may differ in any one option.
     wrapped = [textwrap.wrap(label, 50, max_lines=3, placeholder=" …") or [""] for label in labels]
@@ -122,7 +124,7 @@ def _render(figure: Figure, kind: str) -> bytes:
     return picture.getvalue()
 
 
-def _first(count: int, grid: Any) -> list[Any]:
+def _first(count: int, grid: np.ndarray) -> list[Axes]:
     axes = list(grid.flat)
     for spare in axes[count:]:
         spare.remove()

@@ -6,7 +6,7 @@ import marshal
 import sys
 from collections.abc import Mapping
 from types import CodeType
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import cloudpickle
 
@@ -18,7 +18,7 @@ _installed: set[tuple[str, str]] = set()
 
 
 class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: object) -> Any:
+    def reducer_override(self, value: object) -> object:
         # cloudpickle drops the name of a function's file, which a traceback needs.
         if isinstance(value, CodeType):
             return marshal.loads, (marshal.dumps(value),)

@@ -15,7 +15,7 @@ import numpy as np
 from krigbench.data.errors import InputError, unknown
 
 REQUIRED = inspect.Parameter.empty
-_WORDS = {
+_WORDS: dict[object, str] = {
     bool: "true or false",
     int: "a whole number",
     float: "a number",
@@ -27,10 +27,10 @@ _WORDS = {
 @dataclasses.dataclass(frozen=True)
 class Option:
     name: str
-    default: Any
-    annotation: Any
+    default: object
+    annotation: object
 
-    def check(self, value: Any, owner: str) -> Any:
+    def check(self, value: object, owner: str) -> Any:
         """The value as the plugin expects it, or a refusal that says what would do."""
         try:
             return _convert(value, self.annotation)
@@ -41,19 +41,19 @@ class Option:
             ) from None
 
 
-def options_of(plugin: Callable[..., Any]) -> dict[str, Option]:
+def options_of(plugin: Callable[..., object]) -> dict[str, Option]:
     """A class's fields, or a function's keyword-only parameters."""
     remembered = inspect.isclass(plugin) or inspect.isfunction(plugin)
     return dict(_remembered_options(plugin)) if remembered else _read_options(plugin)
 
 
 @functools.lru_cache(maxsize=256)
-def _remembered_options(plugin: Callable[..., Any]) -> dict[str, Option]:
+def _remembered_options(plugin: Callable[..., object]) -> dict[str, Option]:
     """Reading a signature takes a twentieth of a small fit."""
     return _read_options(plugin)
 
 
-def _read_options(plugin: Callable[..., Any]) -> dict[str, Option]:
+def _read_options(plugin: Callable[..., object]) -> dict[str, Option]:
     try:
         hints = typing.get_type_hints(plugin)
     except NameError:  # annotations that only a type checker can resolve
@@ -66,7 +66,7 @@ def _read_options(plugin: Callable[..., Any]) -> dict[str, Option]:
 
 
 def check_options(
-    options: Mapping[str, Option], given: Mapping[str, Any], owner: str
+    options: Mapping[str, Option], given: Mapping[str, object], owner: str
 ) -> dict[str, Any]:
     for name in given:
         if name not in options:
@@ -80,7 +80,7 @@ def check_options(
     return {name: options[name].check(value, owner) for name, value in given.items()}
 
 
-def plain(value: Any) -> Any:
+def plain(value: object) -> Any:
     """The value with arrays, tuples and paths turned into what JSON can hold."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
@@ -91,7 +91,7 @@ def plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else value
 
 
-def _convert(value: Any, annotation: Any) -> Any:
+def _convert(value: object, annotation: Any) -> object:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin in (typing.Union, types.UnionType):
         for member in arguments:
@@ -114,7 +114,7 @@ def _convert(value: Any, annotation: Any) -> Any:
     return _convert_scalar(value, annotation) if annotation in _WORDS else value
 
 
-def _convert_scalar(value: Any, kind: type) -> Any:
+def _convert_scalar(value: object, kind: type) -> object:
     is_flag = isinstance(value, bool | np.bool_)
     if kind is str and isinstance(value, os.PathLike):
         return os.fspath(value)
@@ -128,7 +128,7 @@ def _convert_scalar(value: Any, kind: type) -> Any:
     raise TypeError
 
 
-def _describe(annotation: Any) -> str:
+def _describe(annotation: object) -> str:
     origin, arguments = typing.get_origin(annotation), typing.get_args(annotation)
     if origin in (typing.Union, types.UnionType):
         return ", or ".join(_describe(member) for member in arguments)

@@ -46,7 +46,7 @@ _SEEDED_ON_REQUEST = ("predictor", "problem", "metric")
 ENTRY_POINT_GROUP = "krigbench.plugins"
 FOLDER_VARIABLE = "KRIGBENCH_PLUGIN_DIR"
 
-Target = TypeVar("Target", bound=Callable[..., Any])
+Target = TypeVar("Target", bound=Callable[..., object])
 # A name, a mapping of "name" and options, or a plugin object that is ready to use.
 Choice = Any
 # Which values of a metric are the good ones: low, high, or near this number.
@@ -85,7 +85,7 @@ class Plugin:
         packages = dict.fromkeys(module.partition(".")[0] for module in self.requires)
         return [package for package in packages if importlib.util.find_spec(package) is None]
 
-    def check(self, given: Mapping[str, Any]) -> dict[str, Any]:
+    def check(self, given: Mapping[str, object]) -> dict[str, Any]:
         if self.missing:
             install = f'".[{self.extra}]" in the project' if self.extra else " ".join(self.missing)
             raise InputError(
@@ -200,7 +200,7 @@ def create(kind: str, choice: Choice, **options: Any) -> Any:
     return find(kind, choice).create(options)
 
 
-def describe(kind: str, created: Any) -> dict[str, Any] | None:
+def describe(kind: str, created: Choice) -> dict[str, Any] | None:
     """The mapping from which `create` rebuilds this object; None if it is not registered."""
     if isinstance(created, _Seeded):
         described = describe(kind, created.bound)

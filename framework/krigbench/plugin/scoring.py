@@ -64,7 +64,7 @@ def score(outcome: Outcome, broken: dict[str, BaseException] | None = None) -> d
 
     Given `broken`, a metric that raises is left out, and its error is put there.
     """
-    scores: dict[str, Any] = {}
+    scores: dict[str, object] = {}
     for metric in registry.plugins("metric").values():
         try:
             if not metric.missing:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from krigbench.gp.threads import one_thread
 from krigbench.plugin.blocks import Block, Table
@@ -24,14 +24,16 @@ class Context:
         path = self.data_dir / filename if self.data_dir else None
         return path if path and path.is_file() else None
 
-    def map(self, function: Callable[..., Result], cases: Iterable[Sequence[Any]]) -> list[Result]:
+    def map(
+        self, function: Callable[..., Result], cases: Iterable[Sequence[object]]
+    ) -> list[Result]:
         """`function(*case)` for each case, in order, on worker processes of one thread each."""
         from joblib import Parallel, delayed
 
         return Parallel(self.n_jobs)(delayed(_on_one_thread)(function, case) for case in cases)
 
 
-def _on_one_thread(function: Callable[..., Result], case: Sequence[Any]) -> Result:
+def _on_one_thread(function: Callable[..., Result], case: Sequence[object]) -> Result:
     with one_thread():
         return function(*case)
 

@@ -25,7 +25,7 @@ def sensitivity_blocks(model: Model) -> list[Block]:
     labels = [short(model.names[j], 22) for j in shown]
     width, height, left = 5.6, 1.05 + 0.34 * len(shown), 0.3 + 0.09 * max(map(len, labels))
     figure.set_size_inches(width, height)
-    panel.set_position([left / width, 0.55 / height, 1 - (left + 0.3) / width, 1 - 0.95 / height])
+    panel.set_position((left / width, 0.55 / height, 1 - (left + 0.3) / width, 1 - 0.95 / height))
     places = np.arange(len(shown))
     series = (("alone", first, -0.2, COLOURS[5]), ("with interactions", total, 0.2, COLOURS[0]))
     for label, estimate, shift, colour in series:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -97,8 +98,10 @@ def critical_differences(comparison: Comparison, styles: Styles) -> Plot | None:
         y, edge = top + depths[at] - heights[at] / 2, 1 if left else last
         colour = styles.get(method, GUIDE)["color"]
         panel.plot([rank, rank, edge], [0, y, y], color=colour, linewidth=1.2, clip_on=False)
-        place = {"xytext": (-4 if left else 4, 0), "ha": "right" if left else "left"}
-        panel.annotate(labels[at], (edge, y), textcoords="offset points", va="center", **place)
+        shift, side = ((-4, 0), "right") if left else ((4, 0), "left")
+        panel.annotate(
+            labels[at], (edge, y), shift, textcoords="offset points", va="center", ha=side
+        )
     for at, ends in enumerate(bars):
         y = 0.5 + 0.45 * at
         panel.plot(
@@ -198,7 +201,7 @@ def pareto_front(comparison: Comparison, styles: Styles) -> Plot | None:
     return with_legend("accuracy_against_time", figure, drawn, caption, names)
 
 
-def narrow_panel() -> tuple[Figure, Any]:
+def narrow_panel() -> tuple[Figure, Axes]:
     figure, (panel,) = panels()
     figure.set_size_inches(_NARROW, 3.4)
     return figure, panel

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from krigbench.bench.comparison.metrics import own_metrics
@@ -168,7 +169,7 @@ def _test_plot(model: Model, observed: Array, forecast: Forecast) -> Plot:
     return finish("test_set", figure, caption)
 
 
-def _against_observed(panel: Any, observed: Array, predicted: Array, target: str) -> None:
+def _against_observed(panel: Axes, observed: Array, predicted: Array, target: str) -> None:
     ends = [observed.min(), observed.max()]
     panel.plot(ends, ends, **GUIDE)
     panel.plot(observed, predicted, color=COLOURS[0], alpha=0.7, **DOTS)

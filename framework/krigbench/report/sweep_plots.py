@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
@@ -184,11 +184,11 @@ def _spaced(sizes: Array) -> list[int]:
     return kept
 
 
-def _grid(count: int) -> tuple[Figure, list[Any]]:
+def _grid(count: int) -> tuple[Figure, list[Axes]]:
     return panels(min(count, MOST_PANELS), 2 if count == 4 else 3)
 
 
-def _title(panel: Any, text: object) -> None:
+def _title(panel: Axes, text: object) -> None:
     panel.set_title(short(text), fontsize=10, y=1)
 
 

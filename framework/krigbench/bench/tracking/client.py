@@ -8,7 +8,6 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Any
 
 from filelock import FileLock
 
@@ -36,7 +35,7 @@ _STATUSES_THAT_PASS = (408, 429, 500, 502, 503, 504)
 
 def connect(
     place: Place, create: bool, tell: Callable[[str], None] = lambda notice: None
-) -> tuple[Any, str]:
+) -> tuple[mlflow.MlflowClient, str]:
     """The client, and the experiment's id. `tell` hears of each change to an existing store."""
     file = place.database
     if file and not file.exists():
@@ -72,7 +71,7 @@ def _create_database(path: Path) -> None:
             shutil.copyfileobj(source, target)
 
 
-def find_experiment(client: Any, place: Place, create: bool) -> str:
+def find_experiment(client: mlflow.MlflowClient, place: Place, create: bool) -> str:
     found = client.get_experiment_by_name(place.experiment)
     if found is None and not create:
         names = [experiment.name for experiment in client.search_experiments()]
@@ -96,7 +95,9 @@ def find_experiment(client: Any, place: Place, create: bool) -> str:
     return found.experiment_id
 
 
-def search(client: Any, experiment: str, condition: str = "") -> Iterator[Any]:
+def search(
+    client: mlflow.MlflowClient, experiment: str, condition: str = ""
+) -> Iterator[entities.Run]:
     """Every matching run, the latest first."""
     token = None
     while True:

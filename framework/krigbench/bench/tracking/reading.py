@@ -3,11 +3,10 @@
 import json
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from krigbench.bench import results
 from krigbench.bench.tracking import database
-from krigbench.bench.tracking.client import connect, find_experiment, mlflow, search
+from krigbench.bench.tracking.client import connect, entities, find_experiment, mlflow, search
 from krigbench.bench.tracking.entries import NAMES_TAG, STANDING, SWEEP_TAG, TRIAL_TAG
 from krigbench.bench.tracking.place import Place
 from krigbench.bench.trials import Row
@@ -31,7 +30,7 @@ def read_experiment(place: Place) -> list[Row]:
     return list({row["trial"]: row for row in found}.values())
 
 
-def _open(place: Place, scratch: Path) -> tuple[Any, str]:
+def _open(place: Place, scratch: Path) -> tuple[mlflow.MlflowClient, str]:
     """Reading must not migrate an older store, so it migrates a copy."""
     file = place.database
     if not (file and file.exists() and database.is_older(place.uri)):
@@ -43,7 +42,7 @@ def _open(place: Place, scratch: Path) -> tuple[Any, str]:
     return client, find_experiment(client, place, create=False)
 
 
-def _rows(client: Any, latest_first: list[Any]) -> list[Row]:
+def _rows(client: mlflow.MlflowClient, latest_first: list[entities.Run]) -> list[Row]:
     runs = [run for run in reversed(latest_first) if run.info.status != "RUNNING"]
     with_children = {run.data.tags.get("mlflow.parentRunId") for run in runs}
     rows = []
@@ -60,7 +59,7 @@ def _rows(client: Any, latest_first: list[Any]) -> list[Row]:
     return rows
 
 
-def _attached_rows(client: Any, run_id: str) -> list[Row]:
+def _attached_rows(client: mlflow.MlflowClient, run_id: str) -> list[Row]:
     """A sweep without per-trial logging has only its results file."""
     if all(file.path != results.NAME for file in client.list_artifacts(run_id)):
         return []

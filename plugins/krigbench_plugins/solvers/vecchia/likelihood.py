@@ -27,7 +27,7 @@ class Likelihood:
         self._weight = n / sum(size for _, size in blocks)
         self._factors = [self._factorised(rows, size) for rows, size in blocks]
         whitened = np.vstack([each.whitened[-each.size :] for each in self._factors])
-        triangle = np.linalg.qr(np.sqrt(self._weight) * whitened, mode="r")
+        triangle = np.asarray(np.linalg.qr(np.sqrt(self._weight) * whitened, mode="r"))
         self._rss = triangle[p, p] ** 2 + n * _LEAST_VARIANCE
         self._count = n - p * (system.objective == "reml")
         self.trend_spread = np.linalg.pinv(triangle[:p, :p])  # β's covariance is σ² times SSᵀ
