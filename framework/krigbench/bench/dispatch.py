@@ -66,6 +66,11 @@ class Workers:
     def has_room(self) -> bool:
         return self.busy < self._pool.slots
 
+    @property
+    def at_once(self) -> int:
+        """How many calls can run without one waiting for another."""
+        return max(self._pool.at_once() if self._pool.at_once else self._pool.slots, 1)
+
     def submit(self, call: Call) -> None:
         try:
             packed = pickled((_attempt, (call.function, _arguments(call))))

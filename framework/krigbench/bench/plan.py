@@ -77,6 +77,13 @@ def checked_spec(kind: str, node: Spec) -> Spec:
     return spec
 
 
+def checked_problem(cell: Cell) -> Spec:
+    specs = _Specs()
+    spec = specs.problem(cell)
+    specs.refuse_unused()
+    return spec
+
+
 def checked_predictor(cell: Cell) -> Spec:
     """With the options that are keys of their own, such as noise."""
     specs = _Specs()

@@ -181,11 +181,7 @@ class Sweep:
             with suppress(InputError, OSError):  # which may be why the sweep stops
                 self.journal.read()
                 self._write_last_table()
-            self.tracker.drop_backlog()
-            self.tracker.send("end", status, {}, None)
-            with suppress(KeyboardInterrupt):
-                while self.tracker.backlog:
-                    self.tracker.wait()
+            self.tracker.abandon(status)
 
     def tidy(self) -> None:
         with suppress(OSError):

@@ -78,13 +78,18 @@ def gather(command: Command, responses: Sequence[str], predictor: str) -> Eviden
     return Evidence(_by_name(models, responses), table, found, list(dict.fromkeys(notes)))
 
 
-def told_runs(spec: Spec, responses: Sequence[str]) -> list[dict[str, Sequence[object]]]:
+def told_runs(
+    spec: Spec, wanted: Space, responses: Sequence[str]
+) -> list[dict[str, Sequence[object]]]:
     """A table's runs with every response, then its failed ones, as `Campaign.tell` takes them."""
-    found = _read({**spec, "name": "table"}, responses)[1]
+    columns = {"inputs": list(wanted.names), "labels": list(wanted.levels) or None}
+    found = _read({**spec, **columns, "name": "table"}, responses)[1]
     runs = [each.train for each in found if each.train]
     lines = sorted(set.intersection(*(set(each.lines or ()) for each in runs)))
     whole = [each.take(np.isin(each.lines or (), lines)) for each in runs]
-    space = found[0].space
+    pairs = zip(wanted.names, found[0].space.inputs, strict=True)
+    levels = {name: each.levels for name, each in pairs if each.levels}
+    space = Space.over(wanted.names, found[0].bounds, levels, {})
     results = {name: each.y.tolist() for name, each in zip(responses, whole, strict=True)}
     failed = [each.failed for each in runs if each.failed is not None]
     X = np.unique(np.vstack([whole[0].X[:0], *failed]), axis=0)

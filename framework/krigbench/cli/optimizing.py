@@ -1,8 +1,158 @@
 """task=optimize: one campaign that drives a simulator, or a sweep of campaigns."""
 
+from collections.abc import Sequence
+from contextlib import closing, suppress
+from pathlib import Path
+
+from krigbench.acquire.regret import LEAST_REGRET, regret
+from krigbench.acquire.simulators.program import Program
+from krigbench.bench import journal
+from krigbench.bench.dispatch import open_workers
+from krigbench.bench.driving import Drive
+from krigbench.bench.folder import output_folder, remove
+from krigbench.bench.history import History
+from krigbench.bench.ledger import RUN_FOLDERS, RUNS, Ledger, Run, remove_run_folders
+from krigbench.bench.plan import checked_spec
 from krigbench.bench.settings import Command
+from krigbench.bench.tracking.campaign_log import CampaignLog
+from krigbench.bench.tracking.place import Place
+from krigbench.bench.tracking.tracker import Tracker
+from krigbench.cli import terminal
+from krigbench.cli.assignment import Assignment, read_assignment
 from krigbench.cli.fitting import run_fit
+from krigbench.cli.logbook import finish_logging
+from krigbench.cli.reporting import publish
+from krigbench.cli.sheets import apart
+from krigbench.data.errors import InputError, Interrupted, listing
+from krigbench.data.tables import write_csv
+from krigbench.plugin.blocks import Text
+from krigbench.report import campaign as wording
+from krigbench.report.campaign_plots import NAMES as PLOTS
+from krigbench.report.wording import counted
+
+_TABLES = _RUNS, _BEST = "runs.csv", "best.csv"
+_OF_THE_END = (
+    _BEST,
+    "report.html",
+    *(f"plots/{name}.{kind}" for name in PLOTS for kind in ("png", "pdf", "svg")),
+)
+_FILES = (_RUNS, journal.NAME, *_OF_THE_END)
+# Unless the user sets n_jobs, the budget takes this many rounds or more: runs that are made side by
+# side cannot learn from each other.
+_LEAST_ROUNDS = 10
 
 
 def run_optimize(command: Command) -> int:
-    return run_fit(command)
+    cell, tracking = command.cells[0], command.settings.tracking
+    if command.multirun or cell["replicates"] > 1 or cell["cases"]:
+        return run_fit(command)
+    job = read_assignment(command)
+    with (
+        output_folder(command, [*_FILES, RUN_FOLDERS], journal.NAME) as folder,
+        closing(Tracker(Place.of(tracking.experiment) if tracking.enabled else None)) as tracker,
+    ):
+        ledger = Ledger(folder, command.settings.resume, job.terms)
+        drive = Drive(job.campaign, job.simulator, ledger, job.budget)
+        drive.restore()
+        log = CampaignLog(tracker, command)
+        try:
+            _make_runs(command, job, drive, log)
+            _conclude(command, job, ledger, log)
+            finish_logging(tracker)
+        except (KeyboardInterrupt, Interrupted) as stop:
+            tracker.abandon("KILLED")
+            raise type(stop)(f"{stop} {_how_to_resume(drive)}".strip()) from None
+        except Exception:
+            tracker.abandon("FAILED")
+            raise
+        terminal.show_lines(tracker.directions)
+    if tracker.fault:
+        terminal.warn(f"MLflow logging failed: {tracker.fault}\n{_how_to_resume(drive)}")
+    return int(bool(tracker.fault))
+
+
+def _make_runs(command: Command, job: Assignment, drive: Drive, log: CampaignLog) -> None:
+    settings, ledger, most = command.settings, drive.ledger, _most_at_once(command, job)
+    backend = checked_spec("backend", settings.backend)
+
+    def record() -> History:
+        history = History.of(job.campaign, ledger.runs)
+        with suppress(InputError):  # open in a spreadsheet, and perhaps closed by the end
+            _write(ledger.folder / _RUNS, history, history.in_order)
+        log.catch_up(history)
+        return history
+
+    def watch(run: Run) -> None:
+        terminal.show_lines([(f"Run {run.number}", wording.latest_run(record()))])
+        progress.advance()
+
+    # A program is given its time limit, so that it is asked to end before it is killed.
+    time_limit = None if isinstance(job.simulator, Program) else settings.timeout
+    with open_workers(backend, settings.n_jobs, time_limit, one_thread=False) as workers:
+        if settings.overwrite:
+            remove(ledger.folder, [journal.NAME])
+            remove_run_folders(ledger.folder)
+        remove(ledger.folder, _OF_THE_END)  # which would be out of date if this command stopped
+        ledger.begin()
+        keys = {**job.terms.identity, **vars(job.strategy), "budget": job.budget}
+        keys |= {"seed": command.cells[0]["seed"], "timeout": settings.timeout}
+        log.begin(ledger.journal.sweep, job.simulator.title, keys)
+        terminal.show_lines(_opening(job, drive, record(), min(workers.at_once, most)))
+        with terminal.Progress("Runs", job.budget, job.budget - drive.left) as progress:
+            drive.run(workers, most, watch)
+
+
+def _most_at_once(command: Command, job: Assignment) -> int:
+    if (n_jobs := command.settings.n_jobs) > 0 or "n_jobs" in command.given:
+        return n_jobs if n_jobs > 0 else job.budget
+    return 1 if job.problem else max(job.budget // _LEAST_ROUNDS, 1)
+
+
+def _opening(job: Assignment, drive: Drive, history: History, width: int) -> list[tuple[str, str]]:
+    simulator, ledger = job.simulator, drive.ledger
+    shown = " ".join(simulator.words) if isinstance(simulator, Program) else simulator.title
+    lines = [("Data", note) for note in job.notes]
+    lines += [("Simulator", shown), ("Aim", wording.aims_in_words(history.aims))]
+    if history.told:
+        failed = int(history.failed[: history.told].sum())
+        lines.append(("Table", f"{counted(history.told, 'run')} to start from, {failed} failed"))
+    if ledger.runs:
+        lines.append(("Resuming", f"{counted(len(ledger.runs), 'run')} on disk"))
+    lines += [("Resuming", note) for note in ledger.notes]
+    if drive.left:
+        plan = f"{counted(drive.left, 'run')}, {min(width, drive.left)} at a time"
+        lines.append(("Plan", f"{plan}, in {ledger.folder / RUNS}"))
+    return lines
+
+
+def _conclude(command: Command, job: Assignment, ledger: Ledger, log: CampaignLog) -> None:
+    folder, history = ledger.folder, History.of(job.campaign, ledger.runs)
+    best: list[int] = job.campaign.best.index.tolist()
+    lines = wording.findings(history, best, job.terms.patience)
+    if job.problem and job.scored:
+        left = regret(job.problem, history.X)[-1]
+        amount = f"{left:.2g}" + " or less" * bool(left <= LEAST_REGRET)
+        lines.append(("Regret", f"{amount}, where 0 is the known optimum and 1 a typical point."))
+    lines.append(("Advice", job.campaign.advice or wording.GO_ON))
+    title = f"Campaign: {wording.aims_in_words(history.aims)}"
+    publish(folder, title, wording.page(history, best, lines), command.settings.plot_format)
+    terminal.show_blocks([Text(""), *wording.best_table(history, best, brief=True)])
+    terminal.show_lines(lines)
+    _write(folder / _RUNS, history, history.in_order)
+    _write(folder / _BEST, history, best)
+    terminal.show_lines([("Files", f"{folder}: {listing([*_TABLES, 'report.html', RUNS])}")])
+    summary = [*(Text(text) for _, text in lines), *wording.best_table(history, best, brief=True)]
+    log.end(history, folder, _TABLES, summary)
+
+
+def _write(path: Path, history: History, rows: Sequence[int]) -> None:
+    own = [*history.space.names, *history.aims.responses]
+    run, *remarks = apart(["run", "status", "reason"], own)
+    write_csv(path, [run, *own, *remarks], map(history.line, rows))
+
+
+def _how_to_resume(drive: Drive) -> str:
+    return (
+        f"{len(drive.ledger.runs):,} of {drive.budget:,} runs are on disk. Repeat the command "
+        f'with resume=true "out={drive.ledger.folder}" to do the rest.'
+    )

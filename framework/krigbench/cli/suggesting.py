@@ -1,6 +1,5 @@
 """task=suggest: the next runs to make, as rows that append to the user's table."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,6 +22,7 @@ from krigbench.data.tables import read_ranges, write_csv
 from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import format_cell
+from krigbench.report.campaign import aims_in_words
 from krigbench.report.wording import counted
 
 
@@ -120,14 +120,7 @@ def _region(command: Command, evidence: Evidence, rules: list[str]) -> Region:
 def _aims_in_words(aims: Aims, strategy: str) -> str:
     if strategy not in SEEK_OPTIMA and strategy != "contour":
         return f"a better model of {listing(aims.responses)}"
-    limits = ", ".join(
-        f"{low:g} <= " * math.isfinite(low) + name + f" <= {high:g}" * math.isfinite(high)
-        for name, (low, high) in aims.limits.items()
-    )
-    if strategy == "contour":
-        return f"the boundary of {limits}"
-    goals = (f"the {'lowest' if sign > 0 else 'highest'} {y}" for y, sign in aims.goals.items())
-    return " and ".join(goals) + f" with {limits}" * bool(limits)
+    return aims_in_words(aims, boundary=strategy == "contour")
 
 
 def _standing(picker: Picker, strategy: str, failed: int, unseen: int) -> list[tuple[str, str]]:

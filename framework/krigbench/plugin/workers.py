@@ -29,6 +29,7 @@ class Pool(NamedTuple):
     slots: int  # how many calls to keep submitted
     # Called while no call finishes. It raises if none ever will.
     check: Callable[[], None] | None = None
+    at_once: Callable[[], int] | None = None  # how many calls can run now; by default `slots`
 
 
 @dataclass(frozen=True)

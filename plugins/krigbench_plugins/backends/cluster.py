@@ -43,26 +43,27 @@ def dask(sweep: str, n_jobs: int, *, address: str, wait: float = 30.0) -> Iterat
         slots = max(2 * sum(client.nthreads().values()), _LEAST_SLOTS)
         try:
             check = partial(_check_workers, client, address, wait)
-            yield Pool(client.get_executor(pure=False), n_jobs if n_jobs > 0 else slots, check)
+            executor = client.get_executor(pure=False)
+            yield Pool(executor, n_jobs if n_jobs > 0 else slots, check, partial(_threads, client))
         finally:
             with suppress(Exception):  # the scheduler may be gone
                 client.run(stop_workers, sweep, on_error="ignore")
 
 
 def _check_workers(client: Any, address: str, wait: float) -> None:
-    if _has_workers(client):
+    if _threads(client):
         return
     advice = f"Start one with `dask worker {address}`."
     print(f"No Dask worker is left. Waiting {wait:g} s for one. {advice}", file=sys.stderr)
     deadline = time.monotonic() + wait
-    while not _has_workers(client):
+    while not _threads(client):
         if time.monotonic() > deadline:
             raise Interrupted(f"No Dask worker came back within backend.wait={wait:g} s. {advice}")
         time.sleep(_POLL_SECONDS)
 
 
-def _has_workers(client: Any) -> bool:
+def _threads(client: Any) -> int:
     try:
-        return bool(client.nthreads())
+        return int(sum(client.nthreads().values()))
     except Exception:  # Dask has many ways to say so
         raise Interrupted("The connection to the Dask scheduler was lost.") from None

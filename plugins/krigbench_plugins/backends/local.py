@@ -16,7 +16,7 @@ def joblib(sweep: str, n_jobs: int) -> Iterator[Pool]:
     # Each thread only waits for its own process.
     executor = ThreadPoolExecutor(workers)
     try:
-        yield Pool(executor, slots=2 * workers)
+        yield Pool(executor, slots=2 * workers, at_once=lambda: workers)
     finally:
         stop_workers(sweep)
         executor.shutdown(cancel_futures=True)

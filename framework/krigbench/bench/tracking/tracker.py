@@ -10,6 +10,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import suppress
 
 from krigbench.bench.tracking.messages import Arguments, Reply
 from krigbench.bench.tracking.place import Place
@@ -64,13 +65,17 @@ class Tracker:
         """How to see the runs, once some are logged."""
         return self.place.directions(self._page) if self.place and self._page else []
 
-    def drop_backlog(self) -> None:
-        """All but the call under way. What is sent after this gets one try."""
+    def abandon(self, status: str) -> None:
+        """Drop all but the call under way, and try once to end the parent run."""
         with self._changed:
             self._hurried = True
             self._changed.notify_all()
             while len(self._calls) > 1:
                 self._calls.pop()
+        self.send("end", status, {}, None)
+        with suppress(KeyboardInterrupt):
+            while self.backlog:
+                self.wait()
 
     def wait(self) -> None:
         """For the oldest call that is still open."""

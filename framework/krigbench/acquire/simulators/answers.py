@@ -1,0 +1,111 @@
+"""A run's responses, from the lines that it printed or from a file that it wrote."""
+
+import csv
+import json
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from numbers import Real
+from pathlib import Path
+
+import numpy as np
+
+from krigbench.acquire.simulators.running import RunFailed
+from krigbench.data.arrays import fold_name
+from krigbench.data.errors import listing
+
+_NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I)
+# A name begins a line, or follows a separator or an earlier value: "max y = 3" does not give y.
+_BEFORE_A_NAME = r"(?:^|[,;\t]|\s\s|(?<=[\d:\]])\s)\s*"
+_LONGEST_LINE = 10_000
+
+
+def printed(log: Path, names: Sequence[str]) -> dict[str, float]:
+    """From lines such as `y = 1.5` or `y: 1.5 mm`. The last for each name counts."""
+    wanted = "|".join(map(re.escape, names))
+    pattern = re.compile(
+        rf"{_BEFORE_A_NAME}({wanted})\s*[=:][ \t]*(\S*?)(?=[,;]?(?:\s|$)|[,;]\D)", re.I
+    )
+    mentions, found = re.compile(wanted, re.I).search, {}
+    with log.open(encoding="utf-8-sig", errors="replace") as file:
+        while line := file.readline(_LONGEST_LINE):
+            if mentions(line):
+                found.update(pattern.findall(re.sub(r"\s\s+", "  ", line)))
+    for name in names:
+        if _matching(name, found) is None:
+            raise RunFailed(f"it printed no line such as '{name} = 1.5'")
+    return picked(found, names, "its output")
+
+
+def written(path: Path, names: Sequence[str]) -> dict[str, float]:
+    try:
+        text = path.read_text("utf-8-sig", errors="replace")
+        found = _flat(json.loads(text)) if path.suffix.lower() == ".json" else _cells(text, names)
+    except OSError:
+        raise RunFailed(f"it wrote no {path.name}") from None
+    except (ValueError, csv.Error, RecursionError) as error:
+        raise RunFailed(f"{path.name} cannot be read: {error}") from None
+    return picked(found, names, path.name)
+
+
+def picked(found: Mapping[str, object], names: Sequence[str], where: str) -> dict[str, float]:
+    responses = {}
+    for name in names:
+        if (key := _matching(name, found)) is None:
+            raise RunFailed(f"{where} has no {name}, only {listing(found, 12) or 'nothing'}")
+        responses[name] = _number(name, found[key])
+    return responses
+
+
+def _matching(name: str, found: Mapping[str, object]) -> str | None:
+    """The exact name; or else the only one that differs in letter case or lies within a section."""
+    if name in found:
+        return name
+    alike = [key for key in found if f".{fold_name(key)}".endswith(f".{fold_name(name)}")]
+    return alike[0] if len(alike) == 1 else None
+
+
+def _number(name: str, value: object) -> float:
+    if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
+        return float(value.lower().replace("d", "e"))  # Fortran writes 1.5D+03
+    if (
+        isinstance(value, np.ndarray | list)
+        and len(items := np.ravel(np.array(value, object))) == 1
+    ):
+        value = items[0]
+    if isinstance(value, Real) and not isinstance(value, bool):
+        with suppress(OverflowError):
+            return float(value)
+    raise RunFailed(f"{name} is {value!r:.60}, which is not a number")
+
+
+def _flat(node: object, prefix: str = "") -> dict[str, object]:
+    if not isinstance(node, dict):
+        raise ValueError('it must hold an object, such as {"y": 1.5}')
+    flat: dict[str, object] = {}
+    for key, value in node.items():
+        flat |= (
+            _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        )
+    return flat
+
+
+def _cells(text: str, names: Sequence[str]) -> dict[str, object]:
+    """The last row under a header, or else rows of a name and a value."""
+    lines = [line for line in text.splitlines() if line.strip()]
+    if not lines:
+        raise ValueError("it is empty")
+    delimiter = next((mark for mark in "\t;" if mark in lines[0]), ",")
+    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
+    if delimiter == ";":  # which goes with a decimal comma
+        rows = [[re.sub(r"^([-+]?\d+),(?=\d)", r"\1.", cell) for cell in row] for row in rows]
+    pairs: dict[str, object] = {row[0]: row[1] for row in rows if len(row) > 1}
+    header = dict.fromkeys(rows[0])
+    is_header = not any(map(_NUMBER.fullmatch, header))
+    if not is_header or (_matching(names[0], header) is None and _matching(names[0], pairs)):
+        return pairs
+    if len(rows) < 2 or len(rows[-1]) != len(rows[0]):
+        raise ValueError("its last row does not have a value under each name")
+    if any(rows[0].count(name) > 1 for name in names):
+        raise ValueError("a response's name heads two columns")
+    return dict(zip(rows[0], rows[-1], strict=True))
