@@ -29,6 +29,7 @@ nav:
       - designs.md
       - inputs-and-responses.md
       - campaigns.md
+      - optimize.md
   - For researchers:
       - sweeps.md
       - comparing.md
