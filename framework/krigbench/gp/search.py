@@ -10,7 +10,7 @@ import numpy as np
 
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.progress import announce
-from krigbench.gp.compiled.likelihood import Likelihood, compiled_for
+from krigbench.gp.compiled_likelihood import Likelihood, compiled_for
 from krigbench.gp.component import Component, Slopes, Values
 from krigbench.gp.noise import NoiseModel
 from krigbench.gp.process import Process

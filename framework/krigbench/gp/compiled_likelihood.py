@@ -25,14 +25,17 @@ _KEEP_BANDS_UP_TO = 30_000
 
 def compiled_for(solver: Solver, system: System, parameters: int) -> "Likelihood | None":
     """Types must match exactly: a subclass may have changed any formula."""
-    covariance, warp, additive = system.covariance, None, NONE
+    covariance, warp = system.covariance, None
+    additive: int | None = NONE
     if type(covariance) is Warped:
-        covariance, warp = covariance.base, covariance.warp
+        warp = covariance.warp
+        covariance = covariance.base
         own = [each.per_input for each in warp.parameters]
         if own != [True] or type(warp).backward is not Warp.backward:
             return None
     if type(covariance) is Additive:
-        covariance, additive = covariance.base, _order(covariance.kernel)  # type: ignore[assignment]
+        additive = _order(covariance.kernel)
+        covariance = covariance.base
     if type(solver) not in (Dense, Limit) or type(covariance) is not Product:
         return None
     product = _order(covariance.kernel)
