@@ -114,6 +114,13 @@ def test_noise_alone_is_poor_and_a_grid_is_unconfirmed(cli, tmp_path):
     assert "Good" not in printed and "few levels of a, b, c" in printed
 
 
+def test_the_verdict_speaks_of_noise_only_if_the_user_did_or_repeats_show_it(cli, tmp_path):
+    U = kb.design("lhs", 30, 1)
+    y = U[:, 0] + 0.05 * np.sin(900 * U[:, 0])
+    assert "own noise" not in verdict(cli, tmp_path, U, y, "predictor=auto")[1]
+    assert "own noise" in verdict(cli, tmp_path, U, y, "predictor.noise=estimate")[1]
+
+
 def test_the_hint_after_a_design_names_auto(cli):
     printed = cli("task=design", "inputs=a:0:1,b:0:1", "n=6")
     assert "predictor=auto" in printed and "design=maxpro" in printed

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -35,6 +36,7 @@ from krigbench_experiments.benchmarks._contest import (
 from krigbench_experiments.benchmarks._timing import machine
 
 OURS = ("auto", "robust", "blind", "ok")
+Library = Literal["smt", "libkriging", "egobox", "openturns", "sklearn", "botorch"]
 PEERS = {
     "SMT": {"name": "smt"},
     "libKriging": {"name": "libkriging"},
@@ -65,15 +67,23 @@ def peers(
     context: Context,
     *,
     groups: Sequence[Group] = tuple(TITLES),
+    libraries: Sequence[Library] = get_args(Library),
     seeds: int = 2,
     keep: str | None = None,
 ) -> Findings:
     """Error, intervals and fit time beside other libraries. Takes many minutes.
 
+    Most of those go to `smt`, which `libraries` can leave out.
     With a folder in `keep`, the peers' trials stay there, and the next study runs only ours.
     """
     check_count("study.seeds", seeds)
-    installed = {k: v for k, v in PEERS.items() if not plugins("predictor")[v["name"]].missing}
+    installed = {
+        label: peer
+        for label, peer in PEERS.items()
+        if peer["name"] in libraries and not plugins("predictor")[peer["name"]].missing
+    }
+    if not installed:
+        raise kb.InputError("study.libraries names no installed peer. Add one, such as sklearn.")
     checks, blocks, functions = [], list[Block](), []
     for group in groups:
         cases, skipped = cases_of(group, context)

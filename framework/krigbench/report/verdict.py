@@ -47,7 +47,8 @@ def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[L
         f"{_grade(model, error, bool(doubts))} Expect an error of about {number(error.value, 2)} "
         f"in {target} at new points, which is {percent(error.value / unit)} of its spread."
     )
-    if noise := _noise(model):
+    # What auto finds unasked may be fine detail of an exact simulator.
+    if (noise := _noise(model)) and not model.facts.noise_included:
         verdict += f" The runs' own noise is about {number(noise, 2)}."
     low, high = number(error.lower, 2), number(error.upper, 2)
     likely = f", and probably lies between {low} and {high}" * (low != high)
