@@ -10,12 +10,12 @@ cases:
   - {problem: gramacy, budget: 30}
   - {problem: spring, budget: 40}
   - {problem: branin_currin, budget: 35}
-  - {problem: hartmann, budget: 60}
   - {problem: simionescu, budget: 35}
-  - {problem: cliff, budget: 40}
-  - {problem: three_bar_truss, budget: 30}
-  - {problem: zdt1, budget: 40}
-  - {problem: constr, budget: 35}
+  # These played no part in choosing the campaign's constants.
+  - {problem: townsend, budget: 35}
+  - {problem: g24, budget: 20}
+  - {problem: ackley, budget: 40}
+  - {problem: rosenbrock, budget: 40}
 hydra:
   sweeper:
     params:

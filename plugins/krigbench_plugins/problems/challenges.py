@@ -85,6 +85,37 @@ def cliff() -> Problem:
     return _posed(ranges, challenge, optimum, lambda X: X.mean(axis=1) > 0.65)
 
 
+@register("problem", "townsend")
+def townsend() -> Problem:
+    """Ripples whose runs crash outside a heart, with the optimum on its edge (Townsend 2014)."""
+    ranges = {"x1": (-2.25, 2.25), "x2": (-2.5, 1.75)}
+    return _posed(ranges, Challenge(_ripples, _Y), -2.0239884, _outside_the_heart)
+
+
+def _ripples(X: Array) -> dict[str, Array]:
+    a, b = X.T
+    return {"y": -(np.cos((a - 0.1) * b) ** 2) - a * np.sin(3 * a + b)}
+
+
+def _outside_the_heart(X: Array) -> np.ndarray:
+    angle = np.arctan2(*X.T)
+    height = np.cos(np.outer(angle, [1, 2, 3, 4])) @ [2, -1 / 2, -1 / 4, -1 / 8]
+    return np.asarray(np.hypot(*X.T) > np.hypot(height, 2 * np.sin(angle)))
+
+
+@register("problem", "g24")
+def g24() -> Problem:
+    """A plane under two limits that leave two islands, 2 inputs (Liang et al. 2006)."""
+    challenge = Challenge(_g24, _Y, _below_zero("first", "second"))
+    return _posed({"x1": (0, 3), "x2": (0, 4)}, challenge, -5.50801327)
+
+
+def _g24(X: Array) -> dict[str, Array]:
+    a, b = X.T
+    first, second = b - 2 - 2 * (a * (a - 2)) ** 2, b - 4 * ((a - 1) * (a - 3)) ** 2
+    return {"y": -a - b, "first": first, "second": second}
+
+
 @register("problem", "gramacy")
 def gramacy() -> Problem:
     """A plane under a wavy limit and a round one, 2 inputs (Gramacy et al. 2016)."""
