@@ -147,3 +147,28 @@ def test_aims_are_read_from_text():
 )
 def test_refusals(cli, runs, words, message):
     assert message in cli("task=suggest", "problem.train=runs.csv", *words, status=2)
+
+
+def test_a_mixture_goes_from_its_design_to_the_next_runs(cli):
+    inputs = "inputs=oil:0:100,water:0:100,soap:0:40,n:1:6:int"
+    plan = ("task=design", inputs, "goals=foam:max", "constraints=cost<=90")
+    cli(*plan, "rules=oil+water+soap==100,soap<=10*n", "n=14", "out=d")
+    runs = pd.read_csv("d/design.csv")
+    assert list(runs) == ["run", "oil", "water", "soap", "n", "foam", "cost"]
+    assert len(runs.drop_duplicates(["oil", "soap"])) == 14 and (runs.soap <= 10 * runs.n).all()
+    assert np.allclose(runs.oil + runs.water + runs.soap, 100, rtol=0, atol=1e-9)
+    assert np.ptp(runs.oil) > 60 and np.ptp(runs.soap) > 25
+    runs.assign(foam=runs.soap * runs.water, cost=runs.oil + runs.n).to_csv("runs.csv", index=False)
+    cli(*TABLE, *plan[1:])
+    found = pd.read_csv("o/suggestions.csv")
+    assert (found.oil + found.water + found.soap).item() == pytest.approx(100)
+    assert "'oil>=70', 'soap>=35'" in cli(
+        *plan, "rules=oil>=70,soap>=35,oil+soap<=100", "out=none", status=2
+    )
+
+
+def test_nested_fidelities_keep_the_rules(cli):
+    cli("task=design", "inputs=a:0:1,b:0:1", "rules=a+b<=1", "fidelities=[12,4]", "out=d")
+    runs = pd.read_csv("d/design.csv")
+    assert len(runs) == 16 and len(runs.drop_duplicates(["a", "b"])) == 12
+    assert (runs.a + runs.b <= 1 + 1e-9).all()

@@ -6,10 +6,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from krigbench.acquire.region import Region
+from krigbench.acquire.ruled_design import within
 from krigbench.bench.folder import output_folder
 from krigbench.bench.plan import RUNS_PER_INPUT, checked_spec
 from krigbench.bench.settings import Command
 from krigbench.cli import terminal
+from krigbench.cli.aims import read_aims
 from krigbench.cli.sheets import apart, reading_options
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError, listing
@@ -21,6 +24,10 @@ from krigbench.data.tables.numerals import is_word
 from krigbench.plugin import designs
 from krigbench.plugin.problems import problem
 from krigbench.report.wording import counted
+
+_HOW_TO_GO_ON = (
+    "task=suggest problem.train=FILE, with these same inputs and aims, picks the next runs"
+)
 
 
 def run_design(command: Command) -> int:
@@ -37,28 +44,41 @@ def run_design(command: Command) -> int:
     counts = _counts(command)
     n = counts[0] if counts else cell["n"] or RUNS_PER_INPUT * d
     spec = checked_spec("design", cell["design"])
+    aimed = read_aims(cell)
+    rules, named = aimed["rules"], list(dict.fromkeys([*aimed["goals"], *aimed["constraints"]]))
+    responses = apart(named or ["y"], space.names)
     with output_folder(command, ["design.csv"]) as folder:
-        levels = [designs.design(spec, n, d, cell["seed"], planned)]
+        U = designs.design(spec, n, d, cell["seed"], planned)
+        if rules:
+            X = within(Region(space, rules), U, cell["seed"])
+            U, cheapest = space.to_unit(X), list(zip(*space.decode(X).values(), strict=True))
+        else:
+            cheapest = _tidy(space.from_unit(U), space)
+        levels = [np.arange(len(U))]
         for count in counts[1:]:
-            levels.append(_among(levels[-1], count, cell["seed"], planned))
-        points = _tidy(space.from_unit(np.vstack(levels)), space)
-        header = [*apart(["run"], space.names), *space.names, *apart(["y"], space.names)]
+            levels.append(levels[-1][_among(U[levels[-1]], count, cell["seed"], planned)])
+        points = [cheapest[row] for row in np.concatenate(levels)]
+        header = [*apart(["run"], [*space.names, *responses]), *space.names]
         keys, size = _fitting_keys(space), counted(n, "run")
         if counts:
-            header.insert(-1, apart(["fidelity"], space.names)[0])
+            header += apart(["fidelity"], [*space.names, *responses])
             marks = np.repeat(np.arange(len(counts)), counts).tolist()
             points = [(*point, mark) for point, mark in zip(points, marks, strict=True)]
-            keys += f" problem.fidelity={header[-2]}"
+            keys += f" problem.fidelity={header[-1]}"
             size = f"{' + '.join(map(str, counts))} runs, at rising fidelities,"
-        rows = [[run, *point, None] for run, point in enumerate(points, start=1)]
-        write_csv(folder / "design.csv", header, rows)
+        blanks = [None] * len(responses)
+        rows = [[run, *point, *blanks] for run, point in enumerate(points, start=1)]
+        write_csv(folder / "design.csv", [*header, *responses], rows)
+        if len(responses) > 1:
+            keys += " " + _quoted(f"problem.target={','.join(responses)}")
         terminal.show_lines(
             [
                 *(("Data", note) for note in notes),
                 ("Design", f"{spec['name']}: {size} of {listing(space.names)}"),
-                *_better_design(command),
+                *([("Rules", "; ".join(rules))] if rules else _better_design(command)),
                 ("File", str(folder / "design.csv")),
-                ("Next", f"fill in {header[-1]}, then fit with {keys}"),
+                ("Next", f"fill in {listing(responses)}, then fit with {keys}"),
+                *([("Or", _HOW_TO_GO_ON)] if named else []),
             ]
         )
     return 0
@@ -92,7 +112,7 @@ def _among(cheaper: Array, count: int, seed: int, planned: Problem) -> Array:
     rows, wanted = (
         np.where(labelled, len(labelled) * planned.from_unit(U), U) for U in (cheaper, spread)
     )
-    return cheaper[np.sort(designs.nearest_rows(rows, wanted))]
+    return np.sort(designs.nearest_rows(rows, wanted))
 
 
 def _tidy(X: Array, space: Space) -> list[tuple[float | str, ...]]:
@@ -117,4 +137,8 @@ def _fitting_keys(space: Space) -> str:
     }
     keys = [f"problem.{key}={','.join(names)}" for key, names in declared.items() if names]
     words = ["predictor=auto", "problem=table", "problem.train=FILE", *keys]
-    return " ".join(f'"{word}"' if re.search(r"[^\w.,=-]", word) else word for word in words)
+    return " ".join(map(_quoted, words))
+
+
+def _quoted(word: str) -> str:
+    return f'"{word}"' if re.search(r"[^\w.,=-]", word) else word

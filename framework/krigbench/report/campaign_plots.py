@@ -122,6 +122,7 @@ def _responses(history: History) -> Plot:
         _response_axis(panel, "y", history, at)
         _run_axis(panel, history)
     caption = "Each run's responses, in the order in which they finished."
+    caption += " Failed runs have none, and are marked at the foot." * bool(history.failed.any())
     return _finish("responses", figure, caption + _about_the_table(history))
 
 
