@@ -1,6 +1,7 @@
 """A sweep neither loses, repeats nor mixes the results of a user's own code."""
 
 import getpass
+import os
 import socket
 import threading
 from collections import Counter
@@ -220,6 +221,13 @@ def test_a_worker_that_replaces_a_bloated_one_knows_the_plugins():
             bloated = Call(bloat)
             (after,) = run_calls([Call(lambda _: look(), needs=(bloated,))], workers)
     assert after.answer[0] != bloated.answer and after.answer[1]
+
+
+def test_a_worker_limits_the_threads_that_threadpoolctl_cannot(monkeypatch):
+    monkeypatch.setenv("VECLIB_MAXIMUM_THREADS", "8")
+    with open_workers({"name": "joblib"}, 1, None) as workers:
+        (call,) = run_calls([Call(os.getenv, ("VECLIB_MAXIMUM_THREADS",))], workers)
+    assert call.answer == "1"
 
 
 def test_a_function_that_is_sent_to_a_worker_keeps_its_file_and_line():

@@ -151,7 +151,8 @@ def test_resume_does_only_what_is_missing(shell, workspace, stop):
 
 
 def test_two_sweeps_share_a_new_store_and_one_report_covers_both(shell, cli, tmp_path):
-    first = shell.start(*SWEEP, "n_jobs=1", "out=a")
+    # Without pgrep, as in a slim container, loky needs psutil to end its workers.
+    first = shell.start(*SWEEP, "n_jobs=1", "out=a", PATH="")
     second = shell.start(*SWEEP, "n_jobs=1", "seed=3", "tracking.trials=false", "out=b")
     shell.finish(first)
     shell.finish(second)

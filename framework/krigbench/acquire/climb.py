@@ -12,7 +12,9 @@ from krigbench.acquire.region import Region
 from krigbench.data.arrays import Array
 
 _CLOUDS = 4
-_LEAST_ROUNDS = 3
+_POINTS_PER_INPUT, _MOST_POINTS = 8, 64  # of a cloud
+_LEAST_ROUNDS, _ROUNDS, _ROUNDS_PER_INPUT, _MOST_ROUNDS = 3, 20, 3, 60
+_MOST_LEARNING = 0.7  # the share of a cloud's shape that one round may replace
 _SWITCHED = 0.3  # the share of a cloud that tries another label or whole number
 
 
@@ -38,14 +40,14 @@ def climb(
         return best[0]
 
     smooth, d = region.continuous, int(region.continuous.sum())
-    size = min(8 * (int(region.free.sum()) + 1), 64)
+    size = min(_POINTS_PER_INPUT * (int(region.free.sum()) + 1), _MOST_POINTS)
     weights = np.log(size // 4 + 0.5) - np.log(np.arange(size // 4) + 1)
     weights /= weights.sum()
-    learning = min(0.7, 4 / max(d, 1))
+    learning = min(_MOST_LEARNING, 4 / max(d, 1))
     centre, drift = region.space.to_unit(best)[:, smooth], np.zeros((len(best), d))
     shape = widths[starts, None, None] ** 2 * np.eye(d) / max(d, 1)
     going = np.arange(len(best))
-    for done in range(min(20 + 3 * int(region.free.sum()), 60)):
+    for done in range(min(_ROUNDS + _ROUNDS_PER_INPUT * int(region.free.sum()), _MOST_ROUNDS)):
         U = np.repeat(region.space.to_unit(best[going])[:, None], size, axis=1)
         root = np.linalg.cholesky(shape[going] + 1e-16 * np.eye(d))
         moved = centre[going, None] + rng.standard_normal((len(going), size, d)) @ root.mT

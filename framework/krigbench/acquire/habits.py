@@ -10,6 +10,8 @@ from krigbench.data.arrays import Array, fold_name
 from krigbench.data.space import Space
 
 _ROUNDED = 0.015  # how far typed-in parts may miss their total, as a share of it
+_MOST_WOBBLE = 0.1  # and as a share of the least spread of a part
+_LEAST_PART = 0.05  # an input's weight in the constant sum, over the largest
 _SPARE_RUNS = 3  # fewer beyond the number of inputs could add up by chance
 _ROOM = 3  # whole numbers must leave this many combinations for each run
 
@@ -22,10 +24,10 @@ def mixture_rule(space: Space, X: Array, rules: Sequence[str]) -> str | None:
         return None
     centred = X[:, numeric] - X[:, numeric].mean(axis=0)
     flattest = np.linalg.svd(centred / np.abs(centred).max(axis=0), False)[2][-1]
-    parts = numeric[np.abs(flattest) > 0.05 * np.abs(flattest).max()]
+    parts = numeric[np.abs(flattest) > _LEAST_PART * np.abs(flattest).max()]
     sums = X[:, parts].sum(axis=1)
     middle, wobble = float(np.median(sums)), np.ptp(sums) / 2
-    if wobble > _ROUNDED * middle or wobble > 0.1 * X[:, parts].std(axis=0).min():
+    if wobble > _ROUNDED * middle or wobble > _MOST_WOBBLE * X[:, parts].std(axis=0).min():
         return None
     names = [space.names[j] for j in parts]
     for rule in (fold_name(rule) for rule in rules if re.search(r"(?<![<>!=])=", str(rule))):

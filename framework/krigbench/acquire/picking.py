@@ -29,7 +29,9 @@ _CROWDED = 1e15  # what a point within that gap loses in log merit, so that it i
 # A model promises much where it never gets an answer, so a lower chance of one counts steeply.
 _LEAST_CHANCE, _STEEPNESS = 0.4, 200.0
 _SAMPLE = 256
-_MOST_CANDIDATES = 2048
+_CANDIDATES_PER_INPUT, _MOST_CANDIDATES = 192, 2048
+_PAST_THE_FACES = 0.15  # of each range
+_ROUNDING_LOSS = 0.01  # in log merit
 _CENTRES, _AROUND_THEM = 4, 256  # the best runs that get candidates of their own, and how many
 _CHOICES = 12  # of a design's point that is to fill a hole
 
@@ -162,7 +164,8 @@ class Picker:
         near = region.roundings(x, rng)
         heights = height(near)
         # The plain rounding, unless it falls off a ridge.
-        return near[np.argmax(heights >= heights.max() - 0.01)] if heights.max() > -np.inf else x
+        good = heights >= heights.max() - _ROUNDING_LOSS
+        return near[good.argmax()] if heights.max() > -np.inf else x
 
     def _situation(self, pending: Array, sample: Array) -> Situation:
         costs, hoped = self.rivals[1], pending[self.region.holds(pending)]
@@ -202,9 +205,9 @@ class Picker:
         region, d = self.region, len(self.region.low)
         if region.listed is not None:
             return region.listed
-        count = min(192 * (int(region.free.sum()) + 1), _MOST_CANDIDATES)
+        count = min(_CANDIDATES_PER_INPUT * (int(region.free.sum()) + 1), _MOST_CANDIDATES)
         # Points past the faces are moved onto them, where the variance tends to peak.
-        U = rng.uniform(-0.15, 1.15, (count, d))
+        U = rng.uniform(-_PAST_THE_FACES, 1 + _PAST_THE_FACES, (count, d))
         rows, costs = self.rivals
         if len(rows) and self.aims.goals:
             order = np.argsort(costs[:, 0], kind="stable")

@@ -128,7 +128,7 @@ class Ledger:
         return self.journal.row(key)
 
     def _take(self, record: Row) -> None:
-        fields = record | {"point": self.pending.pop(record["number"])}
+        fields: Row = record | {"point": self.pending.pop(record["number"])}
         self.runs.append(Run(*(fields[name] for name in Run._fields)))
 
 

@@ -20,6 +20,7 @@ from krigbench.data.limits import MAX_INPUTS, MAX_RESPONSES, check_size
 from krigbench.data.origins import Origins
 from krigbench.data.runs import Runs
 
+_CLEARLY_MORE_EVEN = 0.1
 # The steepest believable slope between two runs at one point, in ranges of y per range of x.
 STEEPEST = 1e3
 # An estimated warp can follow the logarithm of an input up to about this ratio of its ends.
@@ -92,7 +93,7 @@ def spanning_decades(runs: Runs) -> list[str]:
     for name, (low, high), x in zip(runs.names, runs.bounds, runs.X.T, strict=True):
         if 0 < _WIDE_RATIO * low < high and name not in runs.kinds and name not in runs.levels:
             values = np.unique(x)
-            wide += [name] * (unevenness(np.log(values)) < unevenness(values) - 0.1)
+            wide += [name] * (unevenness(np.log(values)) < unevenness(values) - _CLEARLY_MORE_EVEN)
     return wide
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from krigbench.bench.history import History
 from krigbench.data.aims import hypervolume, undominated
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Indices
 from krigbench.data.space import Input
 from krigbench.plugin.blocks import Plot
 from krigbench.plugin.drawing import COLOURS, GUIDE, finish, legend, log_axis, panels, short
@@ -26,6 +26,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "failed": {"marker": "x", "color": COLOURS[1], "markersize": 6},
 }
 _BEST: dict[str, Any] = {"marker": "*", "color": COLOURS[2], "markersize": 12, "linestyle": ""}
+_ONE_OF_THE_BEST: dict[str, Any] = _BEST | {"markersize": 9}
 _MOST_PAIRED, _MOST_PANELS, _MOST_VOLUMES = 4, 9, 40
 _MARGIN = 0.1  # of the front's extent, by which the default reference lies beyond it
 _WIDE = 100  # the ratio of positive values from which their axis is logarithmic
@@ -48,7 +49,7 @@ def pareto_front(history: History, best: Sequence[int]) -> list[Plot]:
         _scatter(panel, history, x, y, kinds=("infeasible", "ok"))
         if len(goals) == 2:
             panel.step(x[best], y[best], where="post", color=COLOURS[2], linewidth=1)
-        panel.plot(x[best], y[best], label="on the front", **_BEST | {"markersize": 9})
+        panel.plot(x[best], y[best], label="on the front", **_ONE_OF_THE_BEST)
         for which, at in (("x", i), ("y", j)):
             _response_axis(panel, which, history, at)
     caption = "The goals against each other."
@@ -62,12 +63,13 @@ def places(history: History, best: Sequence[int]) -> Plot:
     pairs = list(combinations(sorted((telling or range(len(inputs)))[:_MOST_PAIRED]), 2))
     figure, axes = panels(max(len(pairs), 1))
     best = list(best) if history.aims.goals else []
-    for panel, (i, j) in zip(axes, pairs or [(0, None)], strict=True):
+    shown: Sequence[tuple[int, int | None]] = pairs if pairs else [(0, None)]
+    for panel, (i, j) in zip(axes, shown, strict=True):
         y = history.Y[:, 0] if j is None else X[:, j]
         _scatter(panel, history, X[:, i], y)
         if best:
-            size = {"markersize": 9} if len(best) > 1 else {}
-            panel.plot(X[best, i], y[best], label="best", **_BEST | size)
+            style = _ONE_OF_THE_BEST if len(best) > 1 else _BEST
+            panel.plot(X[best, i], y[best], label="best", **style)
         _input_axis(panel, "x", inputs[i])
         if j is None:
             _response_axis(panel, "y", history, 0)
@@ -100,7 +102,7 @@ def _closing_in(history: History) -> list[Plot]:
     return [finish("convergence", figure, caption + _about_the_table(history))]
 
 
-def _volumes(history: History, counts: Array) -> Array:
+def _volumes(history: History, counts: Indices) -> Array:
     aims, feasible = history.aims, history.feasible
     costs = np.where(feasible[:, None], aims.costs(history.Y), np.inf)
     front = costs[feasible][undominated(costs[feasible])]
@@ -179,9 +181,7 @@ def _about_the_table(history: History) -> str:
 
 
 def _finish(name: str, figure: "Figure", caption: str) -> Plot:
-    shown = {}
-    for panel in figure.axes:
-        handles, labels = panel.get_legend_handles_labels()
-        shown |= dict(zip(labels, handles, strict=True))
+    entries = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in figure.axes)
+    shown = {label: handle for found in entries for handle, label in found}
     legend(figure, list(shown.values()), list(shown))
     return finish(name, figure, caption)

@@ -14,6 +14,17 @@ from krigbench_plugins.designs._distances import to_the_nearest, to_the_others
 _LARGEST_ANNEALED = 300  # a step that moves all rows costs n³
 _BLOCK_ROWS = 48
 _STEPS_PER_STAGE = 10
+# At an effort of 1. Each count is also cut so that the count times its cost is within its work.
+_STEPS_PER_INPUT, _MOST_STEPS, _ANNEALING_WORK = 250, 1000, 1.4e7
+_LATTICES_PER_RUN, _MOST_LATTICES, _LATTICE_WORK = 40, 1000, 1e7
+_MOST_FINALISTS, _FINALIST_WORK = 100, 2e6
+_RELIEF_WORK = 4e5
+_WORTH_POLISHING = 0.85  # a lattice's separation, as a share of the annealed design's
+_POLISHING_FROM = 0.3  # of the schedule
+# The schedule's first values, and the factors by which they rise and fall to its end.
+_SHARPNESS, _SHARPENING = 6, 4
+_TEMPERATURE, _COOLING, _COOLER_WITH_RUNS = 5, 6, 1.3
+_RELIEF_SHARPNESS, _RELIEF_TEMPERATURE = 9, 1e-6
 # Floors on exponents keep the products away from subnormal numbers, which are slow.
 _COLUMN_FLOOR, _PAIR_FLOOR = -60.0, -200.0
 
@@ -24,13 +35,13 @@ def maximin_levels(n: int, d: int, rng: np.random.Generator, effort: float) -> A
     lattice = _best_lattice(n, d, rng, effort)
     if n > _LARGEST_ANNEALED:
         start = max(lattice, shuffled, key=_separation)
-        return _relieve_crowding(start, rng, rounds=round(effort * min(n / 4, 4e5 / n)))
-    steps = effort * min(250 * d, 1000, 1.4e7 / n**2)
+        return _relieve_crowding(start, rng, rounds=round(effort * min(n / 4, _RELIEF_WORK / n)))
+    steps = effort * min(_STEPS_PER_INPUT * d, _MOST_STEPS, _ANNEALING_WORK / n**2)
     stages = round(steps / _STEPS_PER_STAGE)
     annealed = _anneal(shuffled, rng, np.linspace(0, 1, stages))
-    if _separation(lattice) > 0.85 * _separation(annealed):
+    if _separation(lattice) > _WORTH_POLISHING * _separation(annealed):
         # Starting part-way through the schedule mends the lattice's edges without melting it.
-        polished = _anneal(lattice, rng, np.linspace(0.3, 1, stages // 4))
+        polished = _anneal(lattice, rng, np.linspace(_POLISHING_FROM, 1, stages // 4))
         return max(polished, annealed, key=_separation)
     return annealed
 
@@ -44,7 +55,7 @@ def _best_lattice(n: int, d: int, rng: np.random.Generator, effort: float) -> Ar
 
     In few dimensions these pack better than anything that annealing finds.
     """
-    count = 1 + int(effort * min(1000, 40 * n, 1e7 / (n * d)))
+    count = 1 + int(effort * min(_MOST_LATTICES, _LATTICES_PER_RUN * n, _LATTICE_WORK / (n * d)))
     moduli = n + rng.integers(3, size=count)
     generators = rng.integers(1, n, size=(count, d))
     generators[:, 0] = 1
@@ -54,7 +65,8 @@ def _best_lattice(n: int, d: int, rng: np.random.Generator, effort: float) -> Ar
         offsets = lag * generators % moduli[:, None]
         offsets = np.minimum(offsets, moduli[:, None] - offsets)
         np.minimum(wrapped, np.einsum("ij,ij->i", offsets, offsets), out=wrapped)
-    finalists = np.argsort(-wrapped, kind="stable")[: 1 + int(effort * min(100, 2e6 / n**2))]
+    kept = 1 + int(effort * min(_MOST_FINALISTS, _FINALIST_WORK / n**2))
+    finalists = np.argsort(-wrapped, kind="stable")[:kept]
 
     def build(index: int) -> Array:
         shift = rng.integers(n, size=d) * rng.integers(2)
@@ -71,8 +83,8 @@ def _anneal(start: Array, rng: np.random.Generator, schedule: Array) -> Array:
     levels, best, record = start.copy(), start, _separation(start)
     distances = to_the_others(levels, 0, n)
     for progress in schedule:
-        sharpness = 6 * 4**progress
-        temperature = 5 / 6**progress / n**1.3
+        sharpness = _SHARPNESS * _SHARPENING**progress
+        temperature = _TEMPERATURE / _COOLING**progress / n**_COOLER_WITH_RUNS
         _swap_levels(levels, distances, rng, sharpness, temperature)
         distances = to_the_others(levels, 0, n)
         if distances.min() > record:
@@ -90,7 +102,7 @@ def _relieve_crowding(start: Array, rng: np.random.Generator, rounds: int) -> Ar
         rng.shuffle(order[_BLOCK_ROWS // 2 :])
         levels, nearest = levels[order], nearest[order]
         distances = to_the_others(levels, 0, _BLOCK_ROWS)
-        _swap_levels(levels, distances, rng, sharpness=9, temperature=1e-6)
+        _swap_levels(levels, distances, rng, _RELIEF_SHARPNESS, _RELIEF_TEMPERATURE)
         distances = to_the_others(levels, 0, _BLOCK_ROWS)
         # For a row outside the block this is a lower bound, made exact when its turn comes.
         nearest = np.minimum(nearest, distances.min(axis=0))

@@ -8,6 +8,9 @@ from krigbench_plugins.designs._latin import maximin_levels
 from krigbench_plugins.designs._sizes import equal_steps, impossible_size
 
 _MOST_EFFORT = 1000
+# For annealing the corners of a two-level design.
+_FLIPS_PER_SIGN, _MOST_FLIPS, _FLIPPING_WORK = 40, 8000, 10**9
+_HOT, _COLD = 0.3, 0.03
 
 
 @register("design", "lhd")
@@ -62,9 +65,9 @@ def _spread_corners(signs: Array, rng: np.random.Generator) -> Array:
     best = signs.copy()
     # Pairs at each distance, less those of the best design: its first non-zero entry decides.
     surplus = np.zeros(d + 1, dtype=int)
-    steps = min(40 * n * d, 8000, 10**9 // (n * d)) if n > 1 else 0
+    steps = min(_FLIPS_PER_SIGN * n * d, _MOST_FLIPS, _FLIPPING_WORK // (n * d)) if n > 1 else 0
     for row, temperature in zip(
-        rng.integers(n, size=steps), np.geomspace(0.3, 0.03, steps), strict=True
+        rng.integers(n, size=steps), np.geomspace(_HOT, _COLD, steps), strict=True
     ):
         others = np.arange(n) != row
         before = ((d - signs @ signs[row]) / 2).astype(int)[others]

@@ -10,6 +10,8 @@ from krigbench_plugins.designs.sampling import sobol
 
 _STEPS_PER_START = 100
 _MOST_STARTS = 6
+_CLOUD_PER_RUN, _LEAST_CLOUD, _MOST_CLOUD = 200, 4096, 32_768
+_WORK = 3e9  # roughly, distances between the cloud and the runs, over all steps
 
 
 @register("design", "minimax")
@@ -20,10 +22,10 @@ def minimax(n: int, d: int, rng: np.random.Generator) -> Array:
     """
     if d == 1 or n == 1:
         return np.tile(equal_steps(n, centred=True)[:, None], d)
-    size = int(np.clip(200 * n, 4096, 32_768))
+    size = int(np.clip(_CLOUD_PER_RUN * n, _LEAST_CLOUD, _MOST_CLOUD))
     # Stretching and clipping puts points on the faces and corners, where the worst gaps are.
     cloud = np.clip(1.1 * sobol(size, d, rng) - 0.05, 0, 1)
-    affordable = max(2, int(3e9 / (size * (n + 30) * (1 + d / 10))))
+    affordable = max(2, int(_WORK / (size * (n + 30) * (1 + d / 10))))
     starts = int(np.clip(affordable // _STEPS_PER_START, 1, _MOST_STARTS))
     steps = min(affordable, _STEPS_PER_START)
     designs = (_cover(cloud, sobol(n, d, rng), steps) for _ in range(starts))

@@ -26,7 +26,7 @@ def printed(log: Path, names: Sequence[str]) -> dict[str, float]:
     pattern = re.compile(
         rf"{_BEFORE_A_NAME}({wanted})\s*[=:][ \t]*(\S*?)(?=[,;]?(?:\s|$)|[,;]\D)", re.I
     )
-    mentions, found = re.compile(wanted, re.I).search, {}
+    mentions, found = re.compile(wanted, re.I).search, dict[str, str]()
     with log.open(encoding="utf-8-sig", errors="replace") as file:
         while line := file.readline(_LONGEST_LINE):
             if mentions(line):

@@ -17,6 +17,7 @@ _RESPONSE_NAME = re.compile(r"(y|f|out|output|response|result|objective)[_ ]?(\d
 # How seldom chance may make the last input of a plan pass for a response.
 _CHANCE = 0.005
 _LEAST_EXPLAINED = 0.5
+_MIXTURE_WOBBLE = 0.03  # the range of a total that counts as constant, over that of its last part
 _JUDGED_ROWS, _MOST_TERMS = 2000, 300
 
 
@@ -88,7 +89,7 @@ def _follows(table: TableFile, at: int, inputs: Sequence[int]) -> bool:
 
 def _completes_mixture(last: Array, others: Sequence[Array]) -> bool:
     sums = np.cumsum([last, *reversed(others)], axis=0)
-    return bool((np.ptp(sums, axis=1) <= 0.03 * np.ptp(last)).any())
+    return bool((np.ptp(sums, axis=1) <= _MIXTURE_WOBBLE * np.ptp(last)).any())
 
 
 def _ranks(values: Array) -> Array:

@@ -12,6 +12,9 @@ _ROUNDING = 1e-13  # just above that of the objective
 _MOST_STEPS = 60
 _SAME_BASIN = 0.3  # two descents whose θ agree to this share will end together
 _OPTIMISM = 10  # a descent may gain this many times what its next step promises
+_DAMPING_DOWN, _DAMPING_UP = 0.5, 0.05  # where flat, log θ moves by at most their inverses
+_NEGLIGIBLE = 0.01  # a θ, as a share of their mean
+_LEAST_CURVATURE = 0.05  # as a share of the expected, for an update
 _MOST_FAMILIES, _FAMILY_SIZE = 9, 96
 
 
@@ -87,13 +90,14 @@ class BatchedSearch:
         system = curvature * (free[:, :, None] & free[:, None, :])
         diagonal = np.einsum("bii->bi", system)
         # Adding some of the slope bounds the step where the likelihood is flat.
-        diagonal += 1e-6 * np.abs(diagonal) + np.where(gradient > 0, 0.5, -0.05) * gradient + 1e-12
+        damping = np.where(gradient > 0, _DAMPING_DOWN, -_DAMPING_UP)
+        diagonal += 1e-6 * np.abs(diagonal) + damping * gradient + 1e-12
         return -np.linalg.solve(system, (gradient * free)[:, :, None])[:, :, 0]
 
 
 def _same_basin(x: Array, other: Array) -> np.ndarray:
     theta, rival = np.exp(x), np.exp(other)
-    negligible = 0.01 * rival.mean(axis=1, keepdims=True)
+    negligible = _NEGLIGIBLE * rival.mean(axis=1, keepdims=True)
     return (np.abs(theta - rival) < _SAME_BASIN * (rival + negligible)).all(axis=1)
 
 
@@ -101,7 +105,7 @@ def _secant(curvature: Array, step: Array, change: Array) -> Array:
     """One BFGS update, where the last step found the curvature to be positive."""
     expected = np.einsum("bij,bj->bi", curvature, step)
     along, seen = (step * expected).sum(axis=1), (step * change).sum(axis=1)
-    usable = (seen > 0.05 * along) & (along > 1e-12)
+    usable = (seen > _LEAST_CURVATURE * along) & (along > 1e-12)
     gained = change * np.sqrt(usable / np.where(usable, seen, 1))[:, None]
     lost = expected * np.sqrt(usable / np.where(usable, along, 1))[:, None]
     return curvature + gained[:, :, None] * gained[:, None, :] - lost[:, :, None] * lost[:, None, :]

@@ -21,6 +21,7 @@ from krigbench.plugin import (
 )
 from krigbench_plugins.solvers.vecchia.broad import Broad, exactly, folds, of_subset, regressed
 from krigbench_plugins.solvers.vecchia.layers import Layers, Residuals, VecchiaSolution
+from krigbench_plugins.solvers.vecchia.likelihood import LEAST_VARIANCE
 from krigbench_plugins.solvers.vecchia.neighbours import shuffled
 from krigbench_plugins.solvers.vecchia.parameters import (
     plain_process,
@@ -34,7 +35,6 @@ _HELD_OUT = 1500
 _LEAST_FOR_BROAD = 500  # runs; fewer are served as well by their neighbours
 _NOISELESS, _NEARLY_FULL, _SHORTENING, _MOST_SHORTENINGS = 1e-10, 0.8, 2.5, 4
 _FAINT, _FAINT_NEIGHBOURS = 1e-6, 20  # the variance of a faint local layer, over the noise's
-_LEAST_VARIANCE = 1e-26
 _CLEAR_GAIN = 0.1
 _DISCERNIBLE = 0.3  # a model's error variance, over the noise's, that held-out runs can check
 _NOTE = "Many runs:"
@@ -149,7 +149,7 @@ class _Fit:
         system = _system(whole)
         sigma2, residuals = exactly(system, self.subset).sigma2, Residuals(system, broad)
         left = float(np.mean(residuals.columns[np.arange(len(whole.z)), residuals.folds] ** 2))
-        faint = max(left, _LEAST_VARIANCE) * (_FAINT if np.all(whole.nugget) else 1)
+        faint = max(left, LEAST_VARIANCE) * (_FAINT if np.all(whole.nugget) else 1)
         layers = Layers(broad, sigma2, *short_range(whole, self.held_out), faint, _FAINT_NEIGHBOURS)
         found = [self._checked(with_noise(whole, left / sigma2), layers, residuals)]
         for local in residual_processes(whole, sigma2, residuals.columns[:, 0]):

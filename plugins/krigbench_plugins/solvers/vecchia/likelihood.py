@@ -8,7 +8,7 @@ from scipy.linalg import blas, solve_triangular
 
 from krigbench.plugin import Array, Derivatives, Indices, Slopes, System, cholesky
 
-_LEAST_VARIANCE = 1e-26  # keeps log σ² finite when nothing is left to explain
+LEAST_VARIANCE = 1e-26  # keeps log σ² finite when nothing is left to explain
 
 
 class _Factor(NamedTuple):
@@ -28,7 +28,7 @@ class Likelihood:
         self._factors = [self._factorised(rows, size) for rows, size in blocks]
         whitened = np.vstack([each.whitened[-each.size :] for each in self._factors])
         triangle = np.asarray(np.linalg.qr(np.sqrt(self._weight) * whitened, mode="r"))
-        self._rss = triangle[p, p] ** 2 + n * _LEAST_VARIANCE
+        self._rss = triangle[p, p] ** 2 + n * LEAST_VARIANCE
         self._count = n - p * (system.objective == "reml")
         self.trend_spread = np.linalg.pinv(triangle[:p, :p])  # β's covariance is σ² times SSᵀ
         self.beta = self.trend_spread @ triangle[:p, p]
