@@ -9,13 +9,14 @@ from krigbench import Kriging, Runs
 from krigbench.plugin import Process, Solver
 from krigbench_plugins.predictors.auto.portfolio import Portfolio, warm
 from krigbench_plugins.predictors.auto.recipes import PLAIN
-from krigbench_plugins.predictors.auto.weighing import Verdict, weigh
+from krigbench_plugins.predictors.auto.weighing import Verdict, score, weigh
 
 SCREENED_RUNS = 250  # more runs than this choose their members on a subsample
 ESTIMATED_RUNS = 2000  # and more than this estimate the parameters on one
-COMPARED_RUNS = 800  # on which one member is chosen for an approximate solver
+SHAPED_RUNS = 800  # enough to settle warps and transforms, and to choose a single member
 CARRIED_OVER = 2
 _TOLERANCE = 2e-4  # of the deviance, for each run
+_COARSER = 5.0  # where each step is dear
 _FIRST_NOISE = 0.01  # of a member's leave-one-out variance
 
 
@@ -25,13 +26,18 @@ def to_screen(runs: Runs) -> Runs:
 
 def carry_over(portfolio: Portfolio, tried: list[Process], runs: Runs) -> list[Process]:
     """The best of the members that were tried on a subsample, fitted to all the runs."""
+    if len(runs.y) <= 2 * SHAPED_RUNS:
+        return _finalists(portfolio, tried, runs, runs)
     fewer = _at_most(runs, ESTIMATED_RUNS)
-    return [replace(member, runs=runs) for member in _finalists(portfolio, tried, fewer, runs)]
+    shaped = [_fitted_to(runs.thin(SHAPED_RUNS), runs, each) for each in _chosen(tried)]
+    best, *others = sorted(shaped, key=lambda each: score(replace(each, runs=fewer)))
+    fitted = [_with_new_ranges(best, fewer), *others, _plain(portfolio, fewer, runs)]
+    return [replace(member, runs=runs) for member in fitted]
 
 
 def approximated(portfolio: Portfolio, tried: list[Process], runs: Runs, solver: Solver) -> Verdict:
     """One member alone: an average gains little among so many runs, and each would cost as much."""
-    fewer = _at_most(runs, max(COMPARED_RUNS, len(portfolio.runs.y)))
+    fewer = _at_most(runs, max(SHAPED_RUNS, len(portfolio.runs.y)))
     best = weigh(_finalists(portfolio, tried, fewer, runs)).members[0]
     if portfolio.noise is None and "noise" not in portfolio.without:
         best = _with_noise(best)
@@ -46,12 +52,28 @@ def approximated(portfolio: Portfolio, tried: list[Process], runs: Runs, solver:
 def _finalists(
     portfolio: Portfolio, tried: list[Process], fewer: Runs, runs: Runs
 ) -> list[Process]:
+    fitted = [_fitted_to(fewer, runs, member) for member in _chosen(tried)]
+    return [*fitted, _plain(portfolio, fewer, runs)]
+
+
+def _chosen(tried: list[Process]) -> list[Process]:
     # The cautious members win on few runs, and need not on many.
     boldest = weigh([member for member in tried if not member.prior])[0][0]
-    chosen = list(dict.fromkeys([boldest, *weigh(tried)[0]]))[:CARRIED_OVER]
-    # The plain model too, since all runs may resolve detail that the subsample cannot.
-    plain = _fitted_to(fewer, runs, portfolio.fit(PLAIN), afresh=True)
-    return [*(_fitted_to(fewer, runs, member) for member in chosen), plain]
+    return list(dict.fromkeys([boldest, *weigh(tried)[0]]))[:CARRIED_OVER]
+
+
+def _plain(portfolio: Portfolio, fewer: Runs, runs: Runs) -> Process:
+    """Always a finalist, since all runs may resolve detail that the subsample cannot."""
+    return _fitted_to(fewer, runs, portfolio.fit(PLAIN), afresh=True)
+
+
+def _with_new_ranges(member: Process, runs: Runs) -> Process:
+    """More runs move θ and the noise, but hardly a warp or a transform, which slow the search."""
+    settled = {"warp", *(each.name for each in member.transform.parameters)}
+    free = tuple(name for name in member.estimated if name not in settled)
+    options = Kriging(optimizer=partial(warm, tolerance=_COARSER * _TOLERANCE * len(runs.y)))
+    found = options.estimate(replace(member, runs=runs, estimated=free), warm=True)
+    return replace(found, estimated=member.estimated)
 
 
 def _fitted_to(fewer: Runs, runs: Runs, member: Process, afresh: bool = False) -> Process:
