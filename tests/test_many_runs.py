@@ -10,7 +10,8 @@ import pytest
 import krigbench as kb
 from krigbench.data import progress
 from krigbench.data.preparing import prepare_runs
-from krigbench.plugin import MAX_DENSE_RUNS, Dense, Search, root_mean_square
+from krigbench.plugin import MAX_DENSE_RUNS, Context, Dense, Search, root_mean_square
+from krigbench_experiments.benchmarks._many_runs import ManyRuns, Sizes
 from krigbench_plugins.solvers.vecchia import Vecchia
 from krigbench_plugins.solvers.vecchia.broad import folds, of_subset, regressed
 from krigbench_plugins.solvers.vecchia.neighbours import Neighbours, shuffled
@@ -200,3 +201,14 @@ def test_a_long_fit_says_how_far_it_is(monkeypatch, capsys):
     assert re.search(
         r"Fitting y to 2,000 runs, \d+ s: leaving runs out, 20%", capsys.readouterr().err
     )
+
+
+def test_the_benchmark_reports_each_ratio_and_skips_what_it_lacks():
+    pytest.importorskip("gpboost")
+    many = ManyRuns(Context(), Sizes(exact=20, small=20, contest=40, large=40))
+    checks = {check.claim: check for check in many.checks(release=None)}
+    errors = {row[1:3]: row[4] for row in many.table.rows}
+    ratio = checks["auto RMSPE ÷ GPBoost's, piston, n = 40"].ours
+    assert ratio == errors[40, "auto"] / errors[40, "gpboost"] < 1
+    assert checks["RMSPE, n = 40 ÷ exact auto's on 20"].holds
+    assert "kin40k.csv" in checks["auto ÷ GPBoost, kin40k"].remark

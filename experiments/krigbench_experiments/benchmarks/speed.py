@@ -1,8 +1,11 @@
 """The kriging core beside libKriging, scikit-learn and bare LAPACK."""
 
 import tracemalloc
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,6 +20,7 @@ from krigbench.plugin import (
     Table,
     root_mean_square,
 )
+from krigbench_experiments.benchmarks._many_runs import ManyRuns, Sizes, check_release
 from krigbench_experiments.benchmarks._small_fits import (
     likelihood,
     observed,
@@ -24,6 +28,8 @@ from krigbench_experiments.benchmarks._small_fits import (
     small_likelihoods,
 )
 from krigbench_experiments.benchmarks._timing import machine, race
+
+Part = Literal["small", "many", "million"]
 
 # n: the target for the ratio of fit times, the number of designs, and the timings of each
 FITS = {200: (0.7, 5, 5), 1000: (0.5, 2, 1), 2000: (0.33, 1, 1)}
@@ -33,17 +39,42 @@ MOST_MATRICES, MOST_MEGABYTES = 6, 200
 
 
 @kb.register("study", "speed", requires=("pylibkriging", "sklearn"), extra="peers")
-def speed(context: Context) -> Findings:
-    """Time and memory of fitting and predicting, beside the fastest peers. Takes minutes."""
-    with threadpool_limits(1):
-        checks, small = small_fits(context.seed)
-        more, table = _fits(context.seed)
-        checks += [*more, *small_likelihoods(context.seed)]
-        checks.append(likelihood(_borehole(1000, context.seed), "n = 1,000", OVER_LAPACK, 15))
-        checks += [*_prediction(context.seed), *_memory(context.seed)]
-    checks += _threads(context.seed)
-    blocks: list[Block] = [small, table, machine("pylibkriging", "scikit-learn")]
+def speed(
+    context: Context,
+    *,
+    parts: Part | Sequence[Part] = ("small", "many"),
+    release: str | None = None,
+) -> Findings:
+    """Time and memory of fitting and predicting, beside the fastest peers. Takes minutes.
+
+    `parts` are among small (up to 2,000 runs), many (up to 100,000) and million. `release` is a
+    checkout of an earlier krigbench, whose `auto` is timed too.
+    """
+    wanted = {parts} if isinstance(parts, str) else set(parts)
+    earlier = Path(release).expanduser() if release else None
+    if earlier:
+        check_release(earlier)
+    checks, blocks = _up_to_thousands(context.seed) if "small" in wanted else ([], [])
+    if wanted - {"small"}:
+        many = ManyRuns(context, Sizes())
+        checks += many.checks(earlier) if "many" in wanted else []
+        checks += many.checks_of_the_largest() if "million" in wanted else []
+        blocks.append(many.table)
+    blocks.append(
+        machine("pylibkriging", "scikit-learn", *["gpboost"] * bool(find_spec("gpboost")))
+    )
     return Findings("Speed and memory of the core", checks, blocks, source="Target")
+
+
+def _up_to_thousands(seed: int) -> tuple[list[Check], list[Block]]:
+    with threadpool_limits(1):
+        checks, small = small_fits(seed)
+        more, table = _fits(seed)
+        checks += [*more, *small_likelihoods(seed)]
+        checks.append(likelihood(_borehole(1000, seed), "n = 1,000", OVER_LAPACK, 15))
+        checks += [*_prediction(seed), *_memory(seed)]
+    checks += _threads(seed)
+    return checks, [small, table]
 
 
 def _borehole(n: int, seed: int, design: str = "lhd") -> Observations:

@@ -12,7 +12,7 @@ from krigbench.acquire.region import Region
 from krigbench.data.aims import Aims, Goals, Limits, undominated
 from krigbench.data.arrays import Array, Points, as_floats, fold_name, match_columns, named_columns
 from krigbench.data.errors import InputError, listing, unknown
-from krigbench.data.limits import check_count, check_size
+from krigbench.data.limits import check_campaign, check_count
 from krigbench.data.problem import Problem
 from krigbench.data.seeds import stream
 from krigbench.data.space import Ranges, Space
@@ -91,7 +91,7 @@ class Campaign:
     def ask(self, k: int = 1) -> "pd.DataFrame":
         """The next k runs, which are pending until they are told. Fewer if no others are left."""
         check_count("k", k)
-        check_size(len(self._X) + len(self._pending) + k, 0)
+        check_campaign(len(self._X) + len(self._pending) + k)
         rng = stream(self._seed, "ask", len(self._X), len(self._pending))
         worked = self._X[np.isfinite(self._Y).all(axis=1)]
         unplanned = self._initial - len(self._X) - len(self._pending)
@@ -126,7 +126,7 @@ class Campaign:
         used = match_columns(names, [name for name, _ in columns])
         X = self._points(runs)
         found = [_responses(*columns[at], len(X)) for at in used[len(self.space.names) :]]
-        check_size(len(self._X) + len(X), 0)
+        check_campaign(len(self._X) + len(X))
         others = {name: cells for at, (name, cells) in enumerate(columns) if at not in used}
         others = {name: cells for name, cells in others.items() if len(cells) == len(X)}
         self._remarks += [{k: cells[row] for k, cells in others.items()} for row in range(len(X))]

@@ -12,6 +12,7 @@ from krigbench.acquire.region import Region
 from krigbench.data.aims import Aims
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, unknown
+from krigbench.data.limits import check_campaign
 from krigbench.data.seeds import stream
 from krigbench.data.space import Input, Ranges, Space
 from krigbench.models.model import Model, check_single
@@ -90,6 +91,7 @@ def from_models(
     """For a model of each response. The runs are those of the first."""
     region.check()
     X = models[aims.responses[0]].runs.X
+    check_campaign(len(X))
     Y = np.column_stack([models[name].predict(X) for name in aims.responses])
     if failed is not None:
         X, Y = np.vstack([X, failed]), np.vstack([Y, np.full((len(failed), Y.shape[1]), np.nan)])

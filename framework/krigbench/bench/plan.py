@@ -125,6 +125,7 @@ def _fields(
     if problem.function or problem.subsample:
         fields = {"design": design, "n": cell["n"] or RUNS_PER_INPUT * len(problem.names)}
         check_size(fields["n"], len(problem.names))
+        designs.check_design_size(design["name"], fields["n"])
     elif problem.train:
         fields = {"n": len(problem.train.y)}
         if problem.test is None:

@@ -15,7 +15,7 @@ from krigbench.bench.dispatch import Failure
 from krigbench.bench.plan import RUNS_PER_INPUT, Cell, _sources, _Specs
 from krigbench.bench.trials import Result, Row, Source, Spec, Trial, digest
 from krigbench.data.errors import InputError
-from krigbench.data.limits import check_size, check_trials
+from krigbench.data.limits import check_campaign, check_size, check_trials
 from krigbench.data.observations import Observations
 from krigbench.data.problem import Problem
 from krigbench.plugin import designs, registry
@@ -155,6 +155,7 @@ def _replicates(cell: Cell, source: Source, strategy: Strategy) -> Iterator[Camp
                 "campaign, without -m and replicates."
             )
         budget = cell["budget"] or usual_budget(drawn.problem)
+        check_campaign(budget)
         check_size(budget, len(drawn.problem.names))
         shared = (strategy.predictor, cell["variance"], budget, seed, strategy.design)
         yield CampaignTrial(drawn, *shared, strategy=strategy)

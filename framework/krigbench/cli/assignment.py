@@ -18,7 +18,7 @@ from krigbench.cli.evidence import told_runs
 from krigbench.cli.sheets import READING_KEYS
 from krigbench.data.errors import InputError, listing
 from krigbench.data.faults import contained
-from krigbench.data.limits import check_count, check_size
+from krigbench.data.limits import check_campaign, check_count
 from krigbench.data.problem import Problem
 from krigbench.data.space import Input, Space
 from krigbench.data.tables import read_ranges
@@ -63,7 +63,7 @@ def read_assignment(command: Command) -> Assignment:
         scored = stand_in.optimum is not None and not any(aimed.values())
         space, aimed = stand_in.space, _with_its_own(aimed, stand_in)
         budget = cell["budget"] or usual_budget(stand_in)
-    check_size(budget, len(space.names))
+    check_campaign(budget)
     campaign = Campaign(space, seed=cell["seed"], **aimed, **vars(strategy))
     responses = campaign.aims.responses
     simulator: Simulator

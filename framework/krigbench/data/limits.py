@@ -45,6 +45,14 @@ def check_dense(runs: int, what: str, remedy: str = "") -> None:
         )
 
 
+def check_campaign(runs: int) -> None:
+    if runs > MAX_DENSE_RUNS:
+        raise InputError(
+            f"A campaign or a suggestion has a limit of {MAX_DENSE_RUNS:,} runs, and this one has "
+            f"{runs:,}. Keep the runs that matter, or ask for fewer."
+        )
+
+
 def check_count(name: str, count: int, least: int = 1) -> None:
     if isinstance(count, bool) or not isinstance(count, Integral) or count < least:
         raise InputError(f"{name} must be a whole number of {least} or more; got {count!r}.")

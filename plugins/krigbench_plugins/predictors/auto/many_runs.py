@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from krigbench import Kriging, Runs
-from krigbench.plugin import Process, Solver
+from krigbench.plugin import Additive, Covariance, Process, Solver
 from krigbench_plugins.predictors.auto.portfolio import Portfolio, warm
 from krigbench_plugins.predictors.auto.recipes import PLAIN
 from krigbench_plugins.predictors.auto.weighing import Verdict, score, weigh
@@ -17,6 +17,8 @@ SHAPED_RUNS = 800  # enough to settle warps and transforms, and to choose a sing
 CARRIED_OVER = 2
 _TOLERANCE = 2e-4  # of the deviance, for each run
 _COARSER = 5.0  # where each step is dear
+# An additive part triples the time, so it must cut the squared error by about this share.
+_WORTH_ADDITIVE = 0.1
 _FIRST_NOISE = 0.01  # of a member's leave-one-out variance
 
 
@@ -39,6 +41,9 @@ def approximated(portfolio: Portfolio, tried: list[Process], runs: Runs, solver:
     """One member alone: an average gains little among so many runs, and each would cost as much."""
     fewer = _at_most(runs, max(SHAPED_RUNS, len(portfolio.runs.y)))
     best = weigh(_finalists(portfolio, tried, fewer, runs)).members[0]
+    if "additive_weight" in best.values:
+        simpler = _fitted_to(fewer, runs, _without_additive(best))
+        best = simpler if score(simpler) < score(best) + _WORTH_ADDITIVE else best
     if portfolio.noise is None and "noise" not in portfolio.without:
         best = _with_noise(best)
     transform = best.transform.suited_to(runs.y, runs.target, None)
@@ -81,6 +86,19 @@ def _fitted_to(fewer: Runs, runs: Runs, member: Process, afresh: bool = False) -
     draft = replace(member, runs=fewer, theta_bounds=bounds)
     optimizer = "staged" if afresh else partial(warm, tolerance=_TOLERANCE * len(fewer.y))
     return Kriging(optimizer=optimizer).estimate(draft, not afresh)
+
+
+def _without_additive(member: Process) -> Process:
+    def stripped(covariance: Covariance) -> Covariance:
+        if isinstance(covariance, Additive):
+            return covariance.base
+        return replace(covariance, base=stripped(covariance.base))  # type: ignore[type-var, attr-defined]
+
+    values = {k: v for k, v in member.values.items() if not k.startswith("additive_")}
+    estimated = tuple(name for name in member.estimated if name in values)
+    return replace(
+        member, covariance=stripped(member.covariance), values=values, estimated=estimated
+    )
 
 
 def _with_noise(member: Process) -> Process:
