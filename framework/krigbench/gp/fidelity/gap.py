@@ -73,7 +73,7 @@ class Cues(NamedTuple):
     slopes: Array  # of g, by u
     unit: Array  # dg by the cheap response
 
-    def at(self, index: int | tuple[slice, None]) -> "Cues":
+    def at(self, index: tuple[slice, None]) -> "Cues":
         return Cues(*(each[index] for each in self))
 
 

@@ -3,7 +3,8 @@
 import functools
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy.special import softmax
@@ -20,6 +21,16 @@ from krigbench.gp.surrogate import Constant, Surrogate
 Predictor = TypeVar("Predictor")
 
 _LEAST_DOUBT = 0.04  # a member with less is not worth its time
+
+
+class _Below(NamedTuple):
+    predictor: object
+    setting: object
+    sources: list[Source]
+
+
+# Folds hold out costly runs alone, so they share the cheaper models for as long as those runs live.
+_fitted_below: WeakKeyDictionary[Runs, _Below] = WeakKeyDictionary()
 
 
 def level_by_level(
@@ -40,17 +51,26 @@ def level_by_level(
             return Constant(runs.y[0], runs.unit.shape)
         options = getattr(predictor, "noise", 0), getattr(predictor, "seed", 0)
         *cheaper, top = runs.by_fidelity
-        sources: list[Source] = []
-        for level in (each for each in cheaper if np.ptp(each.y)):
-            if sources:
-                model = _fuse(fit, level, sources, *options)
-                sources.append(Source.of(level, model, _guide(model.members[0])))
-            else:
-                sources.append(Source.of(level, fit(level)))
-        model = _fuse(fit, top, sources, *options)
+        setting = call, runs.cheaper[1:], runs.bounds.tobytes(), dict(runs.kinds)
+        known = _fitted_below.get(runs.cheaper[0])
+        if not (known and known.predictor is predictor and known.setting == setting):
+            known = _Below(predictor, setting, _sources(fit, cheaper, *options))
+            _fitted_below[runs.cheaper[0]] = known
+        model = _fuse(fit, top, known.sources, *options)
         return replace(model, notes=_worth(model, cheaper))
 
     return fit_all
+
+
+def _sources(fit: Fit, levels: list[Runs], noise: object, seed: int) -> list[Source]:
+    sources: list[Source] = []
+    for level in (each for each in levels if np.ptp(each.y)):
+        if sources:
+            model = _fuse(fit, level, sources, noise, seed)
+            sources.append(Source.of(level, model, _guide(model.members[0])))
+        else:
+            sources.append(Source.of(level, fit(level)))
+    return sources
 
 
 def _guide(member: Surrogate) -> Surrogate:

@@ -19,7 +19,8 @@ from krigbench.gp.process import Process
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import Surrogate
 
-_BLOCK = 256  # points whose covariances are held at once
+_BLOCK = 96  # points whose variances are read from one covariance matrix
+_PAIRS = 1024  # whose covariances are held at once, for every draw
 
 
 @storable("link")
@@ -69,7 +70,8 @@ class Link(Surrogate):
 
     def mean(self, U: Array) -> Array:
         cues = self.cues(U)
-        return self.scale.inverse(self._means(cues, self._cross(U, cues)).mean(axis=0))
+        cross = self._cross(cues, self._cheap_covariances(U, self.runs.unit))
+        return self.scale.inverse(self._means(cues, cross).mean(axis=0))
 
     def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
         return self.posterior(U, noise).forecast(level)
@@ -84,18 +86,24 @@ class Link(Surrogate):
 
     def by_draw(self, U: Array) -> tuple[Array, Array]:
         """The latent means and variances, a row for each draw."""
-        cues, means, explained = self._explained(U)
-        pairs = Pairs(cues, cues, self._cheap_covariances(U, U).diagonal(axis1=1, axis2=2))
+        cheap = self._cheap_covariances(U, np.r_[U, self.runs.unit])
+        cues, means, explained = self._explained(U, cheap[:, :, len(U) :])
+        pairs = Pairs(cues, cues, cheap.diagonal(axis1=1, axis2=2))
         variances = pairs.covariance(self.variances, self.theta) - (explained**2).sum(axis=2)
         return means, variances.clip(0)
 
     def error_covariance(self, A: Array, B: Array) -> Array:
-        (a, means_a, explained_a), (b, means_b, explained_b) = map(self._explained, (A, B))
+        # One question to the cheap model, as it may ask the level below it in turn.
+        m, k, U = len(A), len(B), self.runs.unit
+        cheap = self._cheap_covariances(np.r_[A, U], np.r_[B, U])
+        a, means_a, explained_a = self._explained(A, cheap[:, :m, k:])
+        b, means_b, explained_b = self._explained(B, cheap[:, m:, :k].mT)
         covariance = (means_a - means_a.mean(axis=0)).T @ (means_b - means_b.mean(axis=0))
         covariance -= np.tensordot(explained_a, explained_b, ((0, 2), (0, 2)))
-        for row, cheap in enumerate(self._cheap_covariances(A, B).swapaxes(0, 1)):
-            pairs = Pairs(a.at(row), b, cheap)
-            covariance[row] += pairs.covariance(self.variances, self.theta).sum(axis=0)
+        step = 1 + _PAIRS // max(k, 1)
+        for rows in (slice(at, min(at + step, m)) for at in range(0, m, step)):
+            pairs = Pairs(a.at(np.s_[rows, None]), b, cheap[:, rows, :k])
+            covariance[rows] += pairs.covariance(self.variances, self.theta).sum(axis=0)
         unit_a, unit_b = (self.scale.inverse_slope(m.mean(axis=0)) for m in (means_a, means_b))
         return unit_a[:, None] * covariance * unit_b / len(self.theta)
 
@@ -141,17 +149,16 @@ class Link(Surrogate):
         unit_a, unit_b = (process.response.inverse_slope(process.latent_mean(U)) for U in (A, B))
         return np.array([errors, process.sigma2 * unit_a[:, None] * changes * unit_b])
 
-    def _cross(self, U: Array, cues: Cues) -> Array:
-        cheap = self._cheap_covariances(U, self.runs.unit)
+    def _cross(self, cues: Cues, cheap: Array) -> Array:
         pairs = Pairs(cues.at(np.s_[:, None]), self.run_cues, cheap)
         return pairs.covariance(self.variances, self.theta)
 
     def _means(self, cues: Cues, cross: Array) -> Array:
         return self.rho * cues.level + (cross @ self._alphas[:, :, None])[:, :, 0]
 
-    def _explained(self, U: Array) -> tuple[Cues, Array, Array]:
+    def _explained(self, U: Array, cheap: Array) -> tuple[Cues, Array, Array]:
         cues = self.cues(U)
-        cross = self._cross(U, cues)
+        cross = self._cross(cues, cheap)
         return cues, self._means(cues, cross), cross @ self._whiteners.mT
 
     def _moments(self, U: Array) -> Array:
