@@ -10,6 +10,9 @@ from scipy.stats import norm
 import krigbench as kb
 from krigbench.gp.fidelity.link import Link
 from krigbench.gp.fidelity.tempering import temper
+from krigbench.models.export import export
+from krigbench.models.several import joined
+from krigbench.plugin import level_by_level
 
 T = np.random.default_rng(1).random((300, 2))
 
@@ -90,6 +93,7 @@ def test_useless_cheap_runs_do_no_harm(useless):
     model = kb.fit(X, y, fidelity=levels)
     assert error(model) < 1.1 * error(kb.fit(model.X, model.y))
     assert any("no help" in note for note in model.notes)
+    assert export(model, "python").agreement.holds
 
 
 def test_a_useless_middle_level_does_not_hide_a_good_lowest_one():
@@ -192,7 +196,7 @@ def test_a_sweep_scores_a_table_on_its_costly_runs_alone(tmp_path):
         assert frame.max_error[0] < 0.3
 
 
-def test_a_design_of_several_fidelities_is_nested_and_fits_by_its_own_hint(cli, tmp_path):
+def test_a_design_of_several_fidelities_is_nested(cli, tmp_path):
     printed = cli("task=design", "inputs=a:0:1,b:0:1,alloy:p/q/r", "fidelities=[36,12,6]", "out=d")
     plan = pd.read_csv(tmp_path / "d/design.csv")
     low, middle, top = (
@@ -200,11 +204,49 @@ def test_a_design_of_several_fidelities_is_nested_and_fits_by_its_own_hint(cli, 
     )
     assert top < middle < low and (len(low), len(middle), len(top)) == (36, 12, 6)
     assert sorted(alloy for *_, alloy in top) == list("ppqqrr")
+    assert "problem.fidelity=fidelity" in printed
 
-    X = plan[["a", "b"]].values
-    plan.assign(y=np.where(plan.fidelity == 2, costly(X), cheap(X))).to_csv("f.csv", index=False)
-    keys = printed.partition("fit with ")[2].replace("FILE", "f.csv").replace("auto", "ok")
-    assert "Predictions are of fidelity 2, which has 6 runs" in cli(*keys.split(), "out=m")
+
+def test_a_table_of_two_fidelities_goes_through_every_task(cli, tmp_path):
+    X, y, levels = sample((cheap, 16), (costly, 5))
+    runs = pd.DataFrame({"a": X[:, 0], "b": X[:, 1], "fidelity": levels + 1, "y": y, "z": 5 - y})
+    runs.to_csv("runs.csv", index=False)
+    table = ["problem=table", "problem.train=runs.csv", "problem.target=y,z", "n_jobs=1"]
+    assert "name it in problem.fidelity" in kb.problem("table", train="runs.csv").notes[-1]
+    table.append("problem.fidelity=fidelity")
+    assert "cannot use runs of several" in cli(*table, "predictor=polynomial", status=2)
+
+    models = [kb.fit(runs[["a", "b"]], runs[k], fidelity=runs.fidelity) for k in "yz"]
+    joined(models).save(tmp_path / "model.npz")
+    assert np.array_equal(kb.load(tmp_path).bounds.T, [X.min(axis=0), X.max(axis=0)])
+    assert "Fidelity 2, the highest" in cli("task=predict", "model=model.npz", "points=runs.csv")
+    assert "link between fidelities" in cli("task=export", "model=model.npz", status=2)
+    models[0].save(tmp_path / "y.npz")
+    for at, keys in enumerate([[], [*table[:2], table[-1]]]):
+        printed = cli("task=suggest", "model=y.npz", *keys, f"out={at}")
+        assert "at fidelity 2" in printed and "Unused" not in printed
+        assert pd.read_csv(f"{at}/suggestions.csv").fidelity.tolist() == [2]
+
+
+def test_folds_fit_the_cheap_runs_once():
+    X, y, levels = sample((cheap, 12), (costly, 4))
+    sizes = []
+
+    class Counting:
+        takes = ("fidelity",)
+
+        @level_by_level
+        def __call__(self, runs):
+            sizes.append(len(runs.y))
+            return kb.Kriging(theta=5.0)(runs)
+
+    predictor = Counting()
+    runs = kb.fit(X, y, predictor, fidelity=levels).runs
+    predictor(runs.take(np.arange(3)))
+    assert sizes.count(12) == 1
+    predictor(replace(runs, bounds=2 * runs.bounds))
+    Counting()(runs)
+    assert sizes.count(12) == 3
 
 
 @pytest.mark.parametrize(

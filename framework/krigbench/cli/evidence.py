@@ -16,6 +16,7 @@ from krigbench.bench.settings import Command
 from krigbench.cli.sheets import READING_KEYS
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, listing
+from krigbench.data.extras import level_of
 from krigbench.data.problem import Problem
 from krigbench.data.space import Space
 from krigbench.data.tables import read_table
@@ -33,10 +34,17 @@ class Evidence:
     table: TableFile | None = None
     problems: Sequence[Problem] = ()  # the table's, one for each response
     notes: list[str] = field(default_factory=list)
+    fidelity_column: str | None = None  # the table's
 
     @property
     def space(self) -> Space:
         return next(iter(self.models.values())).runs.space
+
+    @property
+    def fidelity(self) -> int | None:
+        """The one to run, if there are several."""
+        runs = next(iter(self.models.values())).runs
+        return level_of(runs) if runs.cheaper else None
 
     @cached_property
     def failed(self) -> Array:
@@ -44,7 +52,9 @@ class Evidence:
 
     @cached_property
     def finished(self) -> Array:
-        return self._points([each.train.X if each.train else None for each in self.problems])
+        """A point with only a cheaper run is still worth a costly one."""
+        samples = (each.train for each in self.problems)
+        return self._points([runs.X[runs.costly] if runs else None for runs in samples])
 
     def _points(self, sets: Sequence[Array | None]) -> Array:
         """In the models' order and coding, without those that have a label unknown to them."""
@@ -75,7 +85,8 @@ def gather(command: Command, responses: Sequence[str], predictor: str) -> Eviden
     models = [fit_sample(each, each.train, checked_predictor(cell)) for each in found if each.train]
     notes = [note for each in found for note in each.notes]
     notes += [note for model in models for note in model.runs.notes]
-    return Evidence(_by_name(models, responses), table, found, list(dict.fromkeys(notes)))
+    notes = list(dict.fromkeys(notes))
+    return Evidence(_by_name(models, responses), table, found, notes, given.get("fidelity"))
 
 
 def told_runs(
@@ -114,7 +125,8 @@ def _saved(path: Path, given: Spec | None, responses: Sequence[str]) -> Evidence
         return Evidence(
             models, notes=[f"Any failed runs of the model's table are unknown. {error}"]
         )
-    return Evidence(models, table, found, [f"The columns and any failed runs are {table.path}'s."])
+    note = f"The columns and any failed runs are {table.path}'s."
+    return Evidence(models, table, found, [note], source.get("fidelity"))
 
 
 def _read(spec: Spec, responses: Sequence[str]) -> tuple[TableFile, list[Problem]]:

@@ -10,7 +10,7 @@ from krigbench.bench.trials import Result, Trial
 from krigbench.cli import terminal
 from krigbench.cli.logbook import finish_logging
 from krigbench.cli.reporting import describe_run, describe_sweep, score_lines
-from krigbench.data.errors import listing
+from krigbench.data.errors import InputError, listing
 from krigbench.data.faults import FULL_ERROR, wants_tracebacks
 from krigbench.report.curves import curve_lines
 from krigbench.report.verdict import curve_verdict, ranking_lines, verdict_lines
@@ -21,6 +21,8 @@ Show = Callable[[Iterable[tuple[str, str]]], None]
 
 def run_fit(command: Command) -> int:
     sweep = run_and_report(command, terminal.show_lines, with_scores=True)
+    if not sweep.compares and sweep.statuses["skipped"] == len(sweep.trials):
+        raise InputError(f"No response was fitted. {next(sweep.rows())['reason']}")
     return int(bool(sweep.statuses["failed"] or sweep.faults))
 
 

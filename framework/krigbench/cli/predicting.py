@@ -7,8 +7,10 @@ from krigbench.bench.settings import Command
 from krigbench.cli import terminal
 from krigbench.cli.sheets import apart, reading_options, show_first_rows
 from krigbench.data.errors import listing
+from krigbench.data.extras import level_of
 from krigbench.data.tables import read_points, write_csv
 from krigbench.models.model import Model, check_level
+from krigbench.models.several import SeveralModel
 from krigbench.models.storage import load
 from krigbench.models.variances import variance_name, with_variance
 from krigbench.report.wording import counted
@@ -47,12 +49,18 @@ def run_predict(command: Command) -> int:
             [
                 *(("Data", note) for note in points.notes),
                 ("Predicted", f"{model.runs.target} at {counted(len(points.X), 'point')}"),
+                *_fidelity_line(model),
                 ("Intervals", "blank: this predictor gives no variance" if blank else intervals),
                 *_outside_line(model, beyond),
                 ("File", str(folder / "predictions.csv")),
             ]
         )
     return 0
+
+
+def _fidelity_line(model: Model) -> list[tuple[str, str]]:
+    runs = (model.parts[0] if isinstance(model, SeveralModel) else model).runs
+    return [("Fidelity", f"{level_of(runs)}, the highest, at every point")] if runs.cheaper else []
 
 
 def _noise_words(model: Model, noise: bool) -> str:

@@ -31,11 +31,17 @@ def own_columns(evidence: Evidence, space: Space, X: Array) -> tuple[list[str], 
         responses = table.find([each.target for each in evidence.problems])
         for at in set(range(len(names))) - {*inputs, *responses}:
             cells[at] = _counted_on(table.columns[at], len(X))
+        if evidence.fidelity_column and evidence.fidelity is not None:
+            cells[table.find([evidence.fidelity_column])[0]] = [evidence.fidelity] * len(X)
     else:
         models = list(evidence.models.values())
         blank = apart([model.runs.target for model in models], space.names)
         names = [*apart(["run"], [*space.names, *blank]), *space.names, *blank]
-        inputs, made = list(range(1, len(space.names) + 1)), len(models[0].y)
+        inputs = list(range(1, len(space.names) + 1))
+        made = sum(len(level.y) for level in models[0].runs.by_fidelity)
+        if evidence.fidelity is not None:
+            names.insert(len(inputs) + 1, apart(["fidelity"], names)[0])
+            cells[len(inputs) + 1] = [evidence.fidelity] * len(X)
         cells[0] = range(made + 1, made + len(X) + 1)
     cells |= dict(zip(inputs, space.decode(X).values(), strict=True))
     columns = (cells.get(at, [None] * len(X)) for at in range(len(names)))

@@ -60,6 +60,9 @@ def run_suggest(command: Command) -> int:
         shown = [at for at in range(len(header)) if rows[0][at] is not None]
         filled = [[row[at] for at in shown] for row in rows]
         show_first_rows([header[at] for at in shown], filled, "The next runs to make")
+        make = "make the runs" + f" at fidelity {evidence.fidelity}" * (
+            evidence.fidelity is not None
+        )
         terminal.show_lines(
             [
                 ("Strategy", f"{strategy}, for {_aims_in_words(aims, strategy)}"),
@@ -67,7 +70,7 @@ def run_suggest(command: Command) -> int:
                 *_standing(picker, strategy, len(failed), len(unseen)),
                 *_advice(picks, strategy, stuck=bool(aims.limits) and not len(picker.rivals[0])),
                 ("File", f"{folder / 'suggestions.csv'}: {counted(len(rows), 'run')}"),
-                ("Next", "make the runs, append the rows to your table, and fill in the results"),
+                ("Next", f"{make}, append the rows to your table, and fill in the results"),
             ]
         )
     return 0
@@ -94,7 +97,8 @@ def _purpose(command: Command, aimed: Aimed, responses: list[str]) -> tuple[Aims
 
 def _region(command: Command, evidence: Evidence, rules: list[str]) -> Region:
     known, notes, bounds = evidence.space, evidence.notes, {}
-    X = np.vstack([next(iter(evidence.models.values())).runs.X, evidence.failed])
+    levels = next(iter(evidence.models.values())).runs.by_fidelity
+    X = np.vstack([*(each.X for each in levels), evidence.failed])
     given = command.cells[0]["problem"]
     options = {key: given[key] for key in READING_KEYS if key in given}
     options = options if given.get("train") else reading_options(command)

@@ -189,7 +189,8 @@ def joined(models: Sequence[Model]) -> SeveralModel:
             repeat = repeats[x.tobytes()] = repeats.get(x.tobytes(), 0) + 1
             rows.setdefault((x.tobytes(), repeat), (x, np.full(len(models), np.nan)))[1][at] = y
     X, Y = map(np.array, zip(*rows.values(), strict=True))
-    bounds = np.column_stack([X.min(axis=0), X.max(axis=0)])
+    spanned = np.vstack([level.X for model in models for level in model.runs.by_fidelity])
+    bounds = np.column_stack([spanned.min(axis=0), spanned.max(axis=0)])
     runs = Runs(X, Y, first.names, bounds, None, first.named, listing(names, 3), first.levels)
     parts = Parts(tuple(m.runs for m in models), tuple(m.surrogate for m in models))
     return SeveralModel(replace(runs, kinds=first.kinds, targets=names), parts, models[0].predictor)

@@ -13,6 +13,29 @@ from krigbench.data.tables.numerals import is_failed_result
 from krigbench.data.tables.table import Labels, TableFile
 
 _UNIT = re.compile(r"\s*(\[.*\]|\s\(.*\))$")
+_DERIVATIVE = re.compile(r"[d∂].+[/_][d∂].")
+
+
+def hints(table: TableFile, roles: Roles) -> list[str]:
+    """For columns whose names suggest a key that was not given."""
+    notes, columns = [], list(range(len(table.names)))
+    named = [at for at in roles.inputs if fold_name(table.names[at]) == "fidelity"]
+    if named and not roles.others.get("fidelity"):
+        notes.append(
+            f"If {table.quote(named[0])} tells cheap runs from costly ones, name it in "
+            "problem.fidelity."
+        )
+    derivatives = [
+        table.quote(at)
+        for at in columns
+        if _DERIVATIVE.match(fold_name(table.names[at]))
+        and _named_in(table, at, columns[:at], at_end=True) is not None
+    ]
+    if derivatives and not roles.others.get("gradients"):
+        notes.append(
+            f"To use {listing(derivatives)} as derivatives, name them in problem.gradients."
+        )
+    return notes
 
 
 def fidelities(table: TableFile, roles: Roles, rows: Indices, notes: list[str]) -> Indices | None:

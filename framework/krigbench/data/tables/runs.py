@@ -65,7 +65,7 @@ def read_runs(
     kinds = {runs.names[at]: kind for at, kind in roles.kinds.items() if kind != "label"}
     problems = []
     for response, test_response in zip(roles.targets, test_roles.targets, strict=True):
-        notes = _kind_notes(levels, kinds)
+        notes = _kind_notes(levels, kinds) + extras.hints(runs, roles)
         fitted = _observations(runs, roles, labels, response, notes)
         check_size(0 if subsample else len(fitted.y), len(names))
         notes += _rare_labels(names, labels, fitted.X)

@@ -8,7 +8,7 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
 from krigbench.gp.ensemble import DISAGREEMENT, MAX_MEMBERS, Pooled
-from krigbench.gp.formula import Traced, traced
+from krigbench.gp.formula import NoFormula, Traced
 from krigbench.gp.posterior import Forecast, Posterior
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import Facts, Surrogate
@@ -90,7 +90,7 @@ class OnAnotherCube(Surrogate):
         return self.model.error_covariance(self._own(A), self._own(B))
 
     def formula(self, u: Traced) -> Traced:
-        return traced("its link between fidelities", self.mean, u)
+        return self.model.formula(u @ self.matrix + self.offset)
 
     def leave_one_out(self) -> tuple[Array, Array] | None:
         found = self.model.leave_one_out()
@@ -136,6 +136,11 @@ class Fused(Surrogate):
         if len(self.members) > 1:
             covariance += (DISAGREEMENT * self.doubts * self._offsets(A).T) @ self._offsets(B)
         return covariance
+
+    def formula(self, u: Traced) -> Traced:
+        if self.reliance:
+            raise NoFormula("its link between fidelities")
+        return self.members[0].formula(u)
 
     def leave_one_out(self) -> tuple[Array, Array] | None:
         found = [loo for member in self.members if (loo := member.leave_one_out())]

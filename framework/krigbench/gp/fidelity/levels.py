@@ -100,8 +100,8 @@ def _worth(model: Fused, cheaper: list[Runs]) -> tuple[str, ...]:
         return opening, f"The cheaper runs ({counts}) were of no help, so the model ignores them."
     error, alone = model.errors
     worth = (
-        f"With the cheaper runs ({counts}), the error at held-out runs of fidelity {top} is about "
-        f"{error:.2g}; without them, about {alone:.2g}. The model leans on them with a weight of "
+        f"With the cheaper runs ({counts}), the error at fidelity {top} is estimated at "
+        f"{error:.2g}; without them, at {alone:.2g}. The model leans on them with a weight of "
         f"{model.reliance:.0%}."
     )
     return opening, worth
