@@ -25,6 +25,9 @@ nav:
   - For engineers:
       - own-data.md
       - trust.md
+      - exploring.md
+      - export.md
+      - propagate.md
       - files.md
       - designs.md
       - inputs-and-responses.md

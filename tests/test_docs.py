@@ -6,7 +6,9 @@ import shutil
 
 import pytest
 
+import krigbench as kb
 from conftest import ROOT
+from krigbench import plugin
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -49,3 +51,12 @@ def test_the_example_configs_compose(cli, tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)[)#]", page.read_text(encoding="utf-8"))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_and_kind_of_plugin_is_documented():
+    api, guide = ((ROOT / f"docs/{name}.md").read_text("utf-8") for name in ("api", "plugins"))
+    assert [name for name in kb.__all__ if f"::: krigbench.{name}\n" not in api] == []
+    assert [kind for kind in kb.registry.PACKAGES if f"\n| `{kind}` |" not in guide] == []
+    tables = guide.partition("## What `krigbench.plugin` holds")[2]
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^\| `[^|]*", tables, re.M)))
+    assert sorted(listed) == sorted(plugin.__all__)

@@ -100,6 +100,17 @@ def test_a_curve_follows_the_column_that_is_clicked(page, tmp_path):
     assert_reads_as_python(page, model, chosen_point(page), column)
 
 
+def test_a_tables_targets_share_one_profiler(page, cli, tmp_path):
+    X, y = runs()
+    pd.DataFrame(X).add_prefix("x").assign(mass=y, cost=y * X[:, 0]).to_csv("t.csv", index=False)
+    keys = ["problem=table", "problem.train=t.csv", "problem.target=mass,cost", "kernel=matern52"]
+    cli(*keys, "n_jobs=1", "out=o")
+    page.open(tmp_path / "o/report.html")
+    page.click("#profiler [type=range]", 0.3)
+    assert_reads_as_python(page, kb.load("o"), chosen_point(page))
+    assert "in cost at new points" in page.each("table")[0]
+
+
 def test_names_stay_text_and_a_phone_is_wide_enough(page, tmp_path):
     X, y = runs(d=5)
     responses = pd.DataFrame({"<img src=x onerror=alert(1)>": y, "<!--<script>": X[:, 0] * y})

@@ -111,6 +111,32 @@ def test_a_file_reads_as_the_text_does(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "table",
+    [
+        "alloy,x=0.25/w=0.75\nribs,3\nt,lognormal,1250.5,0.5\n",
+        "name;law;sd;mean;unit\nt;lognormal;0,5;1.250,5;mm\nribs;3\nalloy;x=0,25/w=0,75\n",
+        "Tolerances\n\n,name,law\n0,t,lognormal:1250.5:0.5\n1,ribs,3\n2,alloy,x=0.25/w=0.75\n",
+    ],
+    ids=["no header", "German, with named columns", "a title and an index"],
+)
+def test_files_as_people_write_them(table, tmp_path):
+    (tmp_path / "d.csv").write_text(table)
+    assert [law.words for law in read_distributions(str(tmp_path / "d.csv"), SPACE)[1:]] == [
+        "lognormal with mean 1250.5, sd 0.5",
+        "fixed at 3",
+        "x 25%, w 75%",
+    ]
+
+
+def test_a_fits_report_is_not_replaced(cli, tmp_path):
+    cli("problem=branin", "design=lhs", "n=8", "test.size=10", "out=o")
+    before = (tmp_path / "o/report.html").read_bytes()
+    words = ["task=propagate", "model=o", "distributions=x1:0", "out=o", "overwrite=true"]
+    assert "out=o/scatter" in cli(*words, status=2)
+    assert (tmp_path / "o/report.html").read_bytes() == before
+
+
+@pytest.mark.parametrize(
     ("text", "complaint"),
     [
         ("rib:2", "ribs"),

@@ -1,5 +1,7 @@
 """The papers' studies: their verdicts, their rules of comparison, and the user's own data."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.stats import qmc
@@ -8,6 +10,7 @@ import krigbench as kb
 from krigbench.plugin import registry, stream
 from krigbench.plugin.blocks import Plot
 from krigbench.plugin.studies import Context
+from krigbench.report.page import write_page
 from krigbench_experiments import _verdicts, branin
 from krigbench_experiments.benchmarks import _contest
 from krigbench_experiments.benchmarks.ablation import earns_its_place
@@ -160,11 +163,12 @@ def test_an_optimum_differs_if_either_search_is_the_worse(ours, holds):
     assert _verdicts.same_optimum("", -10, ours, "").holds is holds
 
 
-def test_a_report_cites_its_paper_and_shades_the_rows_that_differ():
+def test_a_report_cites_its_paper_and_shades_the_rows_that_differ(tmp_path):
     table = run("sealing").table
     assert "Joseph, Y. Hung and A. Sudjianto (2008)" in table.caption
-    shaded = [row[0] for row, shades in zip(table.rows, table.shades, strict=True) if shades[0] > 0]
-    assert shaded == ["Final θ"]
+    write_page(tmp_path / "report.html", "A study", [table])
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.findall('<tr class="marked"><td[^>]*>([^<]*)', page) == ["Final θ"]
 
 
 def test_a_sampled_rmspe_is_accepted_nineteen_times_in_twenty():

@@ -76,6 +76,7 @@ def test_a_script_without_a_guard_sweeps_its_own_plugins_from_a_thread(tmp_path,
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
     )
     assert ran.stdout == "" and "Traceback" not in ran.stderr, ran.stderr
+    assert "Files" not in ran.stderr  # the script named the folder itself
     frame = pd.read_pickle(tmp_path / "frame.pickle")
     assert list(frame) == list(pd.read_csv(tmp_path / "o/results.csv"))
     assert list(frame["status"]) == ["ok"] * 4 and frame["bias"].notna().all()

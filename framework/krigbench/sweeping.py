@@ -4,6 +4,7 @@ import signal
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from types import FrameType
 from typing import TYPE_CHECKING, NoReturn
 
@@ -34,9 +35,10 @@ def sweep(**keys: object) -> "pd.DataFrame":
     from krigbench.cli.fitting import run_and_report
 
     with Loans() as loans, _tidy_on_sigterm():
-        finished = run_and_report(
-            command_of(with_experiment(keys), loans), _tell, with_scores=False
-        )
+        command = command_of(with_experiment(keys), loans)
+        # A caller who named the folder knows where the files are, and may be about to delete them.
+        tell = partial(_tell, leave_out="Files" if keys.get("out") else None)
+        finished = run_and_report(command, tell, with_scores=False)
         frame = read_frame(finished.table)
     for status in ("failed", "skipped"):
         if finished.statuses[status]:
@@ -47,12 +49,13 @@ def sweep(**keys: object) -> "pd.DataFrame":
     return frame
 
 
-def _tell(lines: Iterable[tuple[str, str]]) -> None:
+def _tell(lines: Iterable[tuple[str, str]], leave_out: str | None = None) -> None:
     """Standard output belongs to the caller's program."""
     from krigbench.cli.terminal import warn
 
     for label, text in lines:
-        warn(f"{label:<9} {text}")
+        if label != leave_out:
+            warn(f"{label:<9} {text}")
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from krigbench.bench import results
 from krigbench.bench.folder import output_folder
 from krigbench.bench.settings import Command
 from krigbench.cli import terminal
@@ -40,9 +41,11 @@ def run_propagate(command: Command) -> int:
     settings, seed = command.read("propagate", PropagateSettings), command.cells[0]["seed"]
     if not _LEAST_POINTS <= settings.points <= _MOST_POINTS:
         raise InputError(f"propagate.points must lie between {_LEAST_POINTS} and {_MOST_POINTS}.")
+    _spare_other_reports(command.settings.out)
     model = load(command.require("model", "DIR/model.npz"))
     given = str(command.require("distributions", EXAMPLE))
-    laws = read_distributions(given, model.runs.space, **reading_options(command))
+    notes: list[str] = []
+    laws = read_distributions(given, model.runs.space, notes, **reading_options(command))
     limits = _limits(model, command)
     chosen = _chosen(model, settings.responses, list(limits))
     X = sample_inputs(laws, settings.points, seed)
@@ -61,6 +64,7 @@ def run_propagate(command: Command) -> int:
         _write_tables(folder, model, X, found, varying)
         title = f"The scatter of {listing(chosen, 3)}"
         publish(folder, title, blocks, command.settings.plot_format)
+        terminal.show_lines(("Data", note) for note in notes)
         terminal.show_lines(
             [*(("Warning", w) for w in warnings), *(("Result", s) for s in sentences)]
         )
@@ -71,6 +75,15 @@ def run_propagate(command: Command) -> int:
             [("Ranges", wording.ABOUT_INTERVALS), ("Files", f"{folder}: {listing(_FILES)}")]
         )
     return 0
+
+
+def _spare_other_reports(out: str | None) -> None:
+    """Other tasks write beside the model, so that is where a user will first point this one."""
+    if out and Path(out, results.NAME).is_file():
+        raise InputError(
+            f"{out} holds a fit, whose report this one would replace. Choose another out, such as "
+            f"out={Path(out, 'scatter')}."
+        )
 
 
 def _limits(model: Model, command: Command) -> dict[str, Limits]:

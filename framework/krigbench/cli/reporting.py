@@ -15,7 +15,7 @@ from krigbench.bench.sweep import COMPARISON_FILES
 from krigbench.bench.tracking.place import Place
 from krigbench.bench.trials import Row
 from krigbench.cli import terminal
-from krigbench.data.errors import InputError
+from krigbench.data.errors import InputError, listing
 from krigbench.models.model import Model
 from krigbench.models.storage import load
 from krigbench.plugin.blocks import Block, format_cell
@@ -136,5 +136,21 @@ def _compare(
 
     if show:
         terminal.show_blocks(terminal_blocks(comparison))
+    if joined := _joined_model(comparison, sources or [folder]):
+        from krigbench.report.several import several_blocks
+
+        title = f"{comparison.methods[0]} · {listing(joined[0].responses, 4)}"
+        return publish(folder, title, several_blocks(*joined), settings.plot_format, sources)
     title = f"Comparison of {counted(len(comparison.trials), 'trial')}"
     publish(folder, title, sweep_blocks(comparison), settings.plot_format, sources)
+
+
+def _joined_model(
+    comparison: Comparison, sources: Sequence[Path]
+) -> tuple[Model, list[Row]] | None:
+    """The one model of a table's targets, with their results. Such trials compare nothing."""
+    file, table = sources[0] / "model.npz", sources[0] / results.NAME
+    if len(sources) > 1 or len(comparison.methods) > 1 or not (file.is_file() and table.is_file()):
+        return None
+    model, rows = load(file, strict=False), results.read_results(table)
+    return (model, rows) if tuple(row.get("target") for row in rows) == model.runs.targets else None

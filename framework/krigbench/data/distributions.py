@@ -14,7 +14,7 @@ from scipy import stats
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.space import Input, Space
-from krigbench.data.tables import read_table
+from krigbench.data.tables.distributions_file import read_distributions_file
 
 EXAMPLE = "load:normal:100:10,width:uniform:1:2,alloy:steel=0.7/brass=0.3"
 _RAREST = 1e-9  # the probability of the most extreme value that is drawn
@@ -43,6 +43,7 @@ FAMILIES: dict[str, Callable[..., Any]] = {
     "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
     "gumbel": _gumbel,
 }
+_NUMBERS = {family: list(inspect.signature(law).parameters) for family, law in FAMILIES.items()}
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,13 @@ def draw(distributions: Sequence[Distribution], V: Array) -> Array:
     )
 
 
-def read_distributions(given: str, space: Space, **options: Any) -> list[Distribution]:
+def read_distributions(
+    given: str, space: Space, notes: list[str] | None = None, **options: Any
+) -> list[Distribution]:
     """One for each input. An input that is left out is spread evenly over its range."""
     if os.path.isfile(given):
-        table = read_table(given, **{"header": True, **options})
-        items = [[row[0], *(cell for cell in row[1:] if cell.strip())] for row in table.rows]
+        notes = [] if notes is None else notes
+        items = read_distributions_file(given, space, _NUMBERS, notes, **options)
     elif ":" not in given:
         raise InputError(f"There is no file {given}. Name one, or write distributions={EXAMPLE}.")
     else:
@@ -107,10 +110,11 @@ def _left_out(each: Input) -> Distribution:
 
 def _of_labels(each: Input, cells: list[str]) -> Distribution:
     text, shares = ":".join(cells), np.zeros(len(each.levels))
-    pair = r"(.+?)=\s*(\d*\.?\d+(?:e-?\d+)?)\s*(?:[/:]|$)"
+    pair = r"(.+?)=\s*(\d*[.,]?\d+(?:e-?\d+)?)\s*(?:[/:]|$)"
     if fold_name(text) not in map(fold_name, each.levels) and re.fullmatch(f"(?:{pair})+", text):
         for label, share in re.findall(pair, text):
-            shares[int(each.encode([label.strip()], positions=False)[0])] += float(share)
+            (at,) = each.encode([label.strip()], positions=False).astype(int)
+            shares[at] += float(share.replace(",", "."))
         if abs(shares.sum() - 1) > _SUM_SLACK:
             raise InputError(
                 f"The probabilities of {each.name!r} add up to {shares.sum():g}. Make that 1."
@@ -129,7 +133,8 @@ def _of_numbers(each: Input, cells: list[str]) -> Distribution:
         found = Distribution(lambda v: np.full(len(v), value), f"fixed at {value:g}")
     else:
         found = _of_family(each, cells[0].lower(), cells[1:])
-    ends = found.quantile(np.array([_RAREST, 1 - _RAREST]))
+    with np.errstate(invalid="ignore"):
+        ends = found.quantile(np.array([_RAREST, 1 - _RAREST]))
     if not np.isfinite(ends).all():
         raise InputError(
             f"{each.name!r} cannot be {found.words}. Check the numbers and their order."
@@ -145,7 +150,7 @@ def _of_numbers(each: Input, cells: list[str]) -> Distribution:
 def _of_family(each: Input, family: str, cells: list[str]) -> Distribution:
     if family not in FAMILIES:
         raise unknown(f"distribution of {each.name!r}:", family, FAMILIES)
-    names = list(inspect.signature(FAMILIES[family]).parameters)
+    names = _NUMBERS[family]
     if len(cells) not in (len(names), len(names) + 2):
         raise InputError(
             f"{family} takes {listing(names)}, as in {':'.join([each.name, family, *names])}, "
@@ -173,7 +178,7 @@ def _of_family(each: Input, family: str, cells: list[str]) -> Distribution:
 
 def _number(each: Input, cell: str) -> float:
     try:
-        return float(cell.replace(",", "."))
+        return float(cell)
     except ValueError:
         raise InputError(
             f"Cannot read {cell!r} in the distribution of {each.name!r}. Write a number, or a "

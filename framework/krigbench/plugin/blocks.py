@@ -27,6 +27,7 @@ class Table:
     name: str = ""  # if given, it is also written to tables/ as Markdown and LaTeX
     # A heat map: for each cell after a row's first, from −1 (good) to 1 (bad), or NaN.
     shades: Sequence[Sequence[float]] = ()
+    marked: Sequence[int] = ()  # the positions of the rows that stand out
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """The contract of a study plugin: `(context, *, options) -> Findings`."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +9,6 @@ from krigbench.gp.threads import one_thread
 from krigbench.plugin.blocks import Block, Table
 
 Result = TypeVar("Result")
-_SHADE = 0.7  # of a row that differs
 
 
 @dataclass(frozen=True)
@@ -82,11 +80,11 @@ class Findings:
     def table(self) -> Table:
         rows = [(c.claim, c.expected, c.ours, c.verdict, c.remark) for c in self.checks]
         verdicts = [check.verdict for check in self.checks]
-        shades = [[_SHADE if verdict == "differs" else math.nan] * 4 for verdict in verdicts]
+        marked = [at for at, verdict in enumerate(verdicts) if verdict == "differs"]
         caption = (
             f"{self.citation} Claims that hold: {verdicts.count('holds')}. "
             f"That differ, shaded: {verdicts.count('differs')}. "
             f"Not comparable: {verdicts.count('not comparable')}."
         )
         header = ("Claim", self.source, "Ours", "Verdict", "Remark")
-        return Table(header, rows, caption.strip(), shades=shades)
+        return Table(header, rows, caption.strip(), marked=marked)

@@ -2,12 +2,14 @@
 const root = document.querySelector("#profiler .live");
 const { inputs, responses } = MODEL;
 const STEPS = 32, GRID = 36, MOST_ROWS = 4, BANDS = 10;
+const WIDE = 50; // a positive response whose ends differ by more than this factor is drawn on a log scale
 const INK = "#1c2330", LINE = "#1f6fb2", BAND = "#cfe1f2", MARK = "#d9541e";
 const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const varying = inputs.flatMap((input, j) => (input.varies ? [j] : []));
 const discrete = input => input.kind === "label" || input.kind === "int";
 const sequence = count => Array.from({ length: count }, (_, k) => k);
 const shown = (value, digits) => String(Number(value.toPrecision(digits)));
+const scaleFor = (low, high) => (low > 0 && high > WIDE * low ? "log" : "real");
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
 // A share of an input's range, in which each whole number or label has an equal part.
@@ -99,10 +101,10 @@ function ticks(input) {
 }
 
 // `beliefs` holds [mean, lower, upper] at each share.
-function drawCurve(chart, across, shares, beliefs, [low, high], apart, mark) {
-    const up = value => (high > low ? (value - low) / (high - low) : 0.5);
+function drawCurve(chart, across, shares, beliefs, axis, apart, mark) {
+    const { low, high } = axis, up = value => (high > low ? shareOf(axis, Math.max(value, low)) : 0.5);
     const side = at => shares.map((share, k) => [share, up(beliefs[k][at])]);
-    chart.begin(across, high > low ? ticks({ kind: "real", low, high }) : [[0.5, shown(low, 4)]]);
+    chart.begin(across, high > low ? ticks(axis) : [[0.5, shown(low, 4)]]);
     if (apart) {
         side(1).forEach((end, k) => chart.path([end, side(2)[k]], BAND, 8));
         side(0).forEach(place => chart.dot(...place, 3, LINE));
@@ -117,6 +119,13 @@ function drawCurve(chart, across, shares, beliefs, [low, high], apart, mark) {
 function extent(values) {
     const known = values.filter(Number.isFinite);
     return [known.reduce((a, b) => Math.min(a, b)), known.reduce((a, b) => Math.max(a, b))];
+}
+
+// The runs' range is always in view, so that the axis stays still while a slider moves.
+function axisFor(runs, values) {
+    const kind = scaleFor(...runs), seen = kind === "log" ? values.filter(value => value > runs[0] / WIDE) : values;
+    const [low, high] = extent([...runs, ...seen]);
+    return { kind, low, high };
 }
 
 function addControl(parent, j) {
@@ -170,11 +179,11 @@ function drawCurves() {
         return { apart, beliefs, shares: xs.map(x => shareOf(input, x)) };
     });
     rows().forEach((k, row) => {
-        const [mean, lower, upper] = here[k], digits = digitsFor(...MODEL.ranges[k]) + 2;
+        const [mean, lower, upper] = here[k], least = digitsFor(...MODEL.ranges[k]) + 2;
+        const digits = clamp(digitsFor(lower, upper) - 1, least, least + 3);
         const interval = Number.isFinite(lower) ? ` (95%: ${shown(lower, digits)} to ${shown(upper, digits)})` : "";
         readouts[row].textContent = `${responses[k]} = ${shown(mean, digits)}${interval}`;
-        // The runs' range is always in view, so that the axis stays still while a slider moves.
-        const range = extent([...MODEL.ranges[k], ...lines.flatMap(line => line.beliefs.flatMap(each => each[k]))]);
+        const range = axisFor(MODEL.ranges[k], lines.flatMap(line => line.beliefs.flatMap(each => each[k])));
         panels.forEach(({ j, charts }, at) => {
             const { shares, beliefs, apart } = lines[at], mark = [shareOf(inputs[j], point[j]), mean];
             drawCurve(charts[row], ticks(inputs[j]), shares, beliefs.map(each => each[k]), range, apart, mark);
@@ -183,7 +192,7 @@ function drawCurves() {
     if (whole) {
         const last = responses.length - 1, k = followed.selectedIndex;
         const across = [0, last >> 1, last].map(at => [at / last, responses[at]]);
-        const range = extent([...MODEL.ranges.flat(), ...here.flat()]);
+        const range = axisFor(extent(MODEL.ranges.flat()), here.flat());
         drawCurve(whole, across, here.map((_, at) => at / last), here, range, false, [k / last, here[k][0]]);
     }
 }
@@ -209,13 +218,14 @@ function addContour() {
         const [across, up] = [a, b].map(j => lattice(inputs[j]));
         const Z = up.values.map(y => across.values.map(x => evaluate(Object.assign([...point], { [a]: x, [b]: y }))[k]));
         const [low, high] = extent(Z.flat()), size = 300, image = new ImageData(size, size);
+        const scale = { kind: scaleFor(low, high), low, high }, S = Z.map(row => row.map(z => shareOf(scale, z)));
         const colours = sequence(BANDS).map(band => [...colour(band), 255]);
         const columns = sequence(size).map(at => across.between((at + 0.5) / size));
         sequence(size).forEach(row => {
             const [below, above, rise] = up.between(1 - (row + 0.5) / size);
-            const line = Z[below].map((z, at) => z + rise * (Z[above][at] - z));
+            const line = S[below].map((s, at) => s + rise * (S[above][at] - s));
             columns.forEach(([left, right, run], at) => {
-                const share = (line[left] + run * (line[right] - line[left]) - low) / (high - low) || 0;
+                const share = line[left] + run * (line[right] - line[left]) || 0;
                 image.data.set(colours[clamp(Math.floor(share * BANDS), 0, BANDS - 1)], 4 * (row * size + at));
             });
         });
@@ -232,7 +242,7 @@ function addContour() {
         }
         pen.globalAlpha = 1;
         chart.dot(shareOf(inputs[a], point[a]), shareOf(inputs[b], point[b]), 5, MARK);
-        lowest.textContent = `${responses[k]}: ${shown(low, digitsFor(low, high))}`;
+        lowest.textContent = `${responses[k]}${scale.kind === "log" ? ", log scale" : ""}: ${shown(low, digitsFor(low, high))}`;
         highest.textContent = shown(high, digitsFor(low, high));
     };
 }

@@ -21,6 +21,9 @@ MOST_RUNS, MOST_INPUTS, MOST_NUMBERS = 500, 20, 50_000
 _CHECKED_POINTS = 2
 _OF_THE_WIDTH = 0.05  # by which rounding may move the interval of a nearly singular fit
 _JAVASCRIPT = LANGUAGES["javascript"]
+_ABOUT_CONTOUR = (
+    "On the contour, a white dot is a run. It fades with its distance from the held values."
+)
 
 
 def profiler_blocks(model: Model) -> list[Block]:
@@ -30,7 +33,7 @@ def profiler_blocks(model: Model) -> list[Block]:
     try:
         means = checked_formula(model, _CHECKED_POINTS)[0]
     except Infeasible:
-        return _fixed("this predictor cannot be exported")
+        return _fixed("this model cannot be exported")
     intervals = _intervals(model)
     programs = [Program(routine, _JAVASCRIPT) for routine in (means, intervals) if routine]
     tables = {t.tobytes(): t for program in programs for t in program.tables.values()}
@@ -61,13 +64,13 @@ def profiler_blocks(model: Model) -> list[Block]:
             if intervals
             else "This model's intervals cannot be computed in a page, so none are drawn. "
         )
-        + "On the contour, a run is paler the further it lies from the held values of the others."
+        + _ABOUT_CONTOUR * (len(varying) > 1)
     )
-    return [Live("profiler", script, caption)] if len(varying) else []
+    return [Live("profiler", script, caption.strip())] if len(varying) else []
 
 
 def _fixed(reason: str) -> list[Block]:
-    return [Text(f"There is no live profiler, since {reason}. The fixed plots stand in for it.")]
+    return [Text(f"There is no live profiler, since {reason}. Use the fixed plots instead.")]
 
 
 def _intervals(model: Model) -> Routine | None:

@@ -19,6 +19,7 @@ ABOUT_INTERVALS = (
 )
 _STEPS = 200
 _MOST_BARS = 15
+_PLAIN_ZEROS = 4  # so that 19910 is not written as 1.991e+04
 
 
 def figures(found: Propagated, limits: Limits) -> dict[str, Estimate]:
@@ -113,7 +114,7 @@ def _writer(found: Propagated) -> Callable[[Array | float], str]:
     y = found.values[0]
     ratio = np.abs(y).max() / np.ptp(y) if np.ptp(y) else 1
     digits = 4 + int(np.clip(np.log10(ratio), 0, 11))
-    return lambda value: f"{value:.{digits}g}"
+    return lambda value: f"{float(f'{value:.{digits}g}'):.{digits + _PLAIN_ZEROS}g}"
 
 
 def _share(estimate: Estimate, j: int) -> str:

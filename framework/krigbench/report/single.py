@@ -53,20 +53,21 @@ def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = N
         return [
             Text(verdict, lead=True),
             Table((), [*reasons, *curve_lines(model)]),
-            *_scores(row),
-            *curve_plots(model, tested),
             Heading("Profiler"),
             *profiler_blocks(model),
+            Heading("Errors"),
+            *_scores(row),
+            *curve_plots(model, tested),
         ]
     errors = None if tested is None else tested[0] - tested[1].mean
     (_, verdict), *reasons = verdict_lines(model, row, errors)
     read = [("Data", note) for note in row.get("data_notes", ())]
     sections: dict[str, list[Block]] = {
         "Verdict": [Text(verdict, lead=True), Table((), [*reasons[:-1], *read, reasons[-1]])],
+        "Profiler": profiler_blocks(model),
         "Scores": _scores(row),
         "Sensitivities": sensitivity_blocks(model),
         "Main effects": effect_blocks(model),
-        "Profiler": profiler_blocks(model),
         "Test set": [] if tested is None else [_test_plot(model, *tested)],
         "Leave-one-out": _leave_one_out(model),
         "Model": [Table((), model_lines(model))],
