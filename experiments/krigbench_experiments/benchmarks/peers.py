@@ -184,8 +184,10 @@ def _accuracy_against_time(standings: Sequence[Standing]) -> Plot:
         colour = COLOURS[0] if method in OURS else COLOURS[1]
         panel.plot(*place, "o" if method in OURS else "s", color=colour)
         below = method in ("blind", "libKriging Matérn")  # which lie beside their twins
-        where = {"xytext": (0, -14 if below else 7), "textcoords": "offset points", "ha": "center"}
-        panel.annotate(method, place, color=colour, fontsize=9, **where)
+        offset = (0, -14 if below else 7)
+        panel.annotate(
+            method, place, offset, textcoords="offset points", ha="center", color=colour, fontsize=9
+        )
     panel.axhline(1, **GUIDE)
     panel.set(xlabel="Fit time, s", ylabel="Error ÷ the best peer's on each case")
     panel.margins(0.15)

@@ -14,7 +14,7 @@ from krigbench.bench.settings import Command
 from krigbench.cli import terminal
 from krigbench.cli.aims import read_aims
 from krigbench.cli.sheets import apart, reading_options
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import MAX_FIDELITIES
 from krigbench.data.problem import Problem
@@ -54,7 +54,7 @@ def run_design(command: Command) -> int:
             U, cheapest = space.to_unit(X), list(zip(*space.decode(X).values(), strict=True))
         else:
             cheapest = _tidy(space.from_unit(U), space)
-        levels = [np.arange(len(U))]
+        levels: list[Indices] = [np.arange(len(U))]
         for count in counts[1:]:
             levels.append(levels[-1][_among(U[levels[-1]], count, cell["seed"], planned)])
         points = [cheapest[row] for row in np.concatenate(levels)]
@@ -104,7 +104,7 @@ def _counts(command: Command) -> list[int]:
     return counts
 
 
-def _among(cheaper: Array, count: int, seed: int, planned: Problem) -> Array:
+def _among(cheaper: Array, count: int, seed: int, planned: Problem) -> Indices:
     """Well-spread rows of the cheaper design. Where both are run, the gap between them is seen."""
     spread = designs.design("lhd", count, cheaper.shape[1], seed, planned)
     labelled = [bool(each.levels) for each in planned.space.inputs]
