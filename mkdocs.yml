@@ -31,6 +31,7 @@ nav:
       - files.md
       - designs.md
       - inputs-and-responses.md
+      - fidelities-and-gradients.md
       - many-runs.md
       - campaigns.md
       - optimize.md
