@@ -82,9 +82,11 @@ def test_a_curve_with_gaps_and_a_crashed_run():
     Y = RUNS.y.copy()
     Y[3, 40:], Y[9, 10:20], Y[5] = np.nan, np.nan, np.nan
     assert error(kb.fit(RUNS.X, Y)) < 2 * error(kb.fit(RUNS.X, RUNS.y))
+    Y[20] = np.nan
+    without = kb.fit(RUNS.X, Y, "auto")
     Y[20] = -999
     model = kb.fit(RUNS.X, Y, "auto")
-    assert model.outliers == [20] and error(model) < 0.05
+    assert model.outliers == [20] and error(model) == pytest.approx(error(without), rel=0.05)
 
 
 @pytest.mark.parametrize(

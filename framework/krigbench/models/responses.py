@@ -59,7 +59,7 @@ class Responses:
             )
         Y = self.runs.y
         rows = np.isnan(Y).sum(axis=1) < Y.shape[1]
-        level = self._screened(np.nanmean(Y, axis=0), rows)
+        level = self._screened(np.nanmedian(Y, axis=0), rows)  # a mean would spread a crash code
         rows[list(level.outliers)] = False
         whole = replace(self.runs, kinds=level.kinds, outliers=level.outliers)
         curves = replace(self, runs=whole)
