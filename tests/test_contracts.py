@@ -17,6 +17,7 @@ READY = [
     for kind in registry.PACKAGES.keys() - {"study"}
     for name, p in plugins(kind).items()
     if all(option.default is not REQUIRED for option in p.options.values())
+    and name != "workaround"  # a baseline whose point is to leave gradients out
 ]
 
 

@@ -12,7 +12,7 @@ import pickle
 import tempfile
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import cloudpickle
@@ -21,12 +21,14 @@ from numpy.typing import ArrayLike
 
 import krigbench as kb
 from krigbench.data.arrays import Array
+from krigbench.data.errors import Infeasible
 from krigbench.data.preparing import prepare_runs
 from krigbench.data.seeds import stream
 from krigbench.gp.posterior import LEVEL
 from krigbench.gp.search import Search
 from krigbench.plugin import designs, registry
 from krigbench.plugin.studies import Context, Findings
+from krigbench.plugin.taking import taken
 
 Spec = Mapping[str, object]
 
@@ -93,6 +95,26 @@ def _fits(
         misses = np.abs(model.gradient(_POINTS) - expected) / np.abs(expected).max()
         _require(np.quantile(misses, 0.95) < 0.01, "give its mean's gradient")
     return model
+
+
+def _predictor(spec: Spec) -> None:
+    """One that takes gradients or fidelities may refuse runs that have none."""
+    kinds = taken(registry.find("predictor", str(spec["name"])).target)
+    with suppress(*[Infeasible] * bool(kinds)):
+        _fits(spec, 0.7)
+    X, y = _X[:5], _truth(_X[:5])
+    if "gradients" in kinds:
+        slopes = [(_truth(X + h) - _truth(X - h)) / (2 * _STEP) for h in _STEP * np.eye(2)]
+        _uses("gradients", kb.fit(X, y, spec, gradients=np.transpose(slopes)), kb.fit(X, y))
+    if "fidelity" in kinds:
+        both = np.vstack([_X, X]), np.r_[0.8 * _truth(_X), y]
+        levels = np.repeat([0, 1], [len(_X), len(X)])
+        _uses("cheap runs", kb.fit(*both, spec, fidelity=levels), kb.fit(X, y))
+
+
+def _uses(extra: str, model: kb.Model, without: kb.Model) -> None:
+    error, plain = (np.abs(m.predict(_POINTS) - _truth(_POINTS)).mean() for m in (model, without))
+    _require(error < plain, f"gain from the {extra} that it takes")
 
 
 def _component(**options: object) -> None:
@@ -241,7 +263,7 @@ def _study(spec: Spec) -> None:
 
 
 _CHECKS: dict[str, Callable[[Spec], object]] = {
-    "predictor": lambda spec: _fits(spec, 0.7),
+    "predictor": _predictor,
     "kernel": _kernel,
     "warp": _warp,
     "transform": _transform,

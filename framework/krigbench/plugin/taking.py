@@ -14,17 +14,17 @@ _REMEDIES = {
 
 def check_takes(predictor: object, runs: Runs) -> None:
     for kind, (what, remedy) in _REMEDIES.items():
-        if getattr(runs, kind) is not None and kind not in _taken(predictor):
+        if getattr(runs, kind) is not None and kind not in taken(predictor):
             name = (registry.describe("predictor", predictor) or {}).get("name")
             plugins = registry.plugins("predictor").values()
-            able = [each.name for each in plugins if kind in _taken(each.target)]
+            able = [each.name for each in plugins if kind in taken(each.target)]
             raise Infeasible(
                 f"{f'The predictor {name}' if name else 'This predictor'} cannot use {what}. "
                 f"Use one that can ({listing(able, 12)}), or {remedy}."
             )
 
 
-def _taken(predictor: object) -> tuple[str, ...]:
+def taken(predictor: object) -> tuple[str, ...]:
     """Never inherited: a subclass may fit in a way of its own."""
     predictor = getattr(predictor, "bound", predictor)
     predictor = getattr(predictor, "func", predictor)

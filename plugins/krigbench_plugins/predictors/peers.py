@@ -76,8 +76,8 @@ def _train_smt_gower(U: Array, z: Array, groups: tuple[tuple[int, ...], ...]) ->
         CategoricalVariable(list(map(str, g))) if len(g) > 1 else FloatVariable(0, 1)
         for g in groups
     ]
-    gower = MixIntKernelType.GOWER if len(groups) < U.shape[1] else None
-    model = KRG(design_space=DesignSpace(space), categorical_kernel=gower, print_global=False)
+    gower = {"categorical_kernel": MixIntKernelType.GOWER} if len(groups) < U.shape[1] else {}
+    model = KRG(design_space=DesignSpace(space), print_global=False, **gower)
     model.set_training_values(coded(U), z)
     model.train()
     return lambda T: (model.predict_values(coded(T)), model.predict_variances(coded(T)))
