@@ -17,6 +17,13 @@ os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 
 
+@pytest.fixture(autouse=True)
+def no_tracking_uri_is_left():
+    """MLflow sets the variable for the whole process when it is told of a store."""
+    yield
+    os.environ.pop("MLFLOW_TRACKING_URI", None)
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch, capfd):
     """The command line in this process and in an empty folder, without MLflow."""

@@ -170,7 +170,7 @@ REFUSED = {
     "no rows": (X[:0], Y[:0], "at least 2 runs"),
     "no columns": (X[:, :0], Y, "one column per input"),
     "unequal lengths": (X, Y[1:], "20 rows but y has 19"),
-    "two responses": (X, np.column_stack([Y, Y]), "a model for each column"),
+    "a cube of responses": (X, np.ones((20, 2, 2)), "shape"),
     "repeated name": (pd.DataFrame(X, columns=["a", "a"]), Y, "repeats a column name"),
     "nothing varies": (np.ones((20, 2)), Y, "Every input is constant"),
 }

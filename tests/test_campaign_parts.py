@@ -86,8 +86,9 @@ def situation(goals, limits=None, reference=None, pending=()):
     costs = aims.costs(told[aims.met(told)])
     known = np.reshape(pending, (-1, 2))
     sample, scales = RNG.random((40, 2)), dict.fromkeys(models, 1.0)
+    space, front = Space.of({"x1": (0, 1), "x2": (0, 1)}), costs[undominated(costs)]
     return Situation(
-        aims, models, costs[undominated(costs)], known, sample, scales, lambda X: 0 * X[:, 0]
+        space, X, told, aims, models, front, known, sample, scales, lambda X: 0 * X[:, 0]
     )
 
 
@@ -179,9 +180,10 @@ def test_a_problems_optimum_is_what_a_long_search_finds(name):
 
     d = len(problem.names)
     if len(aims.goals) == 1:
+        U = np.random.default_rng(0).random((5000, d))
         found = differential_evolution(
             lambda U: costs(U.T)[:, 0], [(0, 1)] * d, strategy="rand1bin", maxiter=300,
-            popsize=30, tol=1e-7, recombination=0.95,
+            init=U[np.argsort(costs(U)[:, 0])[: 30 * d]], tol=1e-7, recombination=0.95,
             polish=False, vectorized=True, updating="deferred", rng=0,
         )  # fmt: skip
         assert found.fun * sum(aims.goals.values()) == pytest.approx(problem.optimum, rel=1e-4)

@@ -12,7 +12,7 @@ from krigbench.gp.fidelity.link import Link
 from krigbench.gp.fidelity.tempering import temper
 from krigbench.models.export import export
 from krigbench.models.several import joined
-from krigbench.plugin import level_by_level
+from krigbench.plugin import create, level_by_level
 
 T = np.random.default_rng(1).random((300, 2))
 
@@ -238,7 +238,7 @@ def test_folds_fit_the_cheap_runs_once():
         @level_by_level
         def __call__(self, runs):
             sizes.append(len(runs.y))
-            return kb.Kriging(theta=5.0)(runs)
+            return create("predictor", "ok", theta=5.0)(runs)
 
     predictor = Counting()
     runs = kb.fit(X, y, predictor, fidelity=levels).runs

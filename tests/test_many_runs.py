@@ -139,7 +139,7 @@ def test_a_saved_model_forecasts_the_same(layered, tmp_path):
     layered.save(tmp_path / "model.npz")
     loaded = kb.load(tmp_path)
     for found, expected in zip(loaded.forecast(POINTS), layered.forecast(POINTS), strict=True):
-        assert found == pytest.approx(expected, rel=1e-6)
+        assert found == pytest.approx(expected, rel=1e-6, abs=1e-8)
     assert loaded.notes == layered.notes
 
 

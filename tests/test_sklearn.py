@@ -59,7 +59,7 @@ def test_column_names_pass_through_a_pipeline_to_the_terms():
 def test_noise_is_estimated_only_when_repeats_disagree_and_it_was_left_open():
     twice, noisy = np.vstack([X, X]), np.r_[Y - 0.1, Y + 0.1]
     assert KrigingRegressor().fit(twice, np.r_[Y, Y]).model_.noise == 0
-    assert KrigingRegressor().fit(twice, noisy).model_.noise == pytest.approx(0.013, rel=0.5)
+    assert KrigingRegressor().fit(twice, noisy).model_.noise == pytest.approx(2 * 0.1**2)
     for settled in (KrigingRegressor(noise=0), KrigingRegressor({"name": "ok", "noise": 0})):
         with pytest.raises(kb.InputError, match="noise=estimate"):
             settled.fit(twice, noisy)

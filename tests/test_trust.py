@@ -99,7 +99,7 @@ def test_a_table_opens_with_its_verdict_and_ends_with_the_algebra(cli, tmp_path)
     U = kb.design("lhs", 25, 2)
     y = np.sin(3 * U[:, 0]) + U[:, 1]
     printed, page = verdict(cli, tmp_path, U, np.where(np.arange(25) == 4, np.nan, y))
-    assert re.findall("<h2>(.*)</h2>", page)[:3] == ["Verdict", "Scores", "Sensitivities"]
+    assert re.findall("<h2>(.*)</h2>", page)[:3] == ["Verdict", "Profiler", "Scores"]
     for text in (printed, page):
         assert text.index("Good. Expect") < text.index("predictor=auto") < text.index("σ²")
         assert "dropped 1 of 25" in text
