@@ -137,3 +137,10 @@ def test_the_terminal_summaries_import_no_plotting():
         "print({'matplotlib', 'pandas'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_a_log_axis_holds_values_that_differ_by_rounding_alone():
+    _, (panel,) = drawing.panels()
+    panel.plot([1, 2], [1e-4, np.exp(np.log(1e-4))])
+    drawing.log_axis(panel, "y")
+    assert panel.get_ylim() == pytest.approx((5e-5, 2e-4))

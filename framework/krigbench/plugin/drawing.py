@@ -82,8 +82,11 @@ def whole_tick(value: float, _position: object = None) -> str:
 
 def log_axis(panel: Axes, which: str) -> None:
     """Make the axis of a filled panel logarithmic, with plain numbers that are quick to draw."""
-    panel.set(**{f"{which}scale": "log"})
     axis = getattr(panel, f"{which}axis")
+    low, high = axis.get_data_interval()
+    if 0 < low <= high < low * (1 + 1e-9) and getattr(panel, f"get_autoscale{which}_on")():
+        panel.set(**{f"{which}lim": (low / 2, 2 * high)})  # values that differ by rounding alone
+    panel.set(**{f"{which}scale": "log"})
     low, high = axis.get_view_interval()
     steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else range(1, 10)
     from matplotlib.ticker import LogLocator, NullLocator
