@@ -1,5 +1,7 @@
 """Rules, acquisitions, the classifier of crashes and the test problems, against brute force."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.optimize import differential_evolution
@@ -199,3 +201,17 @@ def test_a_problems_optimum_is_what_a_long_search_finds(name):
         corner[1] - np.minimum.accumulate(second[order])
     )
     assert 0.99 * problem.optimum < volume < problem.optimum
+
+
+def test_focus_halves_the_spread_of_auto_alone_and_keeps_the_true_gain():
+    known = situation({"z": "min"})
+    focused = create("acquisition", "improvement", focus=True)
+    assert focused(known, RNG).favoured is None
+    runs = known.models["z"].runs
+    known = replace(known, models={"z": kb.fit(runs.X, runs.y, "auto")})
+    merit, belief = focused(known, RNG), known.models["z"].posterior(POINTS)
+    assert np.array_equal(np.exp(merit.log_gain(POINTS)), gains("improvement", known))
+    halved = belief.at(RNG.standard_normal((200_000, 1)) / 2)
+    truth = np.maximum(known.front.min() - halved, 0).mean(axis=0)
+    assert truth.max() > 0.01
+    assert np.exp(merit.favoured(POINTS)) == pytest.approx(truth, rel=0.05, abs=1e-3)

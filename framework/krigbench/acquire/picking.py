@@ -117,6 +117,10 @@ class Picker:
         if isinstance(answer := acquisition(situation, rng), np.ndarray):
             return Pick(self._allowed(answer, candidates, pending, rng))
         merit = _checked(answer)
+        if merit.favoured:
+            x = self._highest(Merit(merit.favoured), candidates, pending, spacing, rng)
+            if (gain := self._gain(merit, x)) >= merit.worthwhile:
+                return Pick(x, gain)
         x = self._highest(merit, candidates, pending, spacing, rng)
         gain = self._gain(merit, x)
         pays, explores = gain >= merit.worthwhile, gain < merit.negligible

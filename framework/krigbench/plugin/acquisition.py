@@ -34,6 +34,8 @@ class Merit(NamedTuple):
     negligible: float = 0.0
     worthwhile: float = 0.0  # below this gain, a run is unlikely to pay
     apart: bool = False  # whether to keep well clear of earlier runs, instead of closing in
+    # What to climb before `log_gain`. Its peak is taken if the gain there is worthwhile.
+    favoured: Callable[[Array], Array] | None = None
 
 
 class Fitted(Protocol):

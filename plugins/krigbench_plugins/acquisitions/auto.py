@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from krigbench import register
-from krigbench.plugin import Aims
+from krigbench.plugin import Aims, Choice
 
 
 @register("acquisition", "auto")
@@ -11,5 +11,7 @@ from krigbench.plugin import Aims
 class Auto:
     """The default: improvement for one goal, hypervolume for several, contour for none."""
 
-    def stands_for(self, aims: Aims) -> str:
-        return {0: "contour", 1: "improvement"}.get(len(aims.goals), "hypervolume")
+    def stands_for(self, aims: Aims) -> Choice:
+        if len(aims.goals) == 1:
+            return {"name": "improvement", "focus": True}
+        return "hypervolume" if aims.goals else "contour"

@@ -11,6 +11,7 @@ from krigbench.plugin import Aims, Array, Merit, Situation, check_count, listing
 
 # As shares of the way from a typical value to the best, or as chances of a first feasible run.
 NEGLIGIBLE, WORTHWHILE = 1e-6, 1e-4
+_FOCUS = 0.5  # of the spread of a model whose intervals were widened to be safe
 
 
 def feasibility(situation: Situation) -> Merit:
@@ -21,7 +22,13 @@ def feasibility(situation: Situation) -> Merit:
 @register("acquisition", "improvement")
 @dataclass(frozen=True, kw_only=True)
 class Improvement:
-    """The expected gain on the best feasible run: for the optimum of one goal."""
+    """The expected gain on the best feasible run: for the optimum of one goal.
+
+    The intervals of `auto` are wide far from the runs, and draw many runs to the corners. With
+    `focus`, a pick goes by half their width, as long as the gain that it expects is worthwhile.
+    """
+
+    focus: bool = False
 
     def check(self, aims: Aims) -> None:
         if len(aims.goals) != 1:
@@ -39,7 +46,13 @@ class Improvement:
         def log_gain(X: Array) -> Array:
             return situation.posterior(name, X).log_gain(best, sign) + situation.log_feasible(X)
 
-        return Merit(log_gain, NEGLIGIBLE * scale, WORTHWHILE * scale)
+        def focused(X: Array) -> Array:
+            belief = situation.posterior(name, X).narrowed(np.full(len(X), _FOCUS))
+            return belief.log_gain(best, sign) + situation.log_feasible(X)
+
+        widened = self.focus and getattr(situation.models[name].surrogate, "wary", False)
+        favoured = focused if widened else None
+        return Merit(log_gain, NEGLIGIBLE * scale, WORTHWHILE * scale, favoured=favoured)
 
 
 @register("acquisition", "bootstrap_improvement")
