@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 ARGS ?= predictor=blind problem=borehole design=lhd n=200
-TESTS ?= -n 2
+TESTS ?= -n 2 --dist worksteal
 
 .PHONY: run test lint docs lowest
 
@@ -9,7 +9,7 @@ run: $(VENV)/.installed
 	$(VENV)/bin/python run.py $(ARGS)
 
 test: $(VENV)/.installed-test
-	$(VENV)/bin/python -m pytest -q -n 2
+	$(VENV)/bin/python -m pytest -q $(TESTS)
 
 lint: $(VENV)/.installed-test
 	$(VENV)/bin/ruff check .

@@ -1,5 +1,6 @@
 import csv
 import os
+import signal
 import socket
 import subprocess
 import sys
@@ -72,6 +73,8 @@ def shell(tmp_path):
             stderr=subprocess.STDOUT,
             text=True,
             start_new_session=True,
+            # A shell's background job ignores Ctrl-C, and so would its children.
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         )
         started.append(process)
         return process

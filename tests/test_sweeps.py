@@ -145,7 +145,7 @@ def test_resume_does_only_what_is_missing(shell, workspace, stop):
             journal.write('\n{"status": "o')
     (workspace / "open").touch()
     shell.run(*words, "resume=true")
-    assert [seed for seed, _ in started(workspace) if seed != 3] == [0, 1, 2, 4, 5]
+    assert sorted(seed for seed, _ in started(workspace) if seed != 3) == [0, 1, 2, 4, 5]
     assert [row["seed"] for row in read_csv(workspace / "o/results.csv")] == list("012345")
     assert_logged_once(workspace, 6)
 

@@ -44,7 +44,8 @@ def log_one(folder, key, parameters=ROW, metrics=None, files=None):
     return " ".join(store.notices)
 
 
-def test_grouping_by_method_agrees_with_the_report_as_a_sweep_grows(here, capfd):
+def test_grouping_by_method_agrees_with_the_report_as_a_sweep_grows(here, capfd, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "50")  # the command to paste must stay on one line
     sweep = ("-m", "problem=branin,piston", *QUICK, "out=o")
     assert main([*sweep, "predictor=ok,lk"]) == 0
     assert main([*sweep, "predictor=ok,lk,uk", "resume=true"]) == 0

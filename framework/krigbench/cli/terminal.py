@@ -17,6 +17,7 @@ from krigbench.plugin.blocks import Block, Table, Text, format_cell
 
 _LABEL_WIDTH = 10
 _LINES_IN_A_LOG = 10
+_COMMANDS = ("MLflow",)  # labels of lines to paste, which a line break would spoil
 
 
 def _printable(text: str) -> str:
@@ -32,7 +33,7 @@ def show_lines(lines: Iterable[tuple[str, str]]) -> None:
     for label, text in lines:
         wrapped = textwrap.fill(
             _printable(text),
-            _width(),
+            sys.maxsize if label in _COMMANDS else _width(),
             initial_indent=f"{label:<{_LABEL_WIDTH - 1}} ",
             subsequent_indent=" " * _LABEL_WIDTH,
             break_long_words=False,
