@@ -59,6 +59,7 @@ TITLES: dict[Group, str] = {
 # So that a few cases that are fitted almost exactly cannot decide a mean.
 LEAST_RATIO = 0.1
 MEAN_COVERAGE, LEAST_COVERAGE, WORST_RATIO = 0.91, 0.8, 1.3
+_MARKERS = "osD^v<>PX*h"  # one for each method
 LIBRARIES = ("smt", "pylibkriging", "egobox", "openturns", "sklearn", "uqtestfuns")
 
 
@@ -182,18 +183,13 @@ def _accuracy_against_time(standings: Sequence[Standing]) -> Plot:
         ran = np.isfinite(ratios[:, at])
         place = geometric_mean(seconds[ran, at]), _mean(ratios[ran, at])
         colour = COLOURS[0] if method in OURS else COLOURS[1]
-        panel.plot(*place, "o" if method in OURS else "s", color=colour)
-        below = method in ("blind", "libKriging Matérn")  # which lie beside their twins
-        offset = (0, -14 if below else 7)
-        panel.annotate(
-            method, place, offset, textcoords="offset points", ha="center", color=colour, fontsize=9
-        )
+        panel.plot(*place, _MARKERS[at], color=colour, label=method)
+    # Several methods lie too close together for labels beside them.
+    figure.legend(loc="outside right upper", frameon=False)
     panel.axhline(1, **GUIDE)
     panel.set(xlabel="Fit time, s", ylabel="Error ÷ the best peer's on each case")
     panel.margins(0.15)
     log_axis(panel, "x")
     log_axis(panel, "y")
-    caption = (
-        f"Geometric means over {len(ratios)} cases. Circles are krigbench; lower left is better."
-    )
+    caption = f"Geometric means over {len(ratios)} cases. Blue is krigbench; lower left is better."
     return finish("accuracy_against_time", figure, caption)
