@@ -12,6 +12,7 @@ import psutil
 import pytest
 
 from conftest import free_port, logged_runs, read_csv, wait_for
+from krigbench.bench.dispatch import Workers
 from test_sweeps import serve
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are shell scripts")
@@ -178,6 +179,21 @@ def test_a_journal_of_format_1_resumes_and_a_newer_one_is_refused(cli, tmp_path)
     assert "newer krigbench" in cli(*QUICK, "budget=2", "resume=true", status=2)
     (tmp_path / "o/journal.jsonl").write_text(text)
     assert "y = 1 at a = 0.25, b = 0.5 (run 1)" in cli(*QUICK, "budget=2", "resume=true")
+
+
+def test_runs_that_end_together_are_each_shown_with_their_own_result(cli, tmp_path, monkeypatch):
+    collect = Workers.collect
+
+    def when_all_have_ended(workers):
+        calls = []
+        while workers.busy:
+            calls += collect(workers)
+        return calls
+
+    monkeypatch.setattr(Workers, "collect", when_all_have_ended)
+    script(tmp_path, "echo y = $3")
+    printed = cli(*QUICK, "budget=5", "n_jobs=2")
+    assert [run for run in range(1, 6) if f"Run {run} y = {run} at" not in printed] == []
 
 
 def test_dask_workers_make_runs_side_by_side(cli, tmp_path):

@@ -75,14 +75,18 @@ def _make_runs(command: Command, job: Assignment, drive: Drive, log: CampaignLog
     settings, ledger, most = command.settings, drive.ledger, _most_at_once(command, job)
     backend = checked_spec("backend", settings.backend)
 
+    # Runs that end together are all journalled before the campaign is told of the first.
+    told = list(ledger.runs)
+
     def record() -> History:
-        history = History.of(job.campaign, ledger.runs)
+        history = History.of(job.campaign, told)
         with suppress(InputError):  # open in a spreadsheet, and perhaps closed by the end
             _write(ledger.folder / _RUNS, history, history.in_order)
         log.catch_up(history)
         return history
 
     def watch(run: Run) -> None:
+        told.append(run)
         terminal.show_lines([(f"Run {run.number}", wording.latest_run(record()))])
         progress.advance()
 
