@@ -91,6 +91,7 @@ def test_a_results_folder_is_reported_again(cli, tmp_path):
 
 
 def test_an_mlflow_store_is_read_resumed_and_served(shell, tmp_path):
+    pytest.importorskip("mlflow", "3.18")  # which wrote the store; no older MLflow can open it
     import mlflow
 
     dump = gzip.decompress((RELEASED / "mlflow.sql.gz").read_bytes()).decode()
