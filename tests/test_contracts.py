@@ -17,13 +17,18 @@ READY = [
     for kind in registry.PACKAGES.keys() - {"study"}
     for name, p in plugins(kind).items()
     if all(option.default is not REQUIRED for option in p.options.values())
-    and name != "workaround"  # a baseline whose point is to leave gradients out
 ]
 
 
 @pytest.mark.parametrize(("kind", "name"), sorted(READY, key=lambda case: case.values))
 def test_contract(kind, name):
-    contracts.check(kind, name, **OPTIONS.get((kind, name), {}))
+    if name == "workaround":  # a baseline whose point is to leave gradients out
+        contracts._fits({"name": name}, 0.7)
+    elif name in ("smt_gek", "smt_mfk"):  # they gain from their data, and refuse plain runs
+        with pytest.raises(kb.Infeasible, match=f"{name} needs"):
+            contracts.check(kind, name)
+    else:
+        contracts.check(kind, name, **OPTIONS.get((kind, name), {}))
 
 
 class Fixed(kb.Surrogate):

@@ -12,7 +12,7 @@ import pickle
 import tempfile
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 import cloudpickle
@@ -21,7 +21,6 @@ from numpy.typing import ArrayLike
 
 import krigbench as kb
 from krigbench.data.arrays import Array
-from krigbench.data.errors import Infeasible
 from krigbench.data.preparing import prepare_runs
 from krigbench.data.seeds import stream
 from krigbench.gp.posterior import LEVEL
@@ -98,21 +97,20 @@ def _fits(
 
 
 def _predictor(spec: Spec) -> None:
-    """One that takes gradients or fidelities may refuse runs that have none."""
     kinds = taken(registry.find("predictor", str(spec["name"])).target)
-    with suppress(*[Infeasible] * bool(kinds)):
-        _fits(spec, 0.7)
     X, y = _X[:5], _truth(_X[:5])
     if "gradients" in kinds:
         slopes = [(_truth(X + h) - _truth(X - h)) / (2 * _STEP) for h in _STEP * np.eye(2)]
-        _uses("gradients", kb.fit(X, y, spec, gradients=np.transpose(slopes)), kb.fit(X, y))
+        _uses("gradients", kb.fit(X, y, spec, gradients=np.transpose(slopes)))
     if "fidelity" in kinds:
         both = np.vstack([_X, X]), np.r_[0.8 * _truth(_X), y]
         levels = np.repeat([0, 1], [len(_X), len(X)])
-        _uses("cheap runs", kb.fit(*both, spec, fidelity=levels), kb.fit(X, y))
+        _uses("cheap runs", kb.fit(*both, spec, fidelity=levels))
+    _fits(spec, 0.7)
 
 
-def _uses(extra: str, model: kb.Model, without: kb.Model) -> None:
+def _uses(extra: str, model: kb.Model) -> None:
+    without = kb.fit(model.X, model.y)
     error, plain = (np.abs(m.predict(_POINTS) - _truth(_POINTS)).mean() for m in (model, without))
     _require(error < plain, f"gain from the {extra} that it takes")
 
