@@ -1,7 +1,9 @@
 """What was written against an earlier release, or stored by it, still works."""
 
 import gzip
+import inspect
 import json
+import pkgutil
 import shutil
 import sqlite3
 import subprocess
@@ -12,9 +14,12 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import krigbench as kb
 from conftest import ROOT, logged_runs, read_csv
 
 RELEASED = ROOT / "tests" / "released"
+SECOND = RELEASED / "1dd651d"
+FORMAT_2 = json.loads((SECOND / "models/expected.json").read_text())
 SWEEP = [
     "-m",
     "predictor=ok,uk",
@@ -31,10 +36,11 @@ def flat(value):
     return [leaf for item in value for leaf in flat(item)] if isinstance(value, list) else [value]
 
 
-def test_a_program_that_uses_every_public_name():
-    ran = subprocess.run([sys.executable, RELEASED / "program.py"], capture_output=True, text=True)
+@pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["9626a90", "1dd651d"])
+def test_a_program_that_uses_every_public_name(release):
+    ran = subprocess.run([sys.executable, release / "program.py"], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
-    found, expected = json.loads(ran.stdout), json.loads((RELEASED / "program.json").read_text())
+    found, expected = json.loads(ran.stdout), json.loads((release / "program.json").read_text())
     assert found.keys() == expected.keys()
     for key, value in expected.items():
         if any(isinstance(leaf, float) for leaf in flat(value)):
@@ -110,3 +116,41 @@ def test_an_mlflow_store_is_read_resumed_and_served(shell, tmp_path):
     (served,) = (tmp_path / "mlruns").glob("*/artifacts/model")
     at_first_run = mlflow.pyfunc.load_model(served).predict(np.array([[1.696, 0.05, 1348]]))
     assert_allclose(at_first_run, 26.889, rtol=1e-4)
+
+
+def test_every_name_still_takes_its_arguments():
+    for name, arguments in json.loads((SECOND / "interface.json").read_text()).items():
+        package = "krigbench.plugin" if name.startswith("krigbench.plugin.") else "krigbench"
+        found = pkgutil.resolve_name(name.replace(f"{package}.", f"{package}:", 1))
+        if arguments is None:
+            continue
+        signature, by_place = inspect.signature(found), [a for a in arguments if a[0] != "*"]
+        assert list(signature.parameters)[: len(by_place)] == [a.strip("=") for a in by_place], name
+        signature.bind(*by_place, **{a.strip("*="): 0 for a in arguments if a[0] == "*"})
+        signature.bind(**{a.strip("*"): 0 for a in arguments if a[-1] != "="})
+
+
+@pytest.mark.parametrize("name", FORMAT_2)
+def test_format_2_files_forecast_what_they_did(name, tmp_path):
+    expected = FORMAT_2[name]
+    kb.load(SECOND / "models" / f"{name}.npz").save(tmp_path / "model.npz")
+    for model in map(kb.load, (SECOND / "models" / f"{name}.npz", tmp_path)):
+        found, (mean, sd, *ends) = model.forecast(expected["points"]), expected["forecast"]
+        assert_allclose(found.mean, mean, rtol=1e-5)
+        assert_allclose(found.sd, sd, rtol=0.02, atol=1e-5)
+        assert_allclose([found.lower, found.upper], ends, rtol=1e-3)
+        assert_allclose(model.cvpe, expected["cvpe"], rtol=0.02, atol=1e-5)
+        assert list(model.notes) == expected["notes"]
+
+
+def test_the_second_releases_sweep_and_campaign_resume(cli, tmp_path):
+    for name in ("sweep", "optimize"):
+        shutil.copytree(SECOND / name, tmp_path / name)
+    axes = ("predictor=ok,auto", "problem=branin,oscillation", "variance=classic,calibrated")
+    assert "0 trials left" in cli("-m", *axes, "n=10", "test.size=100", "out=sweep", "resume=true")
+    cli("task=optimize", "problem=gramacy", "budget=10", "out=optimize", "resume=true")
+    for table, more in (("sweep/results.csv", 0), ("optimize/runs.csv", 1)):
+        rows, before = read_csv(tmp_path / table), read_csv(SECOND / table)
+        assert len(rows) == len(before) + more
+        for row, old in zip(rows, before, strict=False):
+            assert {key: row[key] for key in old} == old
