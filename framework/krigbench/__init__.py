@@ -5,17 +5,19 @@ The public interface is the names here, `krigbench.plugin` and `krigbench.sklear
 
 from krigbench.acquire.campaign import Campaign
 from krigbench.acquire.suggest import suggest
+from krigbench.analysis.propagation import propagate
 from krigbench.bench.comparison import compare
+from krigbench.bench.sweeping import sweep
 from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.problem import Problem
 from krigbench.data.runs import Runs
-from krigbench.gp.kernel import Kernel
+from krigbench.gp.covariances.kernel import Kernel
 from krigbench.gp.posterior import Forecast
 from krigbench.gp.surrogate import Surrogate
-from krigbench.models.fitting import fit
+from krigbench.models.bootstrap import bootstrap
+from krigbench.models.fitting.fit import fit
+from krigbench.models.loading import load
 from krigbench.models.model import Model
-from krigbench.models.resampling import bootstrap
-from krigbench.models.storage import load
 from krigbench.moved import keep_old_paths
 from krigbench.plugin import registry as registry
 from krigbench.plugin.designs import design
@@ -24,7 +26,6 @@ from krigbench.plugin.problems import problem
 from krigbench.plugin.registry import register
 from krigbench.plugin.scoring import Outcome
 from krigbench.plugin.selection import Selection
-from krigbench.sweeping import sweep
 
 keep_old_paths()
 
@@ -47,6 +48,7 @@ __all__ = [
     "fit",
     "load",
     "problem",
+    "propagate",
     "register",
     "suggest",
     "sweep",

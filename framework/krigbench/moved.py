@@ -3,7 +3,7 @@
 import sys
 from types import ModuleType
 
-from krigbench import plugin
+from krigbench import for_plugins
 from krigbench.plugin import registry
 
 _MODULES = (
@@ -15,8 +15,8 @@ _MODULES = (
 
 def keep_old_paths() -> None:
     old = ModuleType("krigbench.plugin")
-    vars(old).update({name: getattr(plugin, name) for name in plugin.__all__})
-    vars(old)["Sample"] = plugin.Observations
+    vars(old).update({name: getattr(for_plugins, name) for name in for_plugins.__all__})
+    vars(old)["Sample"] = for_plugins.Observations
     for name in _MODULES:
         sys.modules[f"krigbench.{name}"] = old
     sys.modules["krigbench.registry"] = registry

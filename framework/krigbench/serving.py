@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from krigbench.data.arrays import Array, Points
+from krigbench.models.loading import load
 from krigbench.models.model import Model
-from krigbench.models.storage import load
 
 
 class _Served:

@@ -8,7 +8,7 @@ import numpy as np
 from krigbench.data.arrays import Array, Points
 from krigbench.data.frames import typed
 from krigbench.data.preparing import RepeatsDisagree
-from krigbench.models.fitting import fit
+from krigbench.models.fitting.fit import fit
 from krigbench.plugin import registry
 
 try:

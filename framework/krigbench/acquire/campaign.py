@@ -9,12 +9,12 @@ import numpy as np
 from krigbench.acquire.learning import Learner
 from krigbench.acquire.picking import Pick, Picker, check_batch, choose_acquisition
 from krigbench.acquire.region import Region
-from krigbench.data.aims import Aims, Goals, Limits, undominated
 from krigbench.data.arrays import Array, Points, as_floats, fold_name, match_columns, named_columns
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.limits import check_campaign, check_count
+from krigbench.data.objectives import Aims, Goals, Limits, undominated
 from krigbench.data.problem import Problem
-from krigbench.data.seeds import stream
+from krigbench.data.sampling import stream
 from krigbench.data.space import Ranges, Space
 from krigbench.plugin import designs, registry
 from krigbench.plugin.kriging import Noise

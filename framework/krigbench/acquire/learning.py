@@ -13,8 +13,8 @@ from krigbench.data.space import Space
 from krigbench.gp.process import cheaply_updated
 from krigbench.gp.surrogate import Surrogate
 from krigbench.gp.threads import threads_for
+from krigbench.models.fitting.one_response import assemble, fit_runs
 from krigbench.models.model import Model
-from krigbench.models.one_response import assemble, fit_runs
 from krigbench.plugin import registry
 from krigbench.plugin.kriging import Estimation, Noise
 

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigbench.acquire.climb import climb
 from krigbench.acquire.crashes import Crashes
 from krigbench.acquire.learning import check_variance
+from krigbench.acquire.optimizer import maximise
 from krigbench.acquire.region import Region
 from krigbench.acquire.ridge import predicted_optima
-from krigbench.data.aims import Aims, undominated
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError
 from krigbench.data.limits import check_count
+from krigbench.data.objectives import Aims, undominated
 from krigbench.gp.posterior import Posterior
 from krigbench.gp.threads import threads_for
 from krigbench.models.model import Model
@@ -164,7 +164,7 @@ class Picker:
             return np.where(allowed, found + (self._log_chance(X) if self.models else 0), -np.inf)
 
         widths = np.minimum(region.distance(X, np.vstack([self.X, pending])), spacing / 2) / 2
-        x = climb(height, region, X, height(X), widths, self.settled, rng)
+        x = maximise(height, region, X, height(X), widths, self.settled, rng)
         near = region.roundings(x, rng)
         heights = height(near)
         # The plain rounding, unless it falls off a ridge.

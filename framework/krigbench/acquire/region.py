@@ -11,7 +11,7 @@ from krigbench.acquire.rules import parse
 from krigbench.data.arrays import Array, Mask
 from krigbench.data.errors import InputError, listing
 from krigbench.data.runs import SAME_POINT
-from krigbench.data.seeds import stream
+from krigbench.data.sampling import stream
 from krigbench.data.space import Input, Space
 
 FAR = 1e6  # the distance to the nearest of no points

@@ -3,11 +3,11 @@
 import numpy as np
 
 from krigbench.acquire.region import Region
-from krigbench.data.aims import Challenge, hypervolume
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
+from krigbench.data.objectives import Challenge, hypervolume
 from krigbench.data.problem import Problem
-from krigbench.data.seeds import stream
+from krigbench.data.sampling import stream
 
 LEAST_REGRET = 1e-4  # nearer than this, no user would tell two methods apart
 _TYPICAL_OF = 20_000

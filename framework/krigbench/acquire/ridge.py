@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import minimize
 
 from krigbench.acquire.region import Region
-from krigbench.data.aims import Aims
 from krigbench.data.arrays import Array
+from krigbench.data.objectives import Aims
 from krigbench.models.model import Model
 
 _STEP = 1e-4  # of a central difference on the unit cube

@@ -4,10 +4,10 @@ import numpy as np
 
 from krigbench.acquire.picking import Picker
 from krigbench.acquire.region import Region
-from krigbench.data.aims import Aims
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError
-from krigbench.data.seeds import stream
+from krigbench.data.objectives import Aims
+from krigbench.data.sampling import stream
 
 _MOST_RUNS = 1000  # the time grows with the cube
 

@@ -6,17 +6,17 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from krigbench.acquire.habits import mixture_rule
+from krigbench.acquire.inferred import mixture_rule
 from krigbench.acquire.picking import Pick, Picker, check_batch, choose_acquisition
 from krigbench.acquire.region import Region
-from krigbench.data.aims import Aims
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.limits import check_campaign
-from krigbench.data.seeds import stream
+from krigbench.data.objectives import Aims
+from krigbench.data.sampling import stream
 from krigbench.data.space import Input, Ranges, Space
+from krigbench.models.bootstrap import bootstrap
 from krigbench.models.model import Model, check_single
-from krigbench.models.resampling import bootstrap
 from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 from krigbench.plugin.acquisition import Acquisition

@@ -6,10 +6,9 @@ from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
-from krigbench.bench.dispatch import Call, Failure, Here, Workers, open_workers, run_calls
-from krigbench.bench.evaluations import Evaluations
-from krigbench.bench.strategies import CampaignTrial, run_campaign
-from krigbench.bench.trials import (
+from krigbench.bench.output.evaluations import Evaluations
+from krigbench.bench.plan.strategies import CampaignTrial, run_campaign
+from krigbench.bench.trials.trial import (
     Result,
     Source,
     Spec,
@@ -20,7 +19,8 @@ from krigbench.bench.trials import (
     observe_test,
     run_trial,
 )
-from krigbench.data.faults import wants_tracebacks
+from krigbench.bench.workers.dispatch import Call, Failure, Here, Workers, open_workers, run_calls
+from krigbench.data.errors import wants_tracebacks
 from krigbench.data.problem import Problem
 from krigbench.plugin import designs
 

@@ -9,27 +9,28 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from krigbench.bench import evaluations, journal, labels, results, resuming
 from krigbench.bench.comparison import check_metric
-from krigbench.bench.evaluations import Evaluations
-from krigbench.bench.folder import output_folder, remove
-from krigbench.bench.grid import with_cases
-from krigbench.bench.journal import Journal
-from krigbench.bench.plan import checked_spec, plan_trials
-from krigbench.bench.remarks import check_baseline, notes_on
-from krigbench.bench.resuming import Fingerprints
+from krigbench.bench.output import evaluations, journal, results, resuming
+from krigbench.bench.output.evaluations import Evaluations
+from krigbench.bench.output.folder import final, output_folder, replace_earlier
+from krigbench.bench.output.journal import Journal
+from krigbench.bench.output.resuming import Fingerprints
+from krigbench.bench.plan import labels
+from krigbench.bench.plan.grid import with_cases
+from krigbench.bench.plan.remarks import check_baseline, notes_on
+from krigbench.bench.plan.settings import Command
+from krigbench.bench.plan.strategies import plan_campaigns
+from krigbench.bench.plan.trials import checked_spec, plan_trials
 from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
-from krigbench.bench.settings import Command
-from krigbench.bench.strategies import plan_campaigns
 from krigbench.bench.tracking.place import Place
 from krigbench.bench.tracking.sweep_log import SweepLog
 from krigbench.bench.tracking.tracker import Tracker
-from krigbench.bench.trials import Result, Row, Trial
+from krigbench.bench.trials.trial import Result, Row, Trial
+from krigbench.bench.workers.payload import Payload, foreign_plugins
 from krigbench.data.errors import InputError, Interrupted
+from krigbench.models.loading import load
 from krigbench.models.model import Model
 from krigbench.models.several import joined
-from krigbench.models.storage import load
-from krigbench.plugin.luggage import Luggage, foreign_plugins
 from krigbench.plugin.scoring import Outcome
 
 # Writes the report of one model into a folder.
@@ -81,6 +82,7 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
         sweep = Sweep(command, jobs, folder, tracker, describe)
         try:
             yield sweep
+            sweep.replace_earlier()
         except (KeyboardInterrupt, Interrupted) as stop:
             sweep.abandon("KILLED")
             raise type(stop)(f"{stop} {sweep.how_to_resume}".strip()) from None
@@ -113,7 +115,7 @@ class Sweep:
         self.methods = list(dict.fromkeys(map(labels.method_label, self.trials.values())))
         self.journal = Journal(folder, fresh=not self.settings.resume)
         self.log = SweepLog(tracker, command, [*self.trials.values()], self.journal.row)
-        self.table = folder / results.NAME
+        self.table, self.replaces = folder / results.NAME, final(folder) != folder
         self.statuses = Counter[str]()
         self.raised = False  # whether a trial of this command has a traceback to show
         self.faults: list[str] = []  # of the sweep itself, not of its trials
@@ -143,7 +145,7 @@ class Sweep:
     def how_to_resume(self) -> str:
         return (
             f"{len(self.journal.done):,} of {len(self.trials):,} trials are on disk. "
-            f'Repeat the command with resume=true "out={self.folder}" to do the rest.'
+            f'Repeat the command with resume=true "out={final(self.folder)}" to do the rest.'
         )
 
     @property
@@ -187,6 +189,20 @@ class Sweep:
         with suppress(OSError):
             self._how.evaluations.tidy(drop_earlier=self.settings.overwrite and self._started)
 
+    def replace_earlier(self) -> None:
+        """With overwrite, once the files are whole. Nothing but failures replaces nothing."""
+        if not self.replaces:
+            return
+        self.replaces = False
+        if not self.statuses["ok"]:
+            self.faults.append(f"No trial worked, so {final(self.folder)} keeps its earlier files.")
+            return
+        self.tidy()
+        self.table.unlink()
+        self.folder = replace_earlier(self.folder, [*FILES, f"{evaluations.FOLDER}/"], journal.NAME)
+        self.table, self.journal = self.folder / results.NAME, Journal(self.folder)
+        self._write_last_table()
+
     def model_folder(self, trial: Trial) -> Path | None:
         if self.alone or not self.keeps_models:
             return self.folder.resolve() if self.alone else None
@@ -212,7 +228,7 @@ class Sweep:
             replace(self._how, n_jobs=1),
             self.folder.resolve(),
             {trial.key: self.model_folder(trial) for trial in missing},
-            Luggage.pack(),
+            Payload.pack(),
             self.describe,
         )
         self.command.launch(job, self.folder / "jobs")
@@ -226,10 +242,6 @@ class Sweep:
         """Put off until there is a result, so that bad input leaves everything as it was."""
         if self._started:
             return
-        if self.settings.overwrite:
-            with suppress(OSError):  # open in a spreadsheet; see _write_last_table
-                self.table.unlink()
-            remove(self.folder, [pattern for pattern in FILES if pattern != results.NAME])
         self._fingerprints.write()
         self.journal.begin()
         self._started = True
@@ -302,12 +314,12 @@ def _job(
     how: Execution,
     folder: Path,
     model_folders: dict[str, Path | None],
-    luggage: Luggage,
+    payload: Payload,
     describe: Describe,
     number: int,
 ) -> None:
     """One job of a Hydra launcher. It has a journal of its own, which the parent reads."""
-    luggage.unpack()
+    payload.unpack()
     own = Journal(folder / "jobs" / str(number))
     for trial, result in run_on_workers(jobs[number], how):
         _keep(trial, result, model_folders[trial.key], describe)

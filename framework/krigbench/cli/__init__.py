@@ -9,8 +9,7 @@ import traceback
 from collections.abc import Sequence
 
 from krigbench.cli.tasks import TASKS
-from krigbench.data.errors import InputError, Interrupted
-from krigbench.data.faults import wants_tracebacks
+from krigbench.data.errors import InputError, Interrupted, wants_tracebacks
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -8,21 +8,20 @@ from krigbench.acquire.regret import challenge_of
 from krigbench.acquire.simulators.functions import Function, Reference, called_with, find, posed
 from krigbench.acquire.simulators.program import Program
 from krigbench.acquire.simulators.running import Simulator
-from krigbench.bench.code import code_digest
-from krigbench.bench.ledger import Terms
-from krigbench.bench.plan import Spec, checked_problem
-from krigbench.bench.settings import Command, SimulatorKeys
-from krigbench.bench.strategies import Strategy, read_strategies, usual_budget
-from krigbench.cli.aims import Aimed, read_aims
+from krigbench.bench.driving.ledger import Terms
+from krigbench.bench.plan.code import code_digest
+from krigbench.bench.plan.settings import Command, SimulatorKeys
+from krigbench.bench.plan.strategies import Strategy, read_strategies, usual_budget
+from krigbench.bench.plan.trials import Spec, checked_problem
 from krigbench.cli.evidence import told_runs
+from krigbench.cli.objectives import Aimed, read_aims
 from krigbench.cli.sheets import READING_KEYS
-from krigbench.data.errors import InputError, listing
-from krigbench.data.faults import contained
+from krigbench.data.errors import InputError, contained, listing
 from krigbench.data.limits import check_campaign, check_count
 from krigbench.data.problem import Problem
 from krigbench.data.space import Input, Space
-from krigbench.data.tables import read_ranges
 from krigbench.plugin.problems import problem
+from krigbench.tables import read_ranges
 
 _TABLE_KEYS = ("train", "status", *READING_KEYS)
 _HOW = 'Add "simulator.command=./solve {a} {b}" or simulator.function=file.py:name.'

@@ -1,19 +1,21 @@
-"""task=list and --help: the keys, plugins and experiments, as the code and conf/ declare them."""
+"""--help, task=list and task=examples: what there is, as the code and conf/ declare them."""
 
 import itertools
+import shutil
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
-from krigbench.bench.defaults import config_folder, shipped_defaults
-from krigbench.bench.labels import as_text
-from krigbench.bench.plan import FIT_KEYS
-from krigbench.bench.settings import GROUPS, KEYS, Command
+from krigbench.bench.plan.defaults import config_folder, shipped_defaults, shipped_folder
+from krigbench.bench.plan.labels import as_text
+from krigbench.bench.plan.settings import GROUPS, KEYS, Command
+from krigbench.bench.plan.trials import FIT_KEYS
 from krigbench.cli.composing import config_files, searched_folders
 from krigbench.cli.tasks import TASKS
-from krigbench.data.errors import unknown
+from krigbench.data.errors import listing, unknown
 from krigbench.plugin import registry
 from krigbench.plugin.options import REQUIRED, plain
+from krigbench.report import terminal
 
 _WIDTH = 100
 _INDENT = " " * 21
@@ -110,3 +112,20 @@ def _show(name: str, summary: str) -> None:
 
 def _filled(words: Sequence[str], indent: str = "  ") -> str:
     return textwrap.fill("  ".join(words), _WIDTH, initial_indent=indent, subsequent_indent=indent)
+
+
+def run_examples(command: Command) -> int:
+    folder = Path(command.settings.out or "examples")
+    folder.mkdir(parents=True, exist_ok=True)
+    shipped = sorted(shipped_folder("examples", "runs.csv").glob("*.*"))
+    kept = [file.name for file in shipped if (folder / file.name).exists()]
+    copied = [file for file in shipped if file.name not in kept]
+    for file in copied:
+        shutil.copy(file, folder)
+    lines = {
+        "Copied": copied and f"to {folder}: {listing(file.name for file in copied)}",
+        "Kept": kept and f"as they were in {folder}: {listing(kept)}",
+        "Next": f"predictor=auto problem=table problem.train={folder / 'runs.csv'}",
+    }
+    terminal.show_lines((label, str(text)) for label, text in lines.items() if text)
+    return 0

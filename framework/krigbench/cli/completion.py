@@ -14,9 +14,9 @@ from typing import Literal, get_args, get_origin
 from hydra.core.plugins import Plugins
 from hydra.plugins.completion_plugin import CompletionPlugin
 
-from krigbench.bench.defaults import config_folder, group_node, shipped_defaults
-from krigbench.bench.plan import FIT_KEYS
-from krigbench.bench.settings import GROUPS, KEYS
+from krigbench.bench.plan.defaults import config_folder, group_node, shipped_defaults
+from krigbench.bench.plan.settings import GROUPS, KEYS
+from krigbench.bench.plan.trials import FIT_KEYS
 from krigbench.cli.catalogue import kinds
 from krigbench.cli.composing import EXPERIMENT, Composer, config_files
 from krigbench.cli.tasks import TASKS

@@ -20,8 +20,8 @@ from hydra.core.override_parser.types import Override, QuotedString
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from krigbench.bench.defaults import Tree, config_folder, group_node, shipped_defaults
-from krigbench.bench.settings import GROUPS, KEYS, PLUGIN_GROUPS, SWEEPABLE
+from krigbench.bench.plan.defaults import Tree, config_folder, group_node, shipped_defaults
+from krigbench.bench.plan.settings import GROUPS, KEYS, PLUGIN_GROUPS, SWEEPABLE
 from krigbench.cli import hydra_private
 from krigbench.cli.overrides import key_of, root_of, to_override
 from krigbench.data.errors import InputError, unknown

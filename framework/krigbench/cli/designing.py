@@ -6,24 +6,23 @@ from itertools import pairwise
 
 import numpy as np
 
-from krigbench.acquire.region import Region
-from krigbench.acquire.ruled_design import within
-from krigbench.bench.folder import output_folder
-from krigbench.bench.plan import RUNS_PER_INPUT, checked_spec
-from krigbench.bench.settings import Command
-from krigbench.cli import terminal
-from krigbench.cli.aims import read_aims
+from krigbench.acquire.ruled_design import Region, within
+from krigbench.bench.output.folder import output_folder
+from krigbench.bench.plan.settings import Command
+from krigbench.bench.plan.trials import RUNS_PER_INPUT, checked_spec
+from krigbench.cli.objectives import read_aims
 from krigbench.cli.sheets import apart, reading_options
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import MAX_FIDELITIES
 from krigbench.data.problem import Problem
 from krigbench.data.space import Input, Space
-from krigbench.data.tables import read_ranges, write_csv
-from krigbench.data.tables.numerals import is_word
 from krigbench.plugin import designs
 from krigbench.plugin.problems import problem
+from krigbench.report import terminal
 from krigbench.report.wording import counted
+from krigbench.tables import read_ranges, write_csv
+from krigbench.tables.numerals import is_word
 
 _HOW_TO_GO_ON = (
     "task=suggest problem.train=FILE, with these same inputs and aims, picks the next runs"

@@ -10,22 +10,22 @@ import numpy as np
 import yaml
 
 from krigbench.acquire.suggest import position
-from krigbench.bench.plan import Spec, checked_predictor, checked_spec
-from krigbench.bench.provenance import FOLDER, read_provenance
-from krigbench.bench.settings import Command
+from krigbench.bench.output.provenance import FOLDER, read_provenance
+from krigbench.bench.plan.settings import Command
+from krigbench.bench.plan.trials import Spec, checked_predictor, checked_spec
 from krigbench.cli.sheets import READING_KEYS
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, listing
-from krigbench.data.extras import level_of
+from krigbench.data.preparing import level_of
 from krigbench.data.problem import Problem
 from krigbench.data.space import Space
-from krigbench.data.tables import read_table
-from krigbench.data.tables.reading import ReadingOptions
-from krigbench.data.tables.table import TableFile
-from krigbench.models.fitting import fit_sample
+from krigbench.models.fitting.fit import fit_sample
+from krigbench.models.loading import load
 from krigbench.models.model import Model
-from krigbench.models.storage import load
 from krigbench.plugin.problems import problems
+from krigbench.tables import read_table
+from krigbench.tables.reading import ReadingOptions
+from krigbench.tables.table import TableFile
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from krigbench.bench.folder import output_folder
-from krigbench.bench.settings import Command
-from krigbench.cli import terminal
+from krigbench.bench.output.folder import output_folder
+from krigbench.bench.plan.settings import Command
 from krigbench.data.errors import listing
 from krigbench.data.files import atomic_write
 from krigbench.models.export import export
 from krigbench.models.export.checking import TOLERANCE, Agreement
-from krigbench.models.storage import load
+from krigbench.models.loading import load
+from krigbench.report import terminal
 
 _CALLS = {
     "python": "from model import predict; predict(point)",

@@ -1,22 +1,9 @@
-"""task=fit: one run, or a sweep of trials, with its report and what is printed on the way."""
+"""task=fit: one run, or a sweep of trials."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
-
-from krigbench.bench import labels
-from krigbench.bench.settings import Command
-from krigbench.bench.sweep import Sweep, open_sweep
-from krigbench.bench.trials import Result, Trial
-from krigbench.cli import terminal
-from krigbench.cli.logbook import finish_logging
-from krigbench.cli.reporting import describe_run, describe_sweep, score_lines
-from krigbench.data.errors import InputError, listing
-from krigbench.data.faults import FULL_ERROR, wants_tracebacks
-from krigbench.report.curves import curve_lines
-from krigbench.report.verdict import curve_verdict, ranking_lines, verdict_lines
-from krigbench.report.wording import counted, model_lines
-
-Show = Callable[[Iterable[tuple[str, str]]], None]
+from krigbench.bench.plan.settings import Command
+from krigbench.data.errors import InputError
+from krigbench.report import terminal
+from krigbench.report.narration import run_and_report
 
 
 def run_fit(command: Command) -> int:
@@ -24,56 +11,3 @@ def run_fit(command: Command) -> int:
     if not sweep.compares and sweep.statuses["skipped"] == len(sweep.trials):
         raise InputError(f"No response was fitted. {next(sweep.rows())['reason']}")
     return int(bool(sweep.statuses["failed"] or sweep.faults))
-
-
-def run_and_report(command: Command, show: Show, with_scores: bool) -> Sweep:
-    """`with_scores` prints a single run's summary, or a sweep's leaderboard."""
-    describe = partial(describe_run, plot_format=command.settings.plot_format)
-    with open_sweep(command, describe) as sweep:
-        total, done = len(sweep.trials), len(sweep.journal.done)
-        show([*_opening(sweep), *sweep.notes])
-        with terminal.Progress("Trials", total, done) as progress:
-
-            def watch(trial: Trial, result: Result) -> None:
-                if with_scores and not sweep.compares:
-                    show(_summary(sweep, trial, result))
-                progress.advance()
-
-            sweep.run(watch)
-        comparison = None
-        if sweep.compares or not (sweep.alone and sweep.statuses["ok"]):
-            comparison = describe_sweep(sweep.table, sweep.settings, with_scores and sweep.compares)
-        written = (sweep.table.name, "report.html", "model.npz", "models")
-        files = listing(name for name in written if (sweep.folder / name).exists())
-        show([("Files", f"{sweep.folder}: {files}")])
-        sweep.log.end(sweep.statuses, sweep.folder, comparison if sweep.compares else None)
-        finish_logging(sweep.tracker)
-        show(sweep.tracker.directions)
-    if sweep.tracker.fault:
-        sweep.faults.append(f"MLflow logging failed: {sweep.tracker.fault}\n{sweep.how_to_resume}")
-    for fault in sweep.faults:
-        terminal.warn(fault)
-    if sweep.raised and not wants_tracebacks():
-        terminal.warn(f"To see the traceback, run it afresh with the variable {FULL_ERROR}=1.")
-    return sweep
-
-
-def _opening(sweep: Sweep) -> list[tuple[str, str]]:
-    title = labels.run_name(labels.parameters(next(iter(sweep.trials.values()))))
-    lines = [("Run", title) if sweep.alone else ("Trials", f"{len(sweep.trials):,}")]
-    if sweep.journal.done:
-        lines.append(("Resuming", f"{counted(len(sweep.missing), 'trial')} left"))
-    return lines
-
-
-def _summary(sweep: Sweep, trial: Trial, result: Result) -> list[tuple[str, str]]:
-    model, row = result.model, labels.parameters(trial) | result.row
-    lines = score_lines(row)
-    if model and model.runs.targets:
-        lines = [*curve_verdict(model, row), *lines, *curve_lines(model)]
-    elif model:
-        verdict = verdict_lines(model, row, result.outcome.errors if result.outcome else None)
-        lines = [*verdict, *lines, *ranking_lines(model), *model_lines(model)]
-    if result.model and not sweep.alone:
-        lines.append(("Model", str(sweep.model_folder(trial))))
-    return lines

@@ -15,7 +15,7 @@ from omegaconf import Container, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from krigbench.bench.settings import (
+from krigbench.bench.plan.settings import (
     Command,
     check_cell,
     read_settings,

@@ -6,29 +6,30 @@ from pathlib import Path
 
 from krigbench.acquire.regret import LEAST_REGRET, regret
 from krigbench.acquire.simulators.program import Program
-from krigbench.bench import journal
-from krigbench.bench.dispatch import open_workers
-from krigbench.bench.driving import Drive
-from krigbench.bench.folder import output_folder, remove
-from krigbench.bench.history import History
-from krigbench.bench.ledger import RUN_FOLDERS, RUNS, Ledger, Run, remove_run_folders
-from krigbench.bench.plan import checked_spec
-from krigbench.bench.settings import Command
+from krigbench.acquire.simulators.running import INPUTS
+from krigbench.bench.driving.drive import Drive
+from krigbench.bench.driving.history import History
+from krigbench.bench.driving.ledger import RUN_FOLDERS, RUNS, Ledger, Run
+from krigbench.bench.output import journal
+from krigbench.bench.output.folder import final, output_folder, remove, replace_earlier
+from krigbench.bench.plan.settings import Command
+from krigbench.bench.plan.trials import checked_spec
 from krigbench.bench.tracking.campaign_log import CampaignLog
 from krigbench.bench.tracking.place import Place
 from krigbench.bench.tracking.tracker import Tracker
-from krigbench.cli import terminal
+from krigbench.bench.workers.dispatch import open_workers
 from krigbench.cli.assignment import Assignment, read_assignment
 from krigbench.cli.fitting import run_fit
-from krigbench.cli.logbook import finish_logging
-from krigbench.cli.reporting import publish
 from krigbench.cli.sheets import apart
 from krigbench.data.errors import InputError, Interrupted, listing
-from krigbench.data.tables import write_csv
 from krigbench.plugin.blocks import Text
 from krigbench.report import campaign as wording
+from krigbench.report import terminal
 from krigbench.report.campaign_plots import NAMES as PLOTS
+from krigbench.report.narration import finish_logging
+from krigbench.report.publishing import publish
 from krigbench.report.wording import counted
+from krigbench.tables import write_csv
 
 _TABLES = _RUNS, _BEST = "runs.csv", "best.csv"
 _OF_THE_END = (
@@ -37,6 +38,7 @@ _OF_THE_END = (
     *(f"plots/{name}.{kind}" for name in PLOTS for kind in ("png", "pdf", "svg")),
 )
 _FILES = (_RUNS, journal.NAME, *_OF_THE_END)
+_RUN_INPUTS = f"{RUN_FOLDERS}/{INPUTS}"  # which tells a run's folder from one of the user's
 # Unless the user sets n_jobs, the budget takes this many rounds or more: runs that are made side by
 # side cannot learn from each other.
 _LEAST_ROUNDS = 10
@@ -93,9 +95,6 @@ def _make_runs(command: Command, job: Assignment, drive: Drive, log: CampaignLog
     # A program is given its time limit, so that it is asked to end before it is killed.
     time_limit = None if isinstance(job.simulator, Program) else settings.timeout
     with open_workers(backend, settings.n_jobs, time_limit, one_thread=False) as workers:
-        if settings.overwrite:
-            remove(ledger.folder, [journal.NAME])
-            remove_run_folders(ledger.folder)
         remove(ledger.folder, _OF_THE_END)  # which would be out of date if this command stopped
         ledger.begin()
         keys = {**job.terms.identity, **vars(job.strategy), "budget": job.budget}
@@ -144,6 +143,8 @@ def _conclude(command: Command, job: Assignment, ledger: Ledger, log: CampaignLo
     terminal.show_lines(lines)
     _write(folder / _RUNS, history, history.in_order)
     _write(folder / _BEST, history, best)
+    made = [f"{RUNS}/{path.parent.name}/" for path in final(folder).glob(_RUN_INPUTS)]
+    folder = replace_earlier(folder, [*_FILES, *made], journal.NAME)
     terminal.show_lines([("Files", f"{folder}: {listing([*_TABLES, 'report.html', RUNS])}")])
     summary = [*(Text(text) for _, text in lines), *wording.best_table(history, best, brief=True)]
     log.end(history, folder, _TABLES, summary)
@@ -158,5 +159,5 @@ def _write(path: Path, history: History, rows: Sequence[int]) -> None:
 def _how_to_resume(drive: Drive) -> str:
     return (
         f"{len(drive.ledger.runs):,} of {drive.budget:,} runs are on disk. Repeat the command "
-        f'with resume=true "out={drive.ledger.folder}" to do the rest.'
+        f'with resume=true "out={final(drive.ledger.folder)}" to do the rest.'
     )

@@ -8,9 +8,9 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 
-from krigbench.bench.defaults import shipped_defaults
-from krigbench.bench.provenance import without_interpolation
-from krigbench.bench.settings import GROUPS, KEYS, SWEEPABLE, Settings
+from krigbench.bench.output.provenance import without_interpolation
+from krigbench.bench.plan.defaults import shipped_defaults
+from krigbench.bench.plan.settings import GROUPS, KEYS, SWEEPABLE, Settings
 from krigbench.data.errors import InputError, unknown
 from krigbench.plugin.options import options_of
 

@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from krigbench.bench.folder import output_folder
-from krigbench.bench.settings import Command
-from krigbench.cli import terminal
+from krigbench.bench.output.folder import output_folder
+from krigbench.bench.plan.settings import Command
 from krigbench.cli.sheets import apart, reading_options, show_first_rows
 from krigbench.data.errors import listing
-from krigbench.data.extras import level_of
-from krigbench.data.tables import read_points, write_csv
+from krigbench.data.preparing import level_of
+from krigbench.models.loading import load
 from krigbench.models.model import Model, check_level
 from krigbench.models.several import SeveralModel
-from krigbench.models.storage import load
 from krigbench.models.variances import variance_name, with_variance
+from krigbench.report import terminal
 from krigbench.report.wording import counted
+from krigbench.tables import read_points, write_csv
 
 _STATED = ("mean", "sd", "lower", "upper")
 

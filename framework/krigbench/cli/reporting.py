@@ -1,99 +1,21 @@
-"""Writing the report of a run or a sweep, and task=report, which writes one again."""
+"""task=report: the report of stored results, written again."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-from krigbench.bench import labels, results
-from krigbench.bench.comparison.metrics import own_metrics
-from krigbench.bench.folder import output_folder, remove
-from krigbench.bench.provenance import provenance_blocks
-from krigbench.bench.settings import Command, Settings
+from krigbench.bench.output import results
+from krigbench.bench.output.folder import output_folder, remove
+from krigbench.bench.plan.settings import Command, Settings
 from krigbench.bench.sweep import COMPARISON_FILES
 from krigbench.bench.tracking.place import Place
-from krigbench.bench.trials import Row
-from krigbench.cli import terminal
-from krigbench.data.errors import InputError, listing
-from krigbench.models.model import Model
-from krigbench.models.storage import load
-from krigbench.plugin.blocks import Block, format_cell
-from krigbench.plugin.scoring import Outcome
-from krigbench.report.wording import counted, number
-
-if TYPE_CHECKING:
-    from krigbench.bench.comparison.standings import Comparison
-
-# pandas and Matplotlib are imported inside the functions, after what needs neither.
-
-
-def score_lines(row: Row) -> list[tuple[str, str]]:
-    if row["status"] != "ok":
-        return [(row["status"].capitalize(), f"{row['target']}: {row['reason']}")]
-    if "rmspe" not in row:
-        return [("Test", "no test set, so no AEE or RMSPE; folds=5 cross-validates the whole fit")]
-    coverage = "the predictor gives no intervals"
-    if format_cell(row.get("coverage95")):
-        coverage = f"{row['coverage95']:.0%} of the responses lie in their 95% interval"
-        both = [name for name in ("classic", "calibrated") if name != row.get("variance")]
-        coverage += "".join(
-            f"; {row[f'{name}_coverage95']:.0%} with variance={name}"
-            for name in both
-            if format_cell(row.get(f"{name}_coverage95"))
-        )
-    return [
-        ("AEE", f"{number(row['aee'])} ({row['scored_on']})"),
-        ("RMSPE", number(row["rmspe"])),
-        ("Coverage", coverage),
-        *((name, number(row[name])) for name in own_metrics() if format_cell(row.get(name))),
-    ]
-
-
-def publish(
-    folder: Path,
-    title: str,
-    blocks: Sequence[Block],
-    plot_format: str = "png",
-    sources: Sequence[Path] = (),
-) -> None:
-    """`sources` are the folders that the results come from, if not this one."""
-    from krigbench.report.page import write_exports, write_page
-
-    write_page(folder / "report.html", title, [*blocks, *provenance_blocks(*sources or [folder])])
-    write_exports(folder, blocks, plot_format)
-
-
-def describe_run(
-    model: Model,
-    row: Row,
-    outcome: Outcome | None,
-    folder: Path,
-    plot_format: str = "png",
-    sources: Sequence[Path] = (),
-) -> None:
-    from krigbench.report.single import run_blocks
-
-    tested = (outcome.observed, outcome.forecast) if outcome else None
-    publish(folder, labels.run_name(row), run_blocks(model, row, tested), plot_format, sources)
-
-
-def describe_sweep(table: Path, settings: Settings, show: bool) -> Comparison:
-    """Write the report beside a sweep's table of results."""
-    from krigbench.bench.comparison.standings import Comparison
-
-    frame = results.read_frame(table, for_report=True)
-    try:
-        comparison = Comparison(frame, settings.rank_by, settings.baseline)
-    except InputError:  # the baseline names a design where methods are compared, or the reverse
-        comparison = Comparison(frame, settings.rank_by)
-    _compare(comparison, table.parent, settings, show)
-    return comparison
+from krigbench.bench.trials.trial import Row
+from krigbench.models.loading import load
+from krigbench.report import terminal
+from krigbench.report.publishing import describe_run, report_comparison
 
 
 def run_report(command: Command) -> int:
     from krigbench.bench.comparison.standings import Comparison
-    from krigbench.bench.joining import find_results, join_results
+    from krigbench.bench.output.joining import find_results, join_results
 
     settings = command.settings
     own = settings.out if settings.out and Path(settings.out, results.NAME).is_file() else None
@@ -112,7 +34,7 @@ def run_report(command: Command) -> int:
             describe_run(load(sources[0]), row, None, folder, settings.plot_format, sources)
         else:
             remove(folder, COMPARISON_FILES)
-            _compare(comparison, folder, settings, True, sources)
+            report_comparison(comparison, folder, settings, True, sources)
         if not paths:
             results.write_results(folder, lambda: rows)
         terminal.show_lines([("Report", str(folder / "report.html"))])
@@ -123,34 +45,3 @@ def _logged_rows(settings: Settings) -> list[Row]:
     from krigbench.bench.tracking.reading import read_experiment
 
     return read_experiment(Place.of(settings.tracking.experiment))
-
-
-def _compare(
-    comparison: Comparison,
-    folder: Path,
-    settings: Settings,
-    show: bool,
-    sources: Sequence[Path] = (),
-) -> None:
-    from krigbench.report.sweep import sweep_blocks, terminal_blocks
-
-    if show:
-        terminal.show_blocks(terminal_blocks(comparison))
-    if joined := _joined_model(comparison, sources or [folder]):
-        from krigbench.report.several import several_blocks
-
-        title = f"{comparison.methods[0]} · {listing(joined[0].responses, 4)}"
-        return publish(folder, title, several_blocks(*joined), settings.plot_format, sources)
-    title = f"Comparison of {counted(len(comparison.trials), 'trial')}"
-    publish(folder, title, sweep_blocks(comparison), settings.plot_format, sources)
-
-
-def _joined_model(
-    comparison: Comparison, sources: Sequence[Path]
-) -> tuple[Model, list[Row]] | None:
-    """The one model of a table's targets, with their results. Such trials compare nothing."""
-    file, table = sources[0] / "model.npz", sources[0] / results.NAME
-    if len(sources) > 1 or len(comparison.methods) > 1 or not (file.is_file() and table.is_file()):
-        return None
-    model, rows = load(file, strict=False), results.read_results(table)
-    return (model, rows) if tuple(row.get("target") for row in rows) == model.runs.targets else None

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from typing import Any
 
-from krigbench.bench.settings import Command
-from krigbench.cli import terminal
+from krigbench.bench.plan.settings import Command
 from krigbench.data.arrays import fold_name
 from krigbench.data.errors import InputError, unknown
 from krigbench.plugin.blocks import Table
+from krigbench.report import terminal
 
 READING_KEYS = ("encoding", "delimiter", "decimal", "header", "sheet")
 _SHOWN_ROWS, _SHOWN_COLUMNS = 10, 12

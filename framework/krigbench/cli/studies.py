@@ -7,24 +7,23 @@ from collections import Counter
 from contextlib import closing
 from pathlib import Path
 
-from krigbench.bench.defaults import shipped_defaults
-from krigbench.bench.folder import output_folder, remove
-from krigbench.bench.plan import Cell, checked_spec
-from krigbench.bench.settings import Command, Tracking
+from krigbench.bench.markup import markdown
+from krigbench.bench.output.folder import output_folder, remove
+from krigbench.bench.plan.defaults import shipped_defaults
+from krigbench.bench.plan.settings import Command, Tracking
+from krigbench.bench.plan.trials import Cell, checked_spec
 from krigbench.bench.tracking.place import Place
 from krigbench.bench.tracking.sweep_log import provenance_tags
 from krigbench.bench.tracking.tracker import Tracker
-from krigbench.bench.trials import Spec
-from krigbench.cli import terminal
-from krigbench.cli.logbook import finish_logging
-from krigbench.cli.reporting import publish
-from krigbench.data.errors import InputError
-from krigbench.data.faults import explain, wants_tracebacks
-from krigbench.data.tables import write_csv
+from krigbench.bench.trials.trial import Spec
+from krigbench.data.errors import InputError, explain, wants_tracebacks
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Table, Text
-from krigbench.plugin.markup import markdown
 from krigbench.plugin.studies import Context, Findings
+from krigbench.report import terminal
+from krigbench.report.narration import finish_logging
+from krigbench.report.publishing import publish
+from krigbench.tables import write_csv
 
 FILES = (
     "report.html",

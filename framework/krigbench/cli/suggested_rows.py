@@ -11,8 +11,8 @@ from krigbench.cli.evidence import Evidence
 from krigbench.cli.sheets import apart
 from krigbench.data.arrays import Array
 from krigbench.data.space import Space
-from krigbench.data.tables import suggested
-from krigbench.data.tables.table import TableFile
+from krigbench.tables import suggested
+from krigbench.tables.table import TableFile
 
 SEEK_OPTIMA = ("improvement", "bootstrap_improvement", "hypervolume")
 _MEAN_DIGITS, _SD_DIGITS = 6, 4

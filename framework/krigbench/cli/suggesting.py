@@ -5,25 +5,25 @@ from collections.abc import Sequence
 import numpy as np
 
 from krigbench.acquire import suggest
-from krigbench.acquire.habits import mixture_rule, with_whole_numbers
+from krigbench.acquire.inferred import mixture_rule, with_whole_numbers
 from krigbench.acquire.picking import Pick, Picker, check_batch, choose_acquisition
 from krigbench.acquire.region import Region
-from krigbench.bench.folder import output_folder
-from krigbench.bench.settings import Command
-from krigbench.cli import terminal
-from krigbench.cli.aims import Aimed, read_aims
+from krigbench.bench.output.folder import output_folder
+from krigbench.bench.plan.settings import Command
 from krigbench.cli.evidence import Evidence, gather
+from krigbench.cli.objectives import Aimed, read_aims
 from krigbench.cli.sheets import READING_KEYS, apart, reading_options, show_first_rows
 from krigbench.cli.suggested_rows import SEEK_OPTIMA, dialect, forecasts, own_columns
-from krigbench.data.aims import Aims
 from krigbench.data.errors import InputError, listing
+from krigbench.data.objectives import Aims
 from krigbench.data.space import Space
-from krigbench.data.tables import read_ranges, write_csv
 from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import format_cell
+from krigbench.report import terminal
 from krigbench.report.campaign import aims_in_words
 from krigbench.report.wording import counted
+from krigbench.tables import read_ranges, write_csv
 
 
 def run_suggest(command: Command) -> int:

@@ -32,5 +32,5 @@ TASKS = {
     "report": Task("reporting.run_report", "task=report results=DIR"),
     "study": Task("studies.run_studies", "study=sealing", sweeps=True),
     "list": Task("catalogue.run_list", "task=list kind=predictor"),
-    "examples": Task("examples.run_examples", "task=examples"),
+    "examples": Task("catalogue.run_examples", "task=examples"),
 }

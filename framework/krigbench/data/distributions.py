@@ -1,49 +1,55 @@
-"""How each input scatters in use, read from a line of text or from a table."""
+"""How each input scatters in use."""
 
 import inspect
 import math
-import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.space import Input, Space
-from krigbench.data.tables.distributions_file import read_distributions_file
 
 EXAMPLE = "load:normal:100:10,width:uniform:1:2,alloy:steel=0.7/brass=0.3"
 _RAREST = 1e-9  # the probability of the most extreme value that is drawn
 _SUM_SLACK = 0.011  # lets three thirds be written as 0.33
 
 
+def _scipy() -> Any:
+    """Imported late: it takes longer than a small fit, and most commands need none of it."""
+    from scipy import stats
+
+    return stats
+
+
 def _lognormal(mean: float, sd: float) -> object:
     ratio = 1 + (sd / mean) ** 2
-    return stats.lognorm(math.sqrt(math.log(ratio)), scale=mean / math.sqrt(ratio) if sd > 0 else 0)
+    return _scipy().lognorm(
+        math.sqrt(math.log(ratio)), scale=mean / math.sqrt(ratio) if sd > 0 else 0
+    )
 
 
 def _gumbel(mean: float, sd: float) -> object:
     scale = sd * math.sqrt(6) / math.pi
-    return stats.gumbel_r(mean - np.euler_gamma * scale, scale)
+    return _scipy().gumbel_r(mean - np.euler_gamma * scale, scale)
 
 
 # Each gives one of SciPy's distributions.
 FAMILIES: dict[str, Callable[..., Any]] = {
-    "normal": lambda mean, sd: stats.norm(mean, sd),
+    "normal": lambda mean, sd: _scipy().norm(mean, sd),
     "lognormal": _lognormal,
-    "uniform": lambda low, high: stats.uniform(low, high - low),
-    "loguniform": lambda low, high: stats.loguniform(low, high),
-    "triangular": lambda low, mode, high: stats.triang(
+    "uniform": lambda low, high: _scipy().uniform(low, high - low),
+    "loguniform": lambda low, high: _scipy().loguniform(low, high),
+    "triangular": lambda low, mode, high: _scipy().triang(
         (mode - low) / (high - low), low, high - low
     ),
-    "weibull": lambda shape, scale: stats.weibull_min(shape, scale=scale),
+    "weibull": lambda shape, scale: _scipy().weibull_min(shape, scale=scale),
     "gumbel": _gumbel,
 }
-_NUMBERS = {family: list(inspect.signature(law).parameters) for family, law in FAMILIES.items()}
+NUMBERS = {family: list(inspect.signature(law).parameters) for family, law in FAMILIES.items()}
 
 
 @dataclass(frozen=True)
@@ -66,42 +72,36 @@ def draw(distributions: Sequence[Distribution], V: Array) -> Array:
     )
 
 
-def read_distributions(
-    given: str, space: Space, notes: list[str] | None = None, **options: Any
-) -> list[Distribution]:
-    """One for each input. An input that is left out is spread evenly over its range."""
-    if os.path.isfile(given):
-        notes = [] if notes is None else notes
-        items = read_distributions_file(given, space, _NUMBERS, notes, **options)
-    elif ":" not in given:
-        raise InputError(f"There is no file {given}. Name one, or write distributions={EXAMPLE}.")
-    else:
-        items = [_cells(item, space) for item in _items(given, space)]
+def distributions_of(space: Space, given: Iterable[tuple[str, Any]]) -> list[Distribution]:
+    """One for each input. An input that is left out is spread evenly over its range.
+
+    Each name comes with a frozen SciPy distribution, a value, the labels' probabilities, or the
+    words that the command line takes.
+    """
     inputs, found = {fold_name(each.name): each for each in space.inputs}, {}
-    for name, *cells in items:
+    for name, stated in given:
         if (each := inputs.get(fold_name(name))) is None:
             raise unknown("input", name, space.names)
-        if each.name in found or not cells:
+        if each.name in found or (isinstance(stated, list) and not stated):
             raise InputError(f"Give {each.name!r} exactly one distribution, as in {EXAMPLE}.")
-        cells = [cell.strip() for cell in cells]
-        found[each.name] = _of_labels(each, cells) if each.levels else _of_numbers(each, cells)
-    return [found.get(each.name) or _left_out(each) for each in space.inputs]
+        if isinstance(stated, Mapping):
+            stated = "/".join(f"{label}={share:.12f}" for label, share in stated.items())
+        if hasattr(stated, "ppf") and not each.levels:
+            found[each.name] = _checked(each, _of_scipy(each, stated))
+        else:
+            cells = list(map(str, stated)) if isinstance(stated, list) else str(stated).split(":")
+            found[each.name] = _of_labels(each, cells) if each.levels else _of_numbers(each, cells)
+    return [found.get(each.name) or left_out(each) for each in space.inputs]
 
 
-def _items(text: str, space: Space) -> list[str]:
-    """Split at the commas that are no part of a name or a label."""
-    words = [word for each in space.inputs for word in (each.name, *each.levels) if "," in word]
-    item = "|".join([*map(re.escape, sorted(words, key=len, reverse=True)), "[^,]"])
-    return [found.strip() for found in re.findall(f"(?:{item})+", text) if found.strip()]
+def _of_scipy(each: Input, law: Any) -> Distribution:
+    if not hasattr(law, "dist"):
+        raise InputError(f"Give the distribution of {each.name!r} its numbers, as in norm(5, 1).")
+    words = f"{law.dist.name} with mean {law.mean():.4g}, sd {law.std():.4g}"
+    return Distribution((lambda v: np.round(law.ppf(v))) if each.kind == "int" else law.ppf, words)
 
 
-def _cells(item: str, space: Space) -> list[str]:
-    names = [name for name in space.names if item.startswith(f"{name}:")]
-    name = max(names, key=len, default=item.partition(":")[0])
-    return [name, *item[len(name) + 1 :].split(":")]
-
-
-def _left_out(each: Input) -> Distribution:
+def left_out(each: Input) -> Distribution:
     ends = f"from {each.low:.4g} to {each.high:.4g}"
     words = {"label": "all labels equally likely", "log": f"loguniform {ends}"}
     fixed = f"fixed at {each.low:g}" if each.low == each.high else None
@@ -130,9 +130,11 @@ def _of_labels(each: Input, cells: list[str]) -> Distribution:
 def _of_numbers(each: Input, cells: list[str]) -> Distribution:
     if len(cells) == 1 and cells[0].lower() not in FAMILIES:
         value = _number(each, cells[0])
-        found = Distribution(lambda v: np.full(len(v), value), f"fixed at {value:g}")
-    else:
-        found = _of_family(each, cells[0].lower(), cells[1:])
+        return _checked(each, Distribution(lambda v: np.full(len(v), value), f"fixed at {value:g}"))
+    return _checked(each, _of_family(each, cells[0].lower(), cells[1:]))
+
+
+def _checked(each: Input, found: Distribution) -> Distribution:
     with np.errstate(invalid="ignore"):
         ends = found.quantile(np.array([_RAREST, 1 - _RAREST]))
     if not np.isfinite(ends).all():
@@ -150,7 +152,7 @@ def _of_numbers(each: Input, cells: list[str]) -> Distribution:
 def _of_family(each: Input, family: str, cells: list[str]) -> Distribution:
     if family not in FAMILIES:
         raise unknown(f"distribution of {each.name!r}:", family, FAMILIES)
-    names = _NUMBERS[family]
+    names = NUMBERS[family]
     if len(cells) not in (len(names), len(names) + 2):
         raise InputError(
             f"{family} takes {listing(names)}, as in {':'.join([each.name, family, *names])}, "
@@ -166,7 +168,7 @@ def _of_family(each: Input, family: str, cells: list[str]) -> Distribution:
     try:
         law = FAMILIES[family](*own)
     except ZeroDivisionError:
-        law = stats.norm(math.nan)
+        law = _scipy().norm(math.nan)
     low, high = law.cdf(cut) if cut else (0.0, 1.0)
 
     def quantile(v: Array) -> Array:

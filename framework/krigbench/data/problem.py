@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from krigbench.data.aims import Challenge
 from krigbench.data.arrays import Array, Points, as_floats
 from krigbench.data.errors import InputError
-from krigbench.data.observations import Observations
+from krigbench.data.objectives import Challenge
+from krigbench.data.runs import Observations
 from krigbench.data.space import Kind, Ranges, Space
 
 

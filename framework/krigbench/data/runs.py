@@ -1,19 +1,41 @@
 """What a predictor is fitted to: runs that have been checked and cleaned."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from krigbench.data.arrays import Array, Indices
+from krigbench.data.arrays import Array, Indices, Mask
 from krigbench.data.coding import Coding
 from krigbench.data.errors import listing
 from krigbench.data.limits import MAX_NUMBERS, check_size
-from krigbench.data.origins import Origins
 from krigbench.data.space import Kind, Space
+
+
+@dataclass(frozen=True, eq=False)
+class Origins:
+    runs: Indices  # for each row that the user gave, the run that stands for it, or −1
+    lines: Sequence[int] | None = None  # those rows' numbers in their file
+
+    def take(self, rows: Indices, count: int) -> "Origins":
+        """For these of `count` runs."""
+        places = np.full(count + 1, -1)
+        places[:count][rows] = np.arange(len(places[:count][rows]))
+        return replace(self, runs=places[self.runs])
+
+    def positions(self, run: int) -> list[int]:
+        """In the X that the user gave. A run has several where repeats were merged."""
+        return np.flatnonzero(self.runs == run).tolist()
+
+    def name(self, run: int) -> str:
+        positions = self.positions(run)
+        rows = listing(self.lines[at] if self.lines else at for at in positions)
+        counting = "" if self.lines else " (counting from 0)"
+        return f"{'row' if len(positions) == 1 else 'rows'} {rows}{counting}"
+
 
 Scaling = Literal["unit", "levels", "standard", "none"]
 
@@ -160,3 +182,28 @@ class Runs:
         """That many runs, evenly spaced in y so that row order does not matter."""
         ranked = np.lexsort((((self.unit - 0.5) ** 2).sum(axis=1), self.y))
         return self.take(ranked[np.linspace(0, len(ranked) - 1, size).round().astype(int)])
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """In the user's units. Every field but `failed` has an entry for each row of X."""
+
+    X: Array
+    y: Array
+    lines: tuple[int, ...] | None = None  # each run's row in its file, for messages
+    noise: Array | None = None  # each run's known noise variance
+    failed: Array | None = None  # the inputs of further runs, which gave no response
+    fidelity: Indices | None = None  # the highest is the one to predict
+    gradients: Array | None = None  # of y by each input, with NaN where unknown
+
+    @property
+    def costly(self) -> Mask:
+        """Which runs are of the highest fidelity."""
+        levels = np.zeros(len(self.y)) if self.fidelity is None else self.fidelity
+        return levels == levels.max()
+
+    def take(self, rows: Indices | Mask | slice) -> "Observations":
+        per_run = {f.name: getattr(self, f.name) for f in fields(self) if f.name != "failed"}
+        taken = {name: np.asarray(x)[rows] for name, x in per_run.items() if x is not None}
+        lines = taken.pop("lines", None)
+        return replace(self, **taken, lines=None if lines is None else tuple(lines.tolist()))

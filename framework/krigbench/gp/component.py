@@ -4,6 +4,7 @@ A component is a frozen dataclass that holds only its structure. The values of i
 passed to its methods, so that the search can try many without building anything.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
@@ -47,3 +48,34 @@ class Component:
     def penalty(self, values: Values) -> tuple[float, Slopes]:
         """−2·log density of a prior that joins several parameters, and its derivatives."""
         return 0.0, {}
+
+
+@dataclass(frozen=True)
+class NormalPrior:
+    centre: float
+    sd: float
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        u = (x - self.centre) / self.sd
+        return float(u.dot(u)), u * (2 / self.sd)
+
+
+@dataclass(frozen=True)
+class StudentPrior:
+    """About 0, with three degrees of freedom: heavy tails let an idle input drop out."""
+
+    scale: float
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        width = 3 * self.scale**2
+        spread = x * x + width
+        return 4 * (sum(np.log(spread).tolist()) - len(x) * math.log(width)), 8.0 * x / spread
+
+
+@dataclass(frozen=True)
+class AlikePrior(StudentPrior):
+    """The same about the values' own mean."""
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        cost, slope = super().__call__(x - x.sum() / len(x))
+        return cost, slope - slope.sum() / len(x)

@@ -7,8 +7,8 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
 from krigbench.gp.component import Component, Parameter, Slopes, Values
-from krigbench.gp.response import Response
 from krigbench.gp.state import storable
+from krigbench.gp.transform import Response
 
 _BARELY_NOISY = 1e-3
 

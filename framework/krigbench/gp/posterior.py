@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import erf, erfcx, log_ndtr, logsumexp, ndtr, ndtri
 
 from krigbench.data.arrays import Array, Indices
-from krigbench.gp.response import Response
+from krigbench.gp.transform import Response
 
 LEVEL = 0.95
 _TINY = 1e-300

@@ -11,18 +11,18 @@ from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
 from krigbench.data.runs import Runs, Scaling
 from krigbench.gp.component import Component, Parameter, Values
-from krigbench.gp.covariance import Covariance
-from krigbench.gp.dense import Dense, DenseSolution
+from krigbench.gp.covariances.covariance import Covariance
+from krigbench.gp.covariances.kernel import Kernel
 from krigbench.gp.formula import Formula, Traced, traced
-from krigbench.gp.kernel import Kernel
-from krigbench.gp.kriging_formula import process_formula
 from krigbench.gp.noise import NoiseModel
 from krigbench.gp.posterior import Forecast, Normal, Posterior, Transformed
-from krigbench.gp.response import Response, Standardised, Transform, Untransformed
-from krigbench.gp.solver import Objective, Solution, Solver, System
+from krigbench.gp.solvers.dense import Dense, DenseSolution
+from krigbench.gp.solvers.formulas import process_formula
+from krigbench.gp.solvers.solver import Objective, Solution, Solver, System
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import Facts, Step, Surrogate, normal_draws
 from krigbench.gp.terms import Term, check_terms, model_matrix, term_name, trend_gradient
+from krigbench.gp.transform import Response, Standardised, Transform, Untransformed
 
 
 @storable("process")

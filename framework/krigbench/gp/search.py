@@ -10,13 +10,13 @@ import numpy as np
 
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.progress import announce
-from krigbench.gp.compiled_likelihood import Likelihood, compiled_for
 from krigbench.gp.component import Component, Slopes, Values
+from krigbench.gp.likelihood import Likelihood, compiled_for
 from krigbench.gp.noise import NoiseModel
 from krigbench.gp.process import Process
-from krigbench.gp.response import Response
-from krigbench.gp.solver import Solution, System
+from krigbench.gp.solvers.solver import Solution, System
 from krigbench.gp.terms import independent_terms
+from krigbench.gp.transform import Response
 
 _ROUNDING = 1e-16  # of each entry of R
 _STEP = 1e-4

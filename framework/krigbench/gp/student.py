@@ -8,9 +8,9 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from krigbench.data.arrays import Array
 from krigbench.gp.posterior import Posterior, Transformed
 from krigbench.gp.process import Process
-from krigbench.gp.response import Standardised
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import normal_draws
+from krigbench.gp.transform import Standardised
 
 _FARTHEST = 8.0  # past this normal score the quantiles go on in proportion
 _LEAST_FREEDOM = 3  # with fewer degrees of freedom the variance is infinite

@@ -8,12 +8,11 @@ from scipy.special import stdtrit
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError
-from krigbench.data.seeds import stream
-from krigbench.gp.gls import root_mean_square
-from krigbench.gp.lattice import even_sample
+from krigbench.data.sampling import even_sample, stream
+from krigbench.gp.solvers.gls import root_mean_square
 from krigbench.gp.surrogate import Surrogate
+from krigbench.models.validation import Fit
 from krigbench.plugin import registry
-from krigbench.plugin.variances import Fit
 
 _POINTS = 512
 _UNSEEN = 0.2  # the doubt, as a logarithm, that what no run shows leaves in any estimate

@@ -10,25 +10,31 @@ from typing import Any
 
 import numpy as np
 
+from krigbench.analysis.paths import Paths
+from krigbench.analysis.sensitivity import (
+    DRAWS,
+    Estimate,
+    Sensitivities,
+    plausible_paths,
+    sobol_indices,
+)
 from krigbench.data.arrays import Array, Points, match_columns
 from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.limits import check_count, check_joint
 from krigbench.data.runs import Runs
-from krigbench.data.seeds import stream
-from krigbench.gp.gls import root_mean_square
-from krigbench.gp.paths import Paths
+from krigbench.data.sampling import stream
 from krigbench.gp.posterior import Joined, Posterior
 from krigbench.gp.revised import unrevised, variance_choice
-from krigbench.gp.sobol import DRAWS, Estimate, Sensitivities, plausible_paths, sobol_indices
+from krigbench.gp.solvers.gls import root_mean_square
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
 from krigbench.gp.threads import threads_for
-from krigbench.models import archive
 from krigbench.models.display import model_html
 from krigbench.models.expected import ExpectedError, expected_error, most_honest
-from krigbench.models.format2 import is_storable
+from krigbench.models.repeats import Predictor
+from krigbench.models.storage import archive
+from krigbench.models.storage.format2 import is_storable
+from krigbench.models.validation import Fit, HeldOut
 from krigbench.plugin import registry
-from krigbench.plugin.repeating import Predictor
-from krigbench.plugin.variances import Fit, HeldOut
 
 _LEAST_BLOCK, _LARGEST_BLOCK, _CACHED_ENTRIES = 256, 4096, 2**18
 _PROBES = 8
@@ -271,9 +277,13 @@ def probe(model: Model) -> Array:
     return model.predict(np.where(discrete, mixed, (2 * mixed + mixed[::-1]) / 3))
 
 
+def check_model(given: object) -> None:
+    if not isinstance(given, Model):
+        raise InputError(f"Expected a model from kb.fit or kb.load; got {type(given).__name__}.")
+
+
 def check_single(model: Model, task: str) -> None:
-    if not isinstance(model, Model):
-        raise InputError(f"Expected a model from kb.fit or kb.load; got {type(model).__name__}.")
+    check_model(model)
     if model.runs.targets:
         raise Infeasible(
             f"{task} takes one response, and this model has {listing(model.responses)}. Choose "

@@ -10,12 +10,12 @@ from scipy.spatial import KDTree
 from krigbench.data.arrays import Array, Points
 from krigbench.data.errors import listing
 from krigbench.data.runs import Runs
-from krigbench.data.seeds import stream
-from krigbench.gp.curves import Basis, Column
+from krigbench.data.sampling import stream
 from krigbench.gp.posterior import Forecast, Joined, Posterior
-from krigbench.gp.response import spread
 from krigbench.gp.state import storable
 from krigbench.gp.surrogate import Facts, Surrogate
+from krigbench.gp.transform import spread
+from krigbench.models.basis import Basis, Column
 from krigbench.models.model import Model, check_level
 
 _MOST_VALUES = 2**18  # points × responses in one block

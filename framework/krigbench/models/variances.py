@@ -10,9 +10,9 @@ from krigbench.gp.revised import Revised, unrevised
 from krigbench.gp.surrogate import Surrogate
 from krigbench.gp.threads import threads_for
 from krigbench.models.model import Model
+from krigbench.models.repeats import Predictor
 from krigbench.models.several import SeveralModel
 from krigbench.plugin import registry
-from krigbench.plugin.repeating import Predictor
 
 
 def with_variance(

@@ -15,9 +15,9 @@ import numpy as np
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr
 
-from krigbench.data.aims import Aims
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
+from krigbench.data.objectives import Aims
 from krigbench.data.runs import Runs
 from krigbench.data.space import Space
 from krigbench.gp.posterior import Posterior, Widened

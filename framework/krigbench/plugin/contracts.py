@@ -22,12 +22,12 @@ from numpy.typing import ArrayLike
 import krigbench as kb
 from krigbench.data.arrays import Array
 from krigbench.data.preparing import prepare_runs
-from krigbench.data.seeds import stream
+from krigbench.data.sampling import stream
 from krigbench.gp.posterior import LEVEL
 from krigbench.gp.search import Search
 from krigbench.plugin import designs, registry
+from krigbench.plugin.predictor import taken
 from krigbench.plugin.studies import Context, Findings
-from krigbench.plugin.taking import taken
 
 Spec = Mapping[str, object]
 

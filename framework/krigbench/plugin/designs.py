@@ -10,7 +10,7 @@ from krigbench.data.balance import balanced
 from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.limits import MAX_DENSE_RUNS, check_count, check_size
 from krigbench.data.problem import Problem
-from krigbench.data.seeds import stream
+from krigbench.data.sampling import stream
 from krigbench.plugin import registry
 from krigbench.plugin.options import Option
 

@@ -10,16 +10,16 @@ from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.limits import MAX_DENSE_RUNS, check_dense
 from krigbench.data.runs import Runs, Scaling
-from krigbench.data.seeds import stream
-from krigbench.gp.covariance import THETA, Additive, Covariance, Product
-from krigbench.gp.dense import Dense
-from krigbench.gp.gradients.solution import GradientNoise, WithGradients
-from krigbench.gp.labels import Exchangeable, Latent
+from krigbench.data.sampling import stream
+from krigbench.gp.covariances.covariance import THETA, Additive, Covariance, Product
+from krigbench.gp.covariances.labels import Exchangeable, Latent
+from krigbench.gp.covariances.warp import Warped
 from krigbench.gp.noise import EstimatedNoise, KnownNoise, NoiseModel
 from krigbench.gp.process import Process, Staged
 from krigbench.gp.search import estimate
-from krigbench.gp.solver import Objective, Solver
-from krigbench.gp.warp import Warped
+from krigbench.gp.solvers.dense import Dense
+from krigbench.gp.solvers.gradients import GradientNoise, WithGradients
+from krigbench.gp.solvers.solver import Objective, Solver
 from krigbench.plugin import registry
 
 Noise = float | Sequence[float] | Literal["estimate"]

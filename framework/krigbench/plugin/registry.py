@@ -20,9 +20,8 @@ from typing import Any, Literal, TypeVar
 
 import cloudpickle
 
-from krigbench.data.errors import InputError, unknown
-from krigbench.data.faults import explain, wants_tracebacks
-from krigbench.data.seeds import stream
+from krigbench.data.errors import InputError, explain, is_own, unknown, wants_tracebacks
+from krigbench.data.sampling import stream
 from krigbench.plugin.options import Option, check_options, options_of, plain
 from krigbench.plugin.regressors import as_predictor, is_regressor
 
@@ -43,6 +42,7 @@ PACKAGES = {
     "study": "krigbench_experiments",
 }
 _SEEDED_ON_REQUEST = ("predictor", "problem", "metric")
+_USER_MODULE = "krigbench_user_"
 ENTRY_POINT_GROUP = "krigbench.plugins"
 FOLDER_VARIABLE = "KRIGBENCH_PLUGIN_DIR"
 
@@ -123,6 +123,7 @@ class _Seeded:
 
 _plugins: dict[str, dict[str, Plugin]] = {kind: {} for kind in PACKAGES}
 _scanned: set[str] = set()
+installed: set[tuple[str, str]] = set()  # by kind and name: those that no import registered
 broken: dict[str, str] = {}  # what failed to import, and why
 user_sources: dict[str, bytes] = {}  # kept so that workers without the folder can load them
 
@@ -213,8 +214,38 @@ def describe(kind: str, created: Choice) -> dict[str, Any] | None:
         options = {name: getattr(created, name) for name in options_of(target)}
     else:
         target, options = created, {}
-    names = [name for name, plugin in _plugins[kind].items() if plugin.target is target]
+    names = [
+        name for name, each in _plugins[kind].items() if identity(each.target) == identity(target)
+    ]
     return {"name": names[0], **plain(options)} if names else None
+
+
+def install(plugin: Plugin) -> None:
+    """Put a plugin in the registry that no import would put there."""
+    _plugins[plugin.kind][plugin.name] = plugin
+    installed.add((plugin.kind, plugin.name))
+
+
+def uninstall(plugin: Plugin) -> None:
+    del _plugins[plugin.kind][plugin.name]
+    installed.discard((plugin.kind, plugin.name))
+
+
+def is_foreign(plugin: Plugin) -> bool:
+    own = is_own(getattr(plugin.target, "__module__", ""))
+    return not own or (plugin.kind, plugin.name) in installed
+
+
+def is_transient(plugin: Plugin) -> bool:
+    """Whether it exists only in the running script or notebook."""
+    in_script = getattr(plugin.target, "__module__", "") == "__main__"
+    return in_script or (plugin.kind, plugin.name) in installed
+
+
+def identity(target: object) -> object:
+    """What a user's class or function is known by: one that came back from a worker is a copy."""
+    module, name = getattr(target, "__module__", ""), getattr(target, "__qualname__", "<")
+    return (module, name) if module.startswith(_USER_MODULE) and "<" not in name else id(target)
 
 
 def load_folder(folder: str | os.PathLike[str]) -> None:
@@ -237,7 +268,7 @@ def load_sources(sources: Mapping[str, bytes]) -> None:
 
 def run_source(origin: str, source: bytes) -> types.ModuleType:
     """Run a user's file as a module whose functions can travel to any worker."""
-    module = types.ModuleType(f"krigbench_user_{hashlib.sha256(origin.encode()).hexdigest()[:12]}")
+    module = types.ModuleType(f"{_USER_MODULE}{hashlib.sha256(origin.encode()).hexdigest()[:12]}")
     module.__file__ = origin
     sys.modules[module.__name__] = module
     exec(compile(source, origin, "exec"), module.__dict__)

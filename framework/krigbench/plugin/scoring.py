@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from krigbench.data.arrays import Array
 from krigbench.gp.posterior import LEVEL, Forecast, Posterior, Subset, from_sides
 from krigbench.plugin import registry
-from krigbench.plugin.luggage import is_foreign
+from krigbench.plugin.registry import is_foreign
 
 QUANTILES = 41
 

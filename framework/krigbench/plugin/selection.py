@@ -9,12 +9,11 @@ import numpy as np
 
 from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.limits import check_count
-from krigbench.gp.candidates import Candidates
-from krigbench.gp.gls import root_mean_square
 from krigbench.gp.process import Process
+from krigbench.gp.solvers.gls import root_mean_square
 from krigbench.gp.surrogate import Step
 from krigbench.gp.terms import parse_term, term_name
-from krigbench.gp.trend_fit import TrendFit
+from krigbench.gp.trends import Candidates, TrendFit
 
 Refit = Callable[[Process], Process]
 Score = Callable[[TrendFit], float]

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from krigbench.bench.history import History
-from krigbench.data.aims import Aims
+from krigbench.bench.driving.history import History
 from krigbench.data.errors import listing
+from krigbench.data.objectives import Aims
 from krigbench.plugin.blocks import Block, Heading, Table, Text
 from krigbench.report import campaign_plots as plots
 from krigbench.report.failure_regions import regions

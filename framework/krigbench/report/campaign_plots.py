@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from krigbench.bench.history import History
-from krigbench.data.aims import hypervolume, undominated
+from krigbench.bench.driving.history import History
 from krigbench.data.arrays import Array, Indices
+from krigbench.data.objectives import hypervolume, undominated
 from krigbench.data.space import Input
 from krigbench.plugin.blocks import Plot
-from krigbench.plugin.drawing import COLOURS, GUIDE, finish, legend, log_axis, panels, short
 from krigbench.report.failure_regions import regions
+from krigbench.report.figures import COLOURS, GUIDE, finish, legend, log_axis, panels, short
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,7 @@ from krigbench.data.errors import listing
 from krigbench.gp.posterior import LEVEL, Forecast
 from krigbench.models.model import Model
 from krigbench.plugin.blocks import Block, Plot, Text
-from krigbench.plugin.drawing import COLOURS, finish, panels, short
+from krigbench.report.figures import COLOURS, finish, panels, short
 from krigbench.report.wording import MOST_LISTED, counted, number
 
 _TICKS = 5

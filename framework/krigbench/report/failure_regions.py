@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigbench.bench.history import History
+from krigbench.bench.driving.history import History
 
 _LEAST_FAILED = 3
 _CLEAR = 0.7  # by which the share of the failed runs in a region passes that of the others

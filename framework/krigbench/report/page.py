@@ -8,10 +8,10 @@ from pathlib import Path
 
 import jinja2
 
+from krigbench.bench.markup import latex, markdown
 from krigbench.data.files import atomic_write
 from krigbench.plugin.blocks import Block, Plot, Table, format_cell, numeric_columns
-from krigbench.plugin.drawing import SHADES
-from krigbench.plugin.markup import latex, markdown
+from krigbench.report.figures import SHADES
 
 MOST_CELLS = 20_000  # of one table; a browser is slow to lay out more
 

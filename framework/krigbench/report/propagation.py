@@ -5,14 +5,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from krigbench.analysis.propagation import NO_LIMITS, Limits, Propagated, beyond
+from krigbench.analysis.sensitivity import Estimate
 from krigbench.data.arrays import Array
-from krigbench.gp.sobol import Estimate
-from krigbench.models.propagation import Propagated
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
-from krigbench.plugin.drawing import COLOURS, finish, panels, short
+from krigbench.report.figures import COLOURS, finish, panels, short
 
-Limits = tuple[float, float]
-NO_LIMITS = (-math.inf, math.inf)
 ABOUT_INTERVALS = (
     "Each range is a 95% interval for what the runs leave unknown about the simulator, and for the "
     "finite sample. The inputs are taken to be independent."
@@ -20,11 +18,6 @@ ABOUT_INTERVALS = (
 _STEPS = 200
 _MOST_BARS = 15
 _PLAIN_ZEROS = 4  # so that 19910 is not written as 1.991e+04
-
-
-def figures(found: Propagated, limits: Limits) -> dict[str, Estimate]:
-    passing = {f"probability {_beyond(limits)}": found.probability(*limits)}
-    return found.summary() | (passing if limits != NO_LIMITS else {})
 
 
 def headline(found: Propagated, limits: Limits) -> str:
@@ -36,7 +29,7 @@ def headline(found: Propagated, limits: Limits) -> str:
     )
     if limits != NO_LIMITS:
         value, lower, upper = (f"{100 * p:.3g}%" for p in found.probability(*limits))
-        text += f" It is {_beyond(limits)} with probability {value} ({lower} to {upper})."
+        text += f" It is {beyond(limits)} with probability {value} ({lower} to {upper})."
     if not found.drawn:
         text += " This predictor states no joint uncertainty, so the ranges leave out its error."
     return text
@@ -47,7 +40,7 @@ def tables(found: Propagated, limits: Limits, names: Sequence[str]) -> list[Bloc
     write, summary = _writer(found), found.summary()
     rows = [
         [name, *(write(x) if name in summary else f"{100 * x:.3g}%" for x in estimate)]
-        for name, estimate in figures(found, limits).items()
+        for name, estimate in found.figures(limits).items()
     ]
     blocks: list[Block] = [Table(["", "Estimate", "From", "To"], rows, found.response)]
     if indices := found.sensitivities:
@@ -119,8 +112,3 @@ def _writer(found: Propagated) -> Callable[[Array | float], str]:
 
 def _share(estimate: Estimate, j: int) -> str:
     return "{:.1%} ({:.1%} to {:.1%})".format(*(each[j] for each in estimate))
-
-
-def _beyond(limits: Limits) -> str:
-    sides = zip(("below", "above"), limits, strict=True)
-    return " or ".join(f"{side} {limit:.12g}" for side, limit in sides if math.isfinite(limit))

@@ -24,7 +24,7 @@ from krigbench.bench.comparison.sentences import WIDEST_RATIO, foreign_times
 from krigbench.bench.comparison.standings import Comparison
 from krigbench.data.errors import listing
 from krigbench.plugin.blocks import Plot, Table
-from krigbench.plugin.drawing import (
+from krigbench.report.figures import (
     COLOURS,
     GUIDE,
     MARKERS,

@@ -8,7 +8,7 @@ from krigbench.bench.comparison.estimates import ALPHA
 from krigbench.bench.comparison.frames import CELL, listed
 from krigbench.bench.comparison.standings import Comparison
 from krigbench.plugin.blocks import Plot
-from krigbench.plugin.drawing import log_axis, panels, short
+from krigbench.report.figures import log_axis, panels, short
 from krigbench.report.ranking_plots import Styles, with_legend
 
 _MOST_PANELS = 18

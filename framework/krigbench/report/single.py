@@ -1,5 +1,6 @@
 """The report of one fitted model."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,14 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from krigbench.bench.comparison.metrics import own_metrics
-from krigbench.bench.trials import Row
+from krigbench.bench.trials.trial import Row
 from krigbench.data.arrays import Array
 from krigbench.gp.surrogate import Forecast
 from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text, format_cell
-from krigbench.plugin.drawing import COLOURS, GUIDE, finish, fixed_panels, short
 from krigbench.report.curves import curve_lines, curve_plots
+from krigbench.report.figures import COLOURS, GUIDE, finish, fixed_panels, short
 from krigbench.report.influence import effect_blocks, sensitivity_blocks
 from krigbench.report.profiler import profiler_blocks
 from krigbench.report.verdict import curve_verdict, verdict_lines
@@ -175,3 +176,18 @@ def _against_observed(panel: Axes, observed: Array, predicted: Array, target: st
     panel.plot(ends, ends, **GUIDE)
     panel.plot(observed, predicted, color=COLOURS[0], alpha=0.7, **DOTS)
     panel.set(xlabel=f"observed {target}", ylabel=f"predicted {target}")
+
+
+def several_blocks(model: Model, rows: Sequence[Row]) -> list[Block]:
+    """`rows` hold the results of each response, in the model's order."""
+    verdicts = [
+        [name, verdict_lines(model[at], row)[0][1]]
+        for at, (name, row) in enumerate(zip(model.responses, rows, strict=True))
+    ]
+    return [
+        Heading("Verdict"),
+        Table(["Response", "Verdict"], verdicts),
+        Text("Each response has a full report, with the reasons, in its folder under models."),
+        Heading("Profiler"),
+        *profiler_blocks(model),
+    ]

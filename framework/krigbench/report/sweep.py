@@ -4,8 +4,8 @@ from krigbench.bench.comparison.sentences import caveats, conclusion
 from krigbench.bench.comparison.standings import Comparison
 from krigbench.bench.comparison.tables import leaderboard
 from krigbench.plugin.blocks import Block, Heading, Plot, Text
-from krigbench.plugin.drawing import COLOURS
 from krigbench.report import sweep_tables as tables
+from krigbench.report.figures import COLOURS
 from krigbench.report.wording import counted
 
 TERMINAL_SETTINGS = 16

@@ -15,7 +15,7 @@ from krigbench.bench.comparison.standings import Comparison
 from krigbench.bench.comparison.tables import is_geometric, typical
 from krigbench.data.arrays import Array
 from krigbench.plugin.blocks import Plot
-from krigbench.plugin.drawing import GUIDE, log_axis, panels, short, whole_tick
+from krigbench.report.figures import GUIDE, log_axis, panels, short, whole_tick
 from krigbench.report.ranking_plots import Styles, narrow_panel, with_legend
 from krigbench.report.sweep_tables import Trends, term_shares
 

@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigbench.bench.trials import Row
+from krigbench.bench.trials.trial import Row
 from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
-from krigbench.gp.response import spread
+from krigbench.gp.transform import spread
 from krigbench.models.expected import ExpectedError, measured_error
 from krigbench.models.model import Model
+from krigbench.models.validation import FEW_RUNS, LEAST_POINTS
 from krigbench.models.variances import variance_name
 from krigbench.plugin.blocks import format_cell
-from krigbench.plugin.variances import FEW_RUNS, LEAST_POINTS
 from krigbench.report.wording import counted, number
 
 Line = tuple[str, str]

@@ -18,9 +18,8 @@ import numpy as np
 from krigbench.acquire.simulators import family
 from krigbench.acquire.simulators.answers import picked
 from krigbench.acquire.simulators.running import STDERR, STDOUT, Point, RunFailed
-from krigbench.data.aims import Challenge
-from krigbench.data.errors import InputError, listing, unknown
-from krigbench.data.faults import explain
+from krigbench.data.errors import InputError, explain, listing, unknown
+from krigbench.data.objectives import Challenge
 from krigbench.data.space import Space
 from krigbench.plugin.registry import run_source
 

@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
-from krigbench.bench.history import History
-from krigbench.bench.provenance import command_line
-from krigbench.bench.settings import Command
+from krigbench.bench.driving.history import History
+from krigbench.bench.markup import markdown
+from krigbench.bench.output.provenance import command_line
+from krigbench.bench.plan.settings import Command
 from krigbench.bench.tracking.sweep_log import provenance_tags
 from krigbench.bench.tracking.tracker import Tracker
-from krigbench.bench.trials import Row
+from krigbench.bench.trials.trial import Row
 from krigbench.plugin.blocks import Block, Text
-from krigbench.plugin.markup import markdown
 
 
 class CampaignLog:

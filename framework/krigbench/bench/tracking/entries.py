@@ -3,7 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
-from krigbench.bench.trials import Source, Trial
+from krigbench.bench.trials.trial import Source, Trial
 from krigbench.data.space import Space
 from krigbench.models.model import Model
 from krigbench.plugin import registry

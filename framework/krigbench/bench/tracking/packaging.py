@@ -19,7 +19,7 @@ from mlflow.types import ColSpec, Schema, TensorSpec
 
 from krigbench.bench.tracking.entries import Interface
 from krigbench.data.errors import InputError
-from krigbench.models.storage import load
+from krigbench.models.loading import load
 
 _PINNED = ("mlflow", "numpy", "scipy", "pandas", "scikit-learn")
 _FLAVOUR = {"loader_module": "krigbench.serving", "data": "model.npz"}

@@ -4,12 +4,12 @@ import json
 import tempfile
 from pathlib import Path
 
-from krigbench.bench import results
+from krigbench.bench.output import results
 from krigbench.bench.tracking import database
 from krigbench.bench.tracking.client import connect, entities, find_experiment, mlflow, search
 from krigbench.bench.tracking.entries import NAMES_TAG, STANDING, SWEEP_TAG, TRIAL_TAG
 from krigbench.bench.tracking.place import Place
-from krigbench.bench.trials import Row
+from krigbench.bench.trials.trial import Row
 from krigbench.data.errors import InputError
 
 

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from krigbench.bench.labels import as_text, run_name
+from krigbench.bench.plan.labels import as_text, run_name
 from krigbench.bench.tracking import pages
 from krigbench.bench.tracking.client import connect, entities, http_status, passing_cause, search
 from krigbench.bench.tracking.entries import (
@@ -23,7 +23,7 @@ from krigbench.bench.tracking.entries import (
 )
 from krigbench.bench.tracking.messages import Arguments, Reply
 from krigbench.bench.tracking.place import Place
-from krigbench.bench.trials import Row, digest
+from krigbench.bench.trials.trial import Row, digest
 
 _LONGEST_TEXT, _LONGEST_NAME = 5000, 240
 _ARTIFACTS = ("report.html", "results.csv", "model.npz", "plots/*", ".hydra/*.yaml")

@@ -7,18 +7,18 @@ from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from krigbench.bench import labels
-from krigbench.bench.plan import Cell
-from krigbench.bench.provenance import command_line, versions
-from krigbench.bench.settings import GROUPS, SWEEPABLE, Command
+from krigbench.bench.markup import markdown
+from krigbench.bench.output.provenance import command_line, versions
+from krigbench.bench.plan import labels
+from krigbench.bench.plan.settings import GROUPS, SWEEPABLE, Command
+from krigbench.bench.plan.trials import Cell
 from krigbench.bench.tracking.entries import OF_A_METHOD, STANDING, DataSet, Interface
 from krigbench.bench.tracking.messages import Arguments
 from krigbench.bench.tracking.tracker import Tracker
-from krigbench.bench.trials import Row, Trial
+from krigbench.bench.trials.trial import Row, Trial
 from krigbench.data.errors import listing
 from krigbench.models.model import Model
 from krigbench.plugin.blocks import Block, Text
-from krigbench.plugin.markup import markdown
 
 if TYPE_CHECKING:
     from krigbench.bench.comparison.standings import Comparison

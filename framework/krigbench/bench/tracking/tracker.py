@@ -14,7 +14,7 @@ from contextlib import suppress
 
 from krigbench.bench.tracking.messages import Arguments, Reply
 from krigbench.bench.tracking.place import Place
-from krigbench.plugin.processes import start_process
+from krigbench.bench.workers.processes import start_process
 
 # Seconds without progress for which a finished command still waits for the store.
 PATIENCE = 120.0

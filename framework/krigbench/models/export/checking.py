@@ -8,9 +8,9 @@ import numpy as np
 from scipy.linalg import blas
 
 from krigbench.data.arrays import Array
-from krigbench.data.seeds import stream
+from krigbench.data.sampling import stream
 from krigbench.gp.formula import Routine
-from krigbench.gp.response import spread
+from krigbench.gp.transform import spread
 from krigbench.models.export.languages import LANGUAGES
 from krigbench.models.export.program import Program
 from krigbench.models.model import Model

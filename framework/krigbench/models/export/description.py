@@ -6,9 +6,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from krigbench.data.coding import Coding
-from krigbench.gp.curves import Basis
 from krigbench.gp.formula import Formula, NoFormula, Routine, Traced, traced
 from krigbench.gp.posterior import LEVEL, Posterior
+from krigbench.models.basis import Basis
 from krigbench.models.model import Model
 from krigbench.models.several import SeveralModel
 

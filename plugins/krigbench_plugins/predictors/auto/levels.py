@@ -57,14 +57,14 @@ def level_errors(member: Process, columns: Indices) -> list[tuple[Array, Array]]
     return found
 
 
-def widened_between_levels(ensemble: Ensemble, witness: Process) -> Ensemble:
-    """The witness must have no warp, which could explain any inner level away."""
-    runs, columns = witness.runs, coarse_columns(witness.runs)
+def widened_between_levels(ensemble: Ensemble, pilot: Process) -> Ensemble:
+    """The pilot must have no warp, which could explain any inner level away."""
+    runs, columns = pilot.runs, coarse_columns(pilot.runs)
     counts, ends = runs.level_counts[columns], runs.unit[:, columns].T > 0.5
     surprises = np.array(
         [
-            np.sqrt(np.mean(errors**2)) if len(errors) else _effect(witness.z, high)
-            for (errors, _), high in zip(level_errors(witness, columns), ends, strict=True)
+            np.sqrt(np.mean(errors**2)) if len(errors) else _effect(pilot.z, high)
+            for (errors, _), high in zip(level_errors(pilot, columns), ends, strict=True)
         ]
     )
     surprises *= _MOST_SURPRISE / max(float(np.linalg.norm(surprises)), _MOST_SURPRISE)

@@ -1,4 +1,4 @@
-"""Scaled Vecchia (Katzfuss, Guinness and Lawrence, 2022), on the residuals of a broad layer."""
+"""Scaled Vecchia (Katzfuss, Guinness and Lawrence, 2022), on the residuals of an inducing layer."""
 
 from dataclasses import dataclass, replace
 
@@ -23,10 +23,10 @@ MOST_BASIS = 5000
 @storable("vecchia")
 @dataclass(frozen=True)
 class Vecchia(Solver):
-    """For many runs, in linear time: a broad fit, and each point's nearest runs for the detail."""
+    """For many runs, in linear time: inducing points, and the nearest runs for the detail."""
 
     neighbours: int = 150  # of a point that is predicted
-    basis: int = 2500  # the most runs in the broad layer; 0 for none
+    basis: int = 2500  # the most runs in the inducing layer; 0 for none
 
     def __post_init__(self) -> None:
         check_count("solver.neighbours", self.neighbours)

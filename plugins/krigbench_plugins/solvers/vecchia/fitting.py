@@ -19,7 +19,13 @@ from krigbench.plugin import (
     independent_terms,
     root_mean_square,
 )
-from krigbench_plugins.solvers.vecchia.broad import Broad, exactly, folds, of_subset, regressed
+from krigbench_plugins.solvers.vecchia.inducing import (
+    Inducing,
+    exactly,
+    folds,
+    of_subset,
+    regressed,
+)
 from krigbench_plugins.solvers.vecchia.layers import Layers, Residuals, VecchiaSolution
 from krigbench_plugins.solvers.vecchia.likelihood import LEAST_VARIANCE
 from krigbench_plugins.solvers.vecchia.neighbours import shuffled
@@ -81,7 +87,7 @@ class _Fit:
     def candidates(self, basis: int) -> Iterator[_Candidate]:
         """The simplest first. If the exact model of the subset beats them all, it is built on."""
         layered = basis > 0 and len(self.order) >= _LEAST_FOR_BROAD
-        found = self._on_top_of(*self._broad(basis)) if layered else []
+        found = self._on_top_of(*self._inducing(basis)) if layered else []
         found.append(self._plain(everything=not layered))
         yield from found
         if layered and all(_clearly_better(self.exact_errors, each.errors) for each in found):
@@ -90,8 +96,8 @@ class _Fit:
             )
 
     def note(self, best: _Candidate) -> str:
-        broad, whole, rows = best.layers.broad, self.whole, self.held_out
-        base = f"a broad layer on {len(broad.alpha):,} of them, and " if broad else ""
+        inducing, whole, rows = best.layers.inducing, self.whole, self.held_out
+        base = f"an inducing layer on {len(inducing.alpha):,} of them, and " if inducing else ""
         note = f"{_NOTE} the model is {base}each point's {best.layers.neighbours} nearest runs."
         if len(self.subset) == len(self.order):
             return note
@@ -112,30 +118,30 @@ class _Fit:
     def _errors(self, predicted: Array) -> Array:
         return self.whole.z[self.held_out] - predicted
 
-    def _broad(self, basis: int) -> tuple[Process, Broad]:
+    def _inducing(self, basis: int) -> tuple[Process, Inducing]:
         """Where rounding ends the basis early, shorter ranges let more runs into it."""
 
-        def tried(process: Process) -> tuple[Process, Broad, Array]:
-            broad = regressed(_system(process), self.order, basis)
-            means, rows = broad.means(*self._held_points, slice(None)), self.held_out
+        def tried(process: Process) -> tuple[Process, Inducing, Array]:
+            inducing = regressed(_system(process), self.order, basis)
+            means, rows = inducing.means(*self._held_points, slice(None)), self.held_out
             return (
                 process,
-                broad,
+                inducing,
                 self._errors(means[np.arange(len(rows)), folds(self.order)[rows]]),
             )
 
-        whole, broad, errors = tried(self.whole)
+        whole, inducing, errors = tried(self.whole)
         may_shorten = "theta" in whole.estimated and np.mean(whole.nugget) < _NOISELESS
         room = min(basis, len(self.order) / 2)
         for _ in range(_MOST_SHORTENINGS * may_shorten):
-            if len(broad.alpha) > _NEARLY_FULL * room:
+            if len(inducing.alpha) > _NEARLY_FULL * room:
                 break
             theta = np.minimum(_SHORTENING * whole.values["theta"], whole.theta_bounds[1])
             shorter = tried(replace(whole, values={**whole.values, "theta": theta}))
             if not _clearly_better(shorter[2], errors):
                 break
-            whole, broad, errors = shorter
-        return whole, broad
+            whole, inducing, errors = shorter
+        return whole, inducing
 
     def _plain(self, everything: bool) -> _Candidate:
         found = plain_process(self.whole, everything)
@@ -144,20 +150,22 @@ class _Fit:
         layers = Layers(None, sigma2, found.covariance, found.values, sigma2, self.neighbours)
         return self._checked(fitted, layers)
 
-    def _on_top_of(self, whole: Process, broad: Broad) -> list[_Candidate]:
-        """First the broad layer nearly alone, then with each kernel for what it leaves."""
+    def _on_top_of(self, whole: Process, inducing: Inducing) -> list[_Candidate]:
+        """First the inducing layer nearly alone, then with each kernel for what it leaves."""
         system = _system(whole)
-        sigma2, residuals = exactly(system, self.subset).sigma2, Residuals(system, broad)
+        sigma2, residuals = exactly(system, self.subset).sigma2, Residuals(system, inducing)
         left = float(np.mean(residuals.columns[np.arange(len(whole.z)), residuals.folds] ** 2))
         faint = max(left, LEAST_VARIANCE) * (_FAINT if np.all(whole.nugget) else 1)
-        layers = Layers(broad, sigma2, *short_range(whole, self.held_out), faint, _FAINT_NEIGHBOURS)
+        layers = Layers(
+            inducing, sigma2, *short_range(whole, self.held_out), faint, _FAINT_NEIGHBOURS
+        )
         found = [self._checked(with_noise(whole, left / sigma2), layers, residuals)]
         for local in residual_processes(whole, sigma2, residuals.columns[:, 0]):
             unit = local.response.scale**2
             own = local.covariance, local.values, local.sigma2 * unit, self.neighbours
             # Detail that the subset took for noise may be resolved by all the runs.
             fitted = with_noise(whole, local.latent_noise * unit / sigma2)
-            found.append(self._checked(fitted, Layers(broad, sigma2, *own), residuals))
+            found.append(self._checked(fitted, Layers(inducing, sigma2, *own), residuals))
         return found
 
     def _checked(

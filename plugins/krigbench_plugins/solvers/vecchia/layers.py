@@ -1,4 +1,4 @@
-"""The fitted predictor: a broad layer, and local kriging of what that leaves."""
+"""The fitted predictor: an inducing layer, and local kriging of what that leaves."""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,20 +17,20 @@ from krigbench.plugin import (
     check_count,
     storable,
 )
-from krigbench_plugins.solvers.vecchia.broad import Broad, folds
+from krigbench_plugins.solvers.vecchia.inducing import Inducing, folds
 from krigbench_plugins.solvers.vecchia.local import Local, LocalSolution, rescaled
 from krigbench_plugins.solvers.vecchia.neighbours import shuffled
 
 MOST_NEIGHBOURS = 2000
-_PROBES = 1000  # runs at which the broad layer's typical variance is found
+_PROBES = 1000  # runs at which the inducing layer's typical variance is found
 
 
-@storable("layers")
+@storable("layers", inducing="broad")
 @dataclass(frozen=True, eq=False)
 class Layers:
-    """Variances are on the scale of z. Without a broad layer, this is plain scaled Vecchia."""
+    """Variances are on the scale of z. Without an inducing layer, this is plain scaled Vecchia."""
 
-    broad: Broad | None
+    inducing: Inducing | None
     sigma2: float  # of the process, which its nugget refers to
     covariance: Covariance  # this and the next three are the local layer's
     values: Values
@@ -48,11 +48,11 @@ class Layers:
 
 
 class Residuals:
-    """What a broad layer leaves of z: a column for the whole fit, and one without each fold."""
+    """What an inducing layer leaves of z: a column for the whole fit, and one without each fold."""
 
-    def __init__(self, system: System, broad: Broad) -> None:
+    def __init__(self, system: System, inducing: Inducing) -> None:
         self._runs, self._z = system.runs, system.z
-        self.columns = system.z[:, None] - broad.means(system.runs.unit, system.F, slice(None))
+        self.columns = system.z[:, None] - inducing.means(system.runs.unit, system.F, slice(None))
         self.folds = folds(shuffled(system.runs.unit))
 
     def are_of(self, system: System) -> bool:
@@ -63,10 +63,10 @@ class VecchiaSolution(Solution):
     jitter = LocalSolution.jitter
 
     def __init__(self, system: System, layers: Layers) -> None:
-        self.system, self.layers, self.broad = system, layers, layers.broad
+        self.system, self.layers, self.inducing = system, layers, layers.inducing
         self._residuals = layers.residuals
-        if self.broad and not (self._residuals and self._residuals.are_of(system)):
-            self._residuals = Residuals(system, self.broad)
+        if self.inducing and not (self._residuals and self._residuals.are_of(system)):
+            self._residuals = Residuals(system, self.inducing)
         local = system._replace(
             covariance=layers.covariance,
             values=layers.values,
@@ -79,7 +79,7 @@ class VecchiaSolution(Solution):
 
     @property
     def beta(self) -> Array:
-        return self.broad.beta[:, 0] if self.broad else self.local.beta
+        return self.inducing.beta[:, 0] if self.inducing else self.local.beta
 
     @property
     def sigma2(self) -> float:
@@ -98,35 +98,35 @@ class VecchiaSolution(Solution):
 
     def moments(self, U: Array, f: Array) -> tuple[Array, Array]:
         local = self.local.at(U, self._local_trend(f))
-        broad = self.broad.exact.moments(U, f)[1] if self.broad else 0.0
-        return self._broad_mean(U, f) + local.mean, self._variance(local, broad)
+        inducing = self.inducing.exact.moments(U, f)[1] if self.inducing else 0.0
+        return self._broad_mean(U, f) + local.mean, self._variance(local, inducing)
 
     def residual_gradient(self, U: Array) -> Array:
         return self.local.residual_gradient(U) + (
-            self.broad.residual_gradient(U) if self.broad else 0
+            self.inducing.residual_gradient(U) if self.inducing else 0
         )
 
     def error_covariance(self, A: Array, f_a: Array, B: Array, f_b: Array) -> Array:
         """The correlations of the layer that leaves more doubt, with each point's own variance."""
         U, f = np.r_[A, B], np.r_[f_a, f_b]
-        if self.broad and self.sigma2 * self._typical_broad > self.layers.local_sigma2 * 100:
-            exact = self.broad.exact
+        if self.inducing and self.sigma2 * self._typical_inducing > self.layers.local_sigma2 * 100:
+            exact = self.inducing.exact
             joint = exact.error_covariance(A, f_a, B, f_b), exact.moments(U, f)[1]
         else:
             joint = self.local.joint(A, self._local_trend(f_a), B, self._local_trend(f_b))
         return rescaled(*joint, self.moments(U, f)[1])
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """The broad layer is fitted without the run's whole fold."""
+        """The inducing layer is fitted without the run's whole fold."""
         local = self._left_out(self.local.cells())
-        return local.mean, self._variance(local, self._typical_broad) + self.system.nugget
+        return local.mean, self._variance(local, self._typical_inducing) + self.system.nugget
 
     def held_out(self, rows: Indices) -> tuple[Array, Array]:
         """Those runs' errors, each as a new point would be predicted, and the variances of that."""
         local = Local(*(each[rows] for each in self._left_out(list(rows[:, None]))))
         U, f = self.system.runs.unit[rows], self.system.F[rows]
         return local.mean, self._variance(
-            local, self.broad.exact.moments(U, f)[1] if self.broad else 0.0
+            local, self.inducing.exact.moments(U, f)[1] if self.inducing else 0.0
         )
 
     def _left_out(self, cells: list[Indices]) -> Local:
@@ -135,21 +135,21 @@ class VecchiaSolution(Solution):
             cells, (residuals.columns, residuals.folds) if residuals else None
         )
 
-    def _variance(self, local: Local, broad: Array | float) -> Array:
+    def _variance(self, local: Local, inducing: Array | float) -> Array:
         """The neighbours leave a share of the residual's variance, which each layer estimates."""
-        residual = np.maximum(local.scatter / self.sigma2, broad)
+        residual = np.maximum(local.scatter / self.sigma2, inducing)
         return self.layers.inflation * local.unexplained * residual
 
     @cached_property
-    def _typical_broad(self) -> float:
-        if not self.broad:
+    def _typical_inducing(self) -> float:
+        if not self.inducing:
             return 0.0
         rows = shuffled(self.system.runs.unit)[-_PROBES:]
-        variances = self.broad.exact.moments(self.system.runs.unit[rows], self.system.F[rows])[1]
+        variances = self.inducing.exact.moments(self.system.runs.unit[rows], self.system.F[rows])[1]
         return float(np.mean(variances))
 
     def _broad_mean(self, U: Array, f: Array) -> Array | float:
-        return self.broad.means(U, f)[:, 0] if self.broad else 0.0
+        return self.inducing.means(U, f)[:, 0] if self.inducing else 0.0
 
     def _local_trend(self, f: Array) -> Array:
-        return f[:, :0] if self.broad else f
+        return f[:, :0] if self.inducing else f

@@ -97,7 +97,7 @@ def _descended(process: Process) -> Process:
 
 
 def _product_of(covariance: Covariance, kernel: Kernel | None) -> Covariance:
-    """With its warps and labels, but no additive part: the broad layer has taken that."""
+    """With its warps and labels, but no additive part: the inducing layer has taken that."""
     if isinstance(covariance, Additive):
         return _product_of(covariance.base, kernel)
     if isinstance(covariance, Product):

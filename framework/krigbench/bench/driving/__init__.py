@@ -1,0 +1,1 @@
+"""One campaign with its simulator."""

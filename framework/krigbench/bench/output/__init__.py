@@ -1,0 +1,1 @@
+"""The output folder: its journal, its results and where they came from."""

@@ -1,0 +1,1 @@
+"""One trial: design → responses → fit → scores."""

@@ -1,0 +1,1 @@
+"""Kernels, and the correlations that are built of them."""

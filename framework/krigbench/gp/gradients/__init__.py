@@ -1,1 +1,0 @@
-"""Kriging on runs that also give their response's derivatives."""

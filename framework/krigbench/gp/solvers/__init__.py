@@ -1,0 +1,1 @@
+"""The linear algebra under a process: its likelihood, its predictions and their errors."""

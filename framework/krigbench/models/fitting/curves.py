@@ -1,0 +1,60 @@
+"""Fitting a curve: the leading components by the predictor, and the rest at almost no cost."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from krigbench.data.arrays import Array
+from krigbench.data.runs import Runs
+from krigbench.gp.process import Process
+from krigbench.gp.transform import Untransformed
+from krigbench.models.basis import Decomposition
+from krigbench.models.model import Model
+from krigbench.models.several import Parts
+
+MOST_FITTED = 6  # components whose parameters are estimated; later ones borrow theirs
+MOST_COMPONENTS = 30
+_NEGLIGIBLE = 0.02  # of the squared error so far: what later components could still remove
+_ROUNDING = 1e-14  # of the whole variance
+
+
+def fit_components(runs: Runs, fit: Callable[[Array, str], Model]) -> tuple[Parts, str]:
+    """`fit` takes a component's scores and its name. Also returns an account in words."""
+    # Known noise is in y's units, which the scores share only if nothing is rescaled.
+    curves = Decomposition(runs.y, rescale=runs.noise is None)
+    variances, error = curves.variances, 0.0
+    parts: list[Model] = []
+    for at, scores in enumerate(curves.scores.T[:MOST_COMPONENTS]):
+        if parts and variances[at:].sum() <= _NEGLIGIBLE * error + _ROUNDING * variances.sum():
+            break
+        name = f"component {at + 1}"
+        part = fit(scores, name) if at < MOST_FITTED else _borrowing(parts, runs, scores, name)
+        # A component that cannot be predicted is better counted as error.
+        if part is None or (at >= MOST_FITTED and not part.cvpe**2 < variances[at]):
+            break
+        parts.append(part)
+        error += np.nan_to_num(part.cvpe) ** 2
+    basis = curves.basis(len(parts))
+    lost = basis.leftover.sum() / (((curves.scale**2).mean() * variances.sum()) or 1.0)
+    account = (
+        f"The {len(runs.targets)} responses are modelled as one curve, by {len(parts)} principal "
+        f"components{' of its logarithm' * abs(basis.sign)}. These leave out "
+        f"{np.sqrt(lost):.2%} of its spread, which the intervals include."
+    )
+    surrogates = tuple(part.surrogate for part in parts)
+    return Parts(tuple(part.runs for part in parts), surrogates, basis), account
+
+
+def _borrowing(parts: list[Model], runs: Runs, scores: Array, name: str) -> Model | None:
+    """With the covariance of whichever of the last fitted processes predicts these scores best."""
+    tried = []
+    for part in parts[MOST_FITTED - 2 : MOST_FITTED]:
+        for member in getattr(part.surrogate, "members", [part.surrogate])[:2]:
+            if isinstance(member, Process) and np.array_equal(member.runs.X, runs.X):
+                own = replace(member.runs, y=scores, target=name)
+                plain = {"terms": (), "path": (), "known_mean": None, "transform": Untransformed()}
+                # Under `loo`, σ² is the one that the leave-one-out errors bear out.
+                process = replace(member, runs=own, objective="loo", estimated=(), **plain)  # type: ignore[arg-type]
+                tried.append(Model(own, process, part.predictor))
+    return min(tried, key=lambda model: model.cvpe, default=None)

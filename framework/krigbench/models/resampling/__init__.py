@@ -1,5 +1,0 @@
-"""The bootstrap kriging variance (den Hertog, Kleijnen and Siem, 2004)."""
-
-from krigbench.models.resampling.variance import Bootstrap, bootstrap
-
-__all__ = ["Bootstrap", "bootstrap"]

@@ -1,0 +1,1 @@
+"""What the runs say of themselves before a model is trusted with them."""

@@ -1,0 +1,50 @@
+"""One cautious, quick process, whose likelihood settles questions about the data themselves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from krigbench.data.preparing import spanning_decades
+from krigbench.data.runs import Runs
+from krigbench.gp.process import Process
+from krigbench.plugin.kriging import Kriging
+
+MOST_RUNS = 150  # more add time, and little to the answers
+
+
+def pilot(runs: Runs) -> Process:
+    """The likelier of the transforms that admit these runs, so that a peak or a tail is at home."""
+    runs = replace(runs, gradients=None)  # its likelihoods are compared run by run
+    one_sign = (runs.y > 0).all() or (runs.y < 0).all()
+    # Runs that rest on a floor would be torn from the others by a logarithm.
+    on_floor = np.sum(np.abs(runs.y) == np.abs(runs.y).min()) > 2
+    names = ("shifted_log", "boxcox") if one_sign and not on_floor else ("shifted_log",)
+    return min((_fit(runs, name) for name in names), key=lambda process: process.objective_value)
+
+
+def _fit(runs: Runs, transform: str) -> Process:
+    options = Kriging(
+        kernel={"name": "matern52", "radial": True},
+        transform=transform,
+        objective="reml",
+        prior=True,
+        noise="estimate",
+        solver="dense",
+        optimizer={"name": "staged", "effort": 0.1, "tolerance": 0.01},
+    )
+    return options.estimate(options.draft(runs))
+
+
+def with_likeliest_scales(runs: Runs) -> Runs:
+    """The runs were spaced by the logarithm for a reason, so it is tried for all inputs first."""
+    most = max(runs.by_fidelity, key=lambda level: len(level.y))
+    wide = spanning_decades(most)
+    if not wide:
+        return runs
+    fewer = most.thin(MOST_RUNS) if len(most.y) > MOST_RUNS else most
+    logged, best = wide, pilot(fewer.on_log_scales(wide)).objective_value
+    for name in wide:
+        others = [each for each in logged if each != name]
+        if (found := pilot(fewer.on_log_scales(others)).objective_value) < best:
+            logged, best = others, found
+    return runs.on_log_scales(logged)

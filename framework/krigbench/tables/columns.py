@@ -1,0 +1,163 @@
+"""Which columns are the responses, which the inputs, and which are left out."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from krigbench.data.arrays import fold_name
+from krigbench.data.errors import InputError, listing
+from krigbench.data.limits import MAX_INPUTS
+from krigbench.data.space import Kind
+from krigbench.tables.bookkeeping import NUMBERS_RUNS, bookkeeping, is_counter, is_ranking
+from krigbench.tables.labels import holds_text, holds_verdicts
+from krigbench.tables.naming import Names, resolve
+from krigbench.tables.response import default_response, is_empty, response_stem
+from krigbench.tables.status import is_status, may_be_status, read_status
+from krigbench.tables.table import TableFile
+
+# These options state an input's kind. Any other gives its columns a role of that name.
+_KINDS: dict[str, Kind] = {"labels": "label", "log": "log", "integers": "int"}
+_QUANTITY_NAME = re.compile(
+    r".*[(\[].+[)\]]|x_?\d*|(n_|num_|number of |no\.? of |# of ).+|.*(time|temp|speed|load|length"
+    r"|width|height|depth|thick|angle|pressure|mass|force|radius|diameter|layers|plies|count).*"
+)
+_OUTCOME_NAME = re.compile(r".*(fail|result|outcome|verdict|check|critical|governing).*")
+_DESIGN_NUMBER = re.compile(r"design ?(#|id)")
+_MOST_RESPONSES_NAMED = 20
+_PUT_BACK = "List it in problem.inputs to use it"
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Positions of columns in the table."""
+
+    targets: list[int]
+    inputs: list[int]
+    kinds: dict[int, Kind]  # of the inputs that the user declared
+    others: dict[str, list[int]]  # by option, such as noise and status
+    notes: list[str]
+
+
+def choose_columns(table: TableFile, options: Mapping[str, Names]) -> Roles:
+    """`options` gives the columns that problem.target, problem.noise and so on name."""
+    chosen = {option: resolve(table, names, option) for option, names in options.items()}
+    declared = {option: chosen.pop(option, []) for option in _KINDS}
+    kinds = {at: _KINDS[option] for at, option in _one_each(table, declared).items()}
+    roles = _one_each(table, chosen)
+    _one_each(table, {key: chosen[key] for key in chosen if key != "inputs"} | declared)
+    targets, listed = chosen.pop("target", []), chosen.pop("inputs", [])
+    left_out = dict.fromkeys(chosen.pop("ignore", []), "named in problem.ignore")
+
+    free = [at for at in range(len(table.names)) if at not in roles and at not in kinds]
+    status = chosen.get("status") or [at for at in free if is_status(table, at)]
+    for at in free:
+        if at not in status and (reason := bookkeeping(table, at)):
+            left_out[at] = f"{reason}. {_PUT_BACK}"
+    free = [at for at in free if at not in left_out and at not in status]
+    is_guessed = not targets
+    if is_guessed:
+        # A status in codes of its own is no response, whether or not it can be read.
+        targets = [default_response(table, [at for at in free if not may_be_status(table, at)])]
+    y = table.rough_numbers(targets[0])
+    if not chosen.get("status"):
+        named = [at for at in free if at not in targets and may_be_status(table, at)]
+        status += [at for at in named if (found := read_status(table, at, y)) and found.words]
+    free = [at for at in free if at not in targets and at not in status]
+    left_out |= {at: "it has no values" for at in free if is_empty(table, at)}
+    free = [at for at in free if at not in left_out]
+
+    remarks: list[str] = []
+    if listed:
+        left_out |= dict.fromkeys(free, "not in problem.inputs")
+        inputs = listed + [at for at in kinds if at not in listed]
+    else:
+        free = _without_counters(table, free, bool(kinds), left_out, remarks)
+        further = _further_responses(table, sorted([*free, *kinds]), targets, is_guessed, remarks)
+        reason = f"by its place or name, each may be a further response. {_PUT_BACK}"
+        left_out |= {at: reason for at in further if at not in kinds}
+        inputs = sorted([*(at for at in free if at not in further), *kinds])
+    notes = _left_out_notes(table, left_out)
+    if not inputs:
+        raise InputError(
+            f"{table.path} has no input column beside the response; its columns are "
+            f"{_quote(table, range(len(table.names)))}. Name the inputs in problem.inputs, or "
+            f"set problem.delimiter if the columns were split wrongly. {' '.join(notes)}".strip()
+        )
+    how = " (the last data column; problem.target chooses another)" if is_guessed else ""
+    responses = listing(map(table.quote, targets), _MOST_RESPONSES_NAMED)
+    opening = f"Response: {responses}{how}. Inputs: {_quote(table, inputs)}."
+    return Roles(targets, inputs, kinds, chosen | {"status": status}, [opening, *notes, *remarks])
+
+
+def _one_each(table: TableFile, chosen: Mapping[str, Sequence[int]]) -> dict[int, str]:
+    options: dict[int, str] = {}
+    for option, columns in chosen.items():
+        for at in columns:
+            if options.setdefault(at, option) != option:
+                raise InputError(
+                    f"Column {table.names[at]!r} is in both problem.{options[at]} and "
+                    f"problem.{option}. Remove it from one."
+                )
+    return options
+
+
+def _without_counters(
+    table: TableFile,
+    free: list[int],
+    has_others: bool,
+    left_out: dict[int, str],
+    remarks: list[str],
+) -> list[int]:
+    """Columns that count the runs under any name join `left_out`."""
+    free = free.copy()
+    # In a Latin hypercube on the levels 1 to n, a sorted column counts up too.
+    ranks = [at for at in free if is_ranking(table, at)]
+    for at in [at for at in free if at in ranks or is_counter(table, at)]:
+        name = "" if at in table.unnamed else fold_name(table.names[at])
+        is_needed = len(free) + has_others < 2 or len(ranks) > 2 or _QUANTITY_NAME.fullmatch(name)
+        if is_counter(table, at) and not is_needed:
+            left_out[at] = f"{NUMBERS_RUNS}. {_PUT_BACK}"
+            free.remove(at)
+        elif is_counter(table, at) or len(ranks) == 1:
+            remarks.append(
+                f"{table.names[at]!r} holds consecutive whole numbers but was kept as an input. "
+                "If it numbers the runs, name it in problem.ignore."
+            )
+    return free
+
+
+def _further_responses(
+    table: TableFile, free: list[int], targets: list[int], is_guessed: bool, remarks: list[str]
+) -> list[int]:
+    stems = {response_stem(table, at) for at in targets} - {None}
+    further = [at for at in free if response_stem(table, at) in stems]
+    # An optimizer such as HEEDS scores each design, and writes the score before the inputs.
+    names = [fold_name(name) for name in table.names]
+    if any(map(_DESIGN_NUMBER.fullmatch, names)):
+        further += [at for at in free if names[at] in ("performance", "rank")]
+    if all(at > min(targets) or at in further for at in free):
+        remarks.append(
+            "The response comes first, so the columns after it were taken as inputs. "
+            "If one is really a further response, name it in problem.ignore."
+        )
+        return further
+    remarks.append("If an input is really a further response, name it in problem.ignore.")
+    # Only text stands after a response that was guessed, and people append their labels.
+    after = [at for at in free if at > min(targets)]
+    return further + [at for at in after if not is_guessed or _is_outcome(table, at)]
+
+
+def _is_outcome(table: TableFile, at: int) -> bool:
+    is_named_so = _OUTCOME_NAME.fullmatch(fold_name(table.names[at]))
+    return holds_verdicts(table, at) or bool(is_named_so) or not holds_text(table, at)
+
+
+def _left_out_notes(table: TableFile, left_out: Mapping[int, str]) -> list[str]:
+    return [
+        f"Left out {_quote(table, sorted(at for at in left_out if left_out[at] == why))}: {why}."
+        for why in dict.fromkeys(left_out.values())
+    ]
+
+
+def _quote(table: TableFile, columns: Sequence[int]) -> str:
+    return listing(map(table.quote, columns), MAX_INPUTS)

@@ -1,0 +1,88 @@
+"""Distributions from a line of text, or from a table of names, families and their numbers."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any, Unpack
+
+from krigbench.data.arrays import fold_name
+from krigbench.data.distributions import EXAMPLE, NUMBERS, Distribution, distributions_of
+from krigbench.data.errors import InputError
+from krigbench.data.space import Space
+from krigbench.tables.numerals import is_number
+from krigbench.tables.reading import ReadingOptions, read_table
+from krigbench.tables.table import TableFile
+
+Families = Mapping[str, Sequence[str]]  # the names of each one's numbers
+_ASIDE = re.compile(r"(unit|note|remark|comment|description|source)s?")
+
+
+def read_distributions(
+    given: str, space: Space, notes: list[str] | None = None, **options: Any
+) -> list[Distribution]:
+    """One for each input. An input that is left out is spread evenly over its range."""
+    if os.path.isfile(given):
+        notes = [] if notes is None else notes
+        items = _read_file(given, space, NUMBERS, notes, **options)
+    elif ":" not in given:
+        raise InputError(f"There is no file {given}. Name one, or write distributions={EXAMPLE}.")
+    else:
+        items = [_cells(item, space) for item in _items(given, space)]
+    return distributions_of(space, [(name, [c.strip() for c in cells]) for name, *cells in items])
+
+
+def _items(text: str, space: Space) -> list[str]:
+    """Split at the commas that are no part of a name or a label."""
+    words = [word for each in space.inputs for word in (each.name, *each.levels) if "," in word]
+    item = "|".join([*map(re.escape, sorted(words, key=len, reverse=True)), "[^,]"])
+    return [found.strip() for found in re.findall(f"(?:{item})+", text) if found.strip()]
+
+
+def _cells(item: str, space: Space) -> list[str]:
+    names = [name for name in space.names if item.startswith(f"{name}:")]
+    name = max(names, key=len, default=item.partition(":")[0])
+    return [name, *item[len(name) + 1 :].split(":")]
+
+
+def _read_file(
+    path: str, space: Space, families: Families, notes: list[str], **options: Unpack[ReadingOptions]
+) -> list[list[str]]:
+    """Each row without its blanks, and with its numbers as Python writes them."""
+    names = set(map(fold_name, space.names))
+    labelled = {fold_name(each.name) for each in space.inputs if each.levels}
+    table = read_table(path, is_data=partial(_states_one, names, families), **options)
+    named = next((at for at, c in enumerate(table.columns) if names & set(map(fold_name, c))), 0)
+    used = [at for at, name in enumerate(table.names) if not _ASIDE.fullmatch(fold_name(name))]
+    found = []
+    for row, cells in enumerate(table.rows):
+        filled = [at for at in used if at > named and cells[at].strip()]
+        if fold_name(cells[named]) in labelled:
+            stated = [cells[at] for at in filled]
+        else:
+            ordered = _by_headings(table, row, filled, families)
+            stated = [part for at in ordered for part in _plain(table, row, at).split(":")]
+        found.append([cells[named], *stated])
+    notes.extend(table.notes)
+    return found
+
+
+def _states_one(names: set[str], families: Families, cells: Sequence[str]) -> bool:
+    """A row with few numbers or none would otherwise pass for a heading or a remark."""
+    folded = [fold_name(cell) for cell in cells if cell]
+    return len(folded) > 1 and any(cell in names or cell in families for cell in folded[:2])
+
+
+def _by_headings(table: TableFile, row: int, filled: list[int], families: Families) -> list[int]:
+    """Where the headings name all of a family's numbers, their columns may be in any order."""
+    headed = {fold_name(table.names[at]): at for at in filled[1:]}
+    wanted = families.get(fold_name(table.columns[filled[0]][row]), ()) if filled else ()
+    if not set(wanted) <= headed.keys():
+        return filled
+    return list(dict.fromkeys([*filled[:1], *(headed[name] for name in wanted), *filled]))
+
+
+def _plain(table: TableFile, row: int, at: int) -> str:
+    cell = table.columns[at][row]
+    # An sd of 10% could be 0.1 or a tenth of the mean, so it is left to be refused.
+    return repr(float(table.numbers(at)[row])) if is_number(cell) and "%" not in cell else cell
