@@ -11,7 +11,8 @@ import xlwt
 
 import krigbench as kb
 from krigbench.data import limits
-from krigbench.tables import long, read_ranges, read_table, reading, splitting
+from krigbench.tables import read_ranges, read_table, reading
+from krigbench.tables.formats import long, splitting
 
 FRAME = pd.DataFrame(
     {

@@ -10,18 +10,18 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict
 
 from krigbench.data.errors import InputError, listing
-from krigbench.tables.decoding import decode, read_bytes
-from krigbench.tables.layout import DataTest, Profile, find_layout
+from krigbench.tables.formats.decoding import decode, read_bytes
+from krigbench.tables.formats.layout import DataTest, Profile, find_layout
+from krigbench.tables.formats.sizes import RowCheck, any_rows, count_rows
+from krigbench.tables.formats.splitting import SPACE, Row, split_text
+from krigbench.tables.formats.workbook import WORKBOOK_SIGNATURES, read_workbook
 from krigbench.tables.numerals import counts_up, parse_numbers
-from krigbench.tables.sizes import RowCheck, any_rows, count_rows
-from krigbench.tables.splitting import SPACE, Row, split_text
 from krigbench.tables.suggested import without_forecasts
 from krigbench.tables.table import TableFile
-from krigbench.tables.workbook import WORKBOOK_SIGNATURES, read_workbook
 from krigbench.tables.writing import unescape_cell
 
 if TYPE_CHECKING:
-    from krigbench.tables.long import Bulk
+    from krigbench.tables.formats.long import Bulk
 
 _MARKS = {None: None, ".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","}
 _PARQUET_SIGNATURE = b"PAR1\x15"
@@ -58,7 +58,7 @@ def read_table(
     notes: list[str] = []
     data, bulk = read_bytes(file), None
     if data.startswith(_PARQUET_SIGNATURE):
-        from krigbench.tables.parquet import read_parquet
+        from krigbench.tables.formats.long import read_parquet
 
         given, columns = zip(*read_parquet(file, data, check_rows), strict=True)
         lines = tuple(range(1, len(columns[0]) + 1))

@@ -7,7 +7,7 @@ table as they are, so the reader knows them by the purpose and leaves the foreca
 import re
 from collections.abc import Sequence
 
-from krigbench.tables.splitting import Row
+from krigbench.tables.formats.splitting import Row
 from krigbench.tables.table import TableFile
 
 PURPOSE = "why_suggested"

@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import median_high
 
 from krigbench.data.errors import InputError, listing
-from krigbench.tables.footers import count_footers
+from krigbench.tables.formats.footers import count_footers
+from krigbench.tables.formats.splitting import COMMENT, Row
 from krigbench.tables.numerals import is_failed_result, is_number, is_word
-from krigbench.tables.splitting import COMMENT, Row
 
 _SYMBOL = (
     r"(?:[nµμumcdhkMG]?(?:m|g|s|N|Pa|J|Wh?|V|A|Hz|Nm|L|l|bar|mol|Ω|Ohm|rad)|°?[CFK]|°|%|‰|h|t|min"

@@ -8,13 +8,18 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import overload
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
 from krigbench.data.arrays import Array, Indices
+from krigbench.data.errors import InputError
+from krigbench.tables.formats.decoding import SAVE_AS
+from krigbench.tables.formats.sizes import CELL_BYTES, RowCheck, check_file_size
 from krigbench.tables.numerals import parse_number
 
 _BLOCK_CHARACTERS = 2**21
@@ -161,3 +166,28 @@ def _is_regular(lines: pa.Array, delimiter: str, has_quotes: bool) -> np.ndarray
         cell = rf'(?:[^"{gap}]*|"[^"{gap}]*")'
         regular = pc.and_(regular, pc.match_substring_regex(lines, rf"^{cell}(?:[{gap}]{cell})*$"))
     return regular.to_numpy(zero_copy_only=False).copy()
+
+
+def read_parquet(path: Path, data: bytes, check_rows: RowCheck) -> list[tuple[str, LongColumn]]:
+    try:
+        file = pq.ParquetFile(pa.BufferReader(data))
+        about = file.metadata
+        check_rows(about.num_rows)
+        unpacked = sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups))
+        check_file_size(path, max(unpacked, about.num_rows * about.num_columns * CELL_BYTES))
+        table = file.read(use_threads=False)
+    except (pa.ArrowException, OSError):
+        raise InputError(f"{path} is a damaged Parquet file. {SAVE_AS}") from None
+    if not table.num_rows:
+        raise InputError(f"{path} has no rows of data. It needs a row for each run.")
+    return list(zip(table.column_names, map(_as_cells, table.columns), strict=True))
+
+
+def _as_cells(column: pa.ChunkedArray) -> LongColumn:
+    try:
+        cells = pc.cast(column, pa.string())
+    except pa.ArrowException:  # lists and records
+        cells = pa.chunked_array([[str(cell) for cell in column.to_pylist()]])
+    kinds = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
+    stored = any(is_kind(column.type) for is_kind in kinds)
+    return LongColumn(pc.utf8_trim_whitespace(cells.fill_null("")).combine_chunks(), stored)

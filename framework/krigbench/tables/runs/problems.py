@@ -12,15 +12,13 @@ from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import check_size
 from krigbench.data.problem import Problem
 from krigbench.data.runs import Observations
-from krigbench.tables import extras
-from krigbench.tables.columns import Roles, choose_columns
-from krigbench.tables.curve import as_one_curve
-from krigbench.tables.labels import holds_text, labels_of
-from krigbench.tables.naming import Names, resolve
+from krigbench.tables.formats.sizes import any_rows, fitted_rows
 from krigbench.tables.numerals import is_failed_result
 from krigbench.tables.reading import ReadingOptions, read_table
-from krigbench.tables.sizes import any_rows, fitted_rows
-from krigbench.tables.status import is_status, read_status, unreadable_status
+from krigbench.tables.runs import extras
+from krigbench.tables.runs.columns import Names, Roles, choose_columns, resolve
+from krigbench.tables.runs.labels import holds_text, labels_of
+from krigbench.tables.runs.status import is_status, read_status, unreadable_status
 from krigbench.tables.table import Labels, TableFile
 
 _TEXT_INPUT = (
@@ -87,7 +85,7 @@ def read_runs(
                 notes=(*roles.notes, *runs.notes, *(held_out.notes if held_out else ()), *notes),
             )
         )
-    return [as_one_curve(problems)] if curve is not None and len(problems) > 1 else problems
+    return [extras.as_one_curve(problems)] if curve is not None and len(problems) > 1 else problems
 
 
 def _labels(table: TableFile, at: int, roles: Roles) -> Labels:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from krigbench.data.errors import InputError
 from krigbench.data.limits import MAX_FILE_BYTES
-from krigbench.tables.sizes import check_file_size
+from krigbench.tables.formats.sizes import check_file_size
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _BYTE_ORDER_MARKS = {

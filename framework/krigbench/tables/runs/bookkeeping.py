@@ -8,8 +8,8 @@ import numpy as np
 
 from krigbench.data.arrays import fold_name
 from krigbench.data.errors import InputError
-from krigbench.tables.labels import holds_text, words_of
 from krigbench.tables.numerals import counts_up, is_number
+from krigbench.tables.runs.labels import holds_text, words_of
 from krigbench.tables.suggested import first_forecast
 from krigbench.tables.table import TableFile
 

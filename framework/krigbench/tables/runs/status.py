@@ -7,8 +7,8 @@ import numpy as np
 
 from krigbench.data.arrays import Array, Mask, fold_name
 from krigbench.data.errors import InputError, listing
-from krigbench.tables.labels import words_of
 from krigbench.tables.numerals import is_number
+from krigbench.tables.runs.labels import words_of
 from krigbench.tables.table import TableFile
 
 _OF = r"((run|job|sim(ulation)?|solver?|design|trial|case|eval(uation)?|exit|is|has)[-_. ]?)?"

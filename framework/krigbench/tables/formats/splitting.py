@@ -13,7 +13,7 @@ from krigbench.data.errors import InputError
 from krigbench.tables.numerals import is_number, is_word
 
 if TYPE_CHECKING:
-    from krigbench.tables.long import Bulk
+    from krigbench.tables.formats.long import Bulk
 
 SPACE = " "
 ONE_COLUMN = "\x1f"  # a separator that no table holds
@@ -66,7 +66,7 @@ def _lines(
 ) -> tuple[dict[int, str], "Bulk | None"]:
     has_begun = 2 * sum(not COMMENT.match(line) for line in head if line.strip()) > _LAST_LINES
     if len(text) > LONG_CHARACTERS and has_begun and width:
-        from krigbench.tables.long import split_bulk
+        from krigbench.tables.formats.long import split_bulk
 
         lines, bulk = split_bulk(text, head, _LAST_LINES, delimiter, width)
         # Within a quoted cell of several lines, a regular line is no row.

@@ -9,8 +9,8 @@ from scipy.special import fdtrc
 
 from krigbench.data.arrays import Array, fold_name
 from krigbench.data.errors import InputError
-from krigbench.tables.labels import holds_text, holds_verdicts, labels_of
 from krigbench.tables.numerals import is_failed_result
+from krigbench.tables.runs.labels import holds_text, holds_verdicts, labels_of
 from krigbench.tables.table import TableFile
 
 _RESPONSE_NAME = re.compile(r"(y|f|out|output|response|result|objective)[_ ]?(\d*)")

@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from krigbench.data.arrays import fold_name
-from krigbench.tables.layout import UNIT
+from krigbench.tables.formats.layout import UNIT
 from krigbench.tables.numerals import is_failed_result, is_missing, is_number, parse_number
 from krigbench.tables.table import TableFile, label_key
 

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING
 
 from krigbench.data.arrays import fold_name
 from krigbench.data.errors import InputError, listing, unknown
-from krigbench.tables.decoding import SAVE_AS
-from krigbench.tables.numerals import StoredNumber, is_number
-from krigbench.tables.sizes import (
+from krigbench.tables.formats.decoding import SAVE_AS
+from krigbench.tables.formats.sizes import (
     RowCheck,
     check_cells,
     check_file_size,
     check_ods,
     check_xlsx,
 )
-from krigbench.tables.splitting import COMMENT, Row
+from krigbench.tables.formats.splitting import COMMENT, Row
+from krigbench.tables.numerals import StoredNumber, is_number
 
 if TYPE_CHECKING:
     from openpyxl.cell.read_only import ReadOnlyCell

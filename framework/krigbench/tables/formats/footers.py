@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from krigbench.data.arrays import fold_name
+from krigbench.tables.formats.splitting import Row
 from krigbench.tables.numerals import is_failed_result, is_number, is_word, parse_numbers
-from krigbench.tables.splitting import Row
 
 _SUM = re.compile(r"((grand )?totals?|sum|summe):?", re.IGNORECASE)
 _MEAN = re.compile(r"(mean|average|avg):?", re.IGNORECASE)
