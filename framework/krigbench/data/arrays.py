@@ -39,6 +39,9 @@ def as_floats(values: Points, what: str) -> Array:
         raise InputError(f"The rows of {what} differ in length. Make them equal.") from None
     if array.dtype.kind in "cmM":
         raise InputError(f"{what} has type {array.dtype}. Convert it to real numbers first.")
+    if array.dtype == object:  # pandas' missing value, unlike None, has no float
+        is_blank = np.frompyfunc(lambda cell: type(cell).__name__ == "NAType", 1, 1)
+        array = np.where(np.asarray(is_blank(array), bool), np.nan, array)
     try:
         floats = array.astype(np.float64, copy=False)
     except (TypeError, ValueError, OverflowError):

@@ -1,5 +1,6 @@
-"""The kinds of the inputs that `fit` is given: text and Categorical columns are labels."""
+"""What a data frame says of its runs: which columns are labels, and the order of its rows."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -37,6 +38,25 @@ def typed(X: Points, declared: Mapping[str, Kind] | None = None) -> Typed:
             levels[name], columns[j] = labelled.levels, labelled.encode(list(map(str, column)))
     coded = np.column_stack([np.asarray(column) for column in columns]) if levels else X
     return Typed(coded, given, levels, {k: v for k, v in kinds.items() if v in ("log", "int")})
+
+
+def order_notes(X: Points, **beside: Points) -> list[str]:
+    """Rows are paired by position. Where pandas would pair them otherwise, that is a warning."""
+    notes = []
+    for name, other in beside.items():
+        if not (hasattr(X, "iloc") and hasattr(other, "iloc")) or len(X) != len(other):
+            continue
+        ours, theirs = list(X.index), list(other.index)
+        # An index that was reset tells nothing, unless the other holds the same numbers.
+        is_reset = list(range(len(ours))) in (ours, theirs) and set(ours) != set(theirs)
+        if ours != theirs and not is_reset:
+            notes.append(
+                f"The index of {name} differs from that of X, and the rows were paired by "
+                f"position. Pass {name}.loc[X.index] to pair them by index, or {name}.to_numpy() "
+                "if the positions are right."
+            )
+            warnings.warn(notes[-1], stacklevel=3)
+    return notes
 
 
 def _by_name(declared: Mapping[str, Kind], names: Sequence[str]) -> dict[str, Kind]:

@@ -24,6 +24,8 @@ _NUMBER = {
     )
     for mark, other in _OTHER_MARK.items()
 }
+_IN_BRACKETS = re.compile(r"\[+ *([-+]?(?:\d+\.\d*(?:e[-+]\d+)?|inf)) *\]+")
+_WITHOUT_E = re.compile(r"([-+]?\d?\.\d{2,})([-+][1-3]\d\d)")
 # 1.234 is a fraction in London and over a thousand in Berlin.
 _AMBIGUOUS = r"[-+−–]?[1-9]\d{0,2}[.,]\d{3}(?: ?%)?$"
 AMBIGUOUS = {
@@ -38,7 +40,7 @@ SHOWS_MARK = {
     for mark, other in _OTHER_MARK.items()
 }
 _MISSING = re.compile(
-    r"|[-+]?(nan(\(\w*\))?|inf(inity)?|∞|1\.#\w+)|n/?a|n\.a\.|<na>|\*{3,}|#{3,}"
+    r"|\[+nan\]+|[-+]?(nan(\(\w*\))?|inf(inity)?|∞|1\.#\w+)|n/?a|n\.a\.|<na>|\*{3,}|#{3,}"
     r"|#(n/a|nv|div/0!|value!|wert!|num!|zahl!|ref!|name\?|null!)",
     re.IGNORECASE,
 )
@@ -54,10 +56,16 @@ def parse_number(cell: str, mark: str) -> float:
         return float(cell)
     match = _NUMBER[mark].fullmatch(cell.translate(_SIGNS))
     if not match:
-        return math.nan
+        return parse_unusual(cell)
     sign, whole, fraction, exponent, percent = match.groups("")
     value = float(f"{sign}{''.join(filter(str.isdigit, whole))}.{fraction}{exponent}")
     return value / 100 if percent else value
+
+
+def parse_unusual(cell: str) -> float:
+    """NumPy prints an array of one number as [1.5], and Fortran leaves the E out of 0.500-107."""
+    found = _IN_BRACKETS.fullmatch(cell) or _WITHOUT_E.fullmatch(cell)
+    return float("e".join(found.groups())) if found else math.nan
 
 
 def parse_numbers(cells: Sequence[str], mark: str) -> Array:

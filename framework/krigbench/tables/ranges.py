@@ -220,7 +220,7 @@ def _from_table(table: TableFile) -> list[tuple[str, Sequence[float | str]]]:
             pairs.append((name, with_kind(name, low, high, words)))
             continue
         ends = [end for end in ends if end and (len(ends) < 2 or _kind(end) != "label")]
-        labels = [label.strip() for end in ends for label in re.split("[/,;|]", end)]
+        labels = [label.strip() for end in ends for label in end.split(_separator(end))]
         if len(labels) < 2:
             raise InputError(
                 f"{table.path}, row {table.lines[row]}: give {name!r} two bounds, or its labels "
@@ -228,6 +228,11 @@ def _from_table(table: TableFile) -> list[tuple[str, Sequence[float | str]]]:
             )
         pairs.append((name, labels))
     return pairs
+
+
+def _separator(labels: str) -> str:
+    """Only one sign separates the labels in a cell, so that a label may hold the others."""
+    return next((sign for sign in "|/;" if sign in labels), ",")
 
 
 def _range_columns(table: TableFile) -> tuple[int, list[int], list[int], list[int]]:

@@ -27,6 +27,14 @@ _MARKS = {None: None, ".": ".", "point": ".", "dot": ".", ",": ",", "comma": ","
 _PARQUET_SIGNATURE = b"PAR1\x15"
 # ANSYS calls its columns P1, P2 and so on, and explains them as "P1 - length [m]".
 _EXPLAINED = re.compile(r"(?:#\s*)?([A-Za-z]{1,2}\d+) - (.+)")
+_OPEN, _SHUT = re.compile(r"[(\[][^)\]]*$"), re.compile(r"[^(\[]*[)\]]")
+# What a row above or below the names may call the columns.
+_ROLE = re.compile(
+    r"(?:(?P<input>(?:input|design|independent)(?: variable| parameter)?|factor|component"
+    r"|param(?:eter)?|variable)|(?:output|dependent)(?: variable| parameter)?|response|result"
+    r"|objective|constraint|metric)s?(?: ?\d+)?:?",
+    re.IGNORECASE,
+)
 
 
 class ReadingOptions(TypedDict, total=False):
@@ -77,6 +85,7 @@ def read_table(
     if heading:
         above = [row for row in rows if row.line < body[0].line]
         table = _with_other_names(table, above, heading.line)
+        table = replace(table, roles=_roles(table, above, heading))
     return replace(table, delimiter=delimiter, decimal=mark, notes=notes)
 
 
@@ -88,7 +97,7 @@ def _from_rows(
     profile: Profile,
     delimiter: str | None,
 ) -> TableFile:
-    given = _header_cells(heading, body, profile) if heading else [""] * profile.width
+    given = _header_cells(heading, body, profile, delimiter) if heading else [""] * profile.width
     if bulk and (too_wide := bulk.first_beyond(len(given))):
         body.append(Row(*too_wide))  # to be refused like any other
     cells = _rectangular(path, body, given, profile, delimiter)
@@ -96,7 +105,8 @@ def _from_rows(
     columns: Sequence[Sequence[str]] = list(map(_unescaped, zip(*cells, strict=True)))
     if bulk:
         lines, columns = bulk.merge(lines, columns, heading.line if heading else 0)
-    return _named(path, given, columns, lines, heading)
+    unreached = frozenset(given[max(len(row.cells) for row in body) :])
+    return replace(_named(path, given, columns, lines, heading), unreached=unreached)
 
 
 def _named(
@@ -135,12 +145,31 @@ def _with_other_names(table: TableFile, above: Sequence[Row], heading: int) -> T
     return replace(table, aliases=aliases, meanings=meanings)
 
 
+def _roles(table: TableFile, above: Sequence[Row], heading: Row) -> dict[int, bool]:
+    """From a row that has words for both inputs and responses. A merged cell goes on as blanks."""
+    for row in above:
+        roles, role = {}, None
+        for name, cell in zip(_tidied(heading.cells), row.cells, strict=False):
+            role = _ROLE.fullmatch(cell) if cell else role
+            if role and name in table.names:
+                roles[table.names.index(name)] = bool(role["input"])
+        is_aligned = row.line != heading.line and len(row.cells) >= len(heading.cells)
+        if is_aligned and len(set(roles.values())) == 2:
+            return roles
+    return {}
+
+
 def _tidied(names: Sequence[str]) -> list[str]:
     return [unescape_cell(unicodedata.normalize("NFC", " ".join(name.split()))) for name in names]
 
 
-def _header_cells(heading: Row, body: list[Row], profile: Profile) -> list[str]:
+def _header_cells(
+    heading: Row, body: list[Row], profile: Profile, delimiter: str | None
+) -> list[str]:
     names = _tidied(heading.cells)
+    for at in reversed(range(1, len(names))):  # a separator within brackets belongs to the name
+        if len(names) > profile.width and _OPEN.search(names[at - 1]) and _SHUT.match(names[at]):
+            names[at - 1 : at + 1] = [f"{names[at - 1]}{(delimiter or '').strip()} {names[at]}"]
     # R writes no name above its row names, which are numbers unless someone chose them.
     if len(names) == profile.width - 1 and body[0].cells[-1]:
         first = [row.cells[0] for row in body]
@@ -158,7 +187,7 @@ def _rectangular(
     # Between spaces, nothing shows which cell is the missing one.
     needed = width if delimiter == SPACE else min(width, max(profile.numeric, default=0) + 1)
     rows = []
-    for line, cells, _ in body:
+    for line, cells, *_ in body:
         if len(cells) != width:
             if (len(cells) < needed and not profile.is_surely_data(cells)) or any(cells[width:]):
                 raise InputError(

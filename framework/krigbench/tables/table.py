@@ -44,6 +44,8 @@ class TableFile:
     unnamed: frozenset[int]  # the columns whose names were made up
     aliases: Mapping[str, int]  # further names by which a column is found
     meanings: Mapping[int, str] = field(default_factory=dict)  # of names such as P1
+    unreached: frozenset[str] = frozenset()  # the names beyond the end of every row
+    roles: Mapping[int, bool] = field(default_factory=dict)  # if stated: whether it is an input
     delimiter: str | None = None  # None unless the file is text
     decimal: str | None = None  # None unless the user chose it
     notes: list[str] = field(default_factory=list)  # reading a column as numbers may add one
@@ -138,11 +140,16 @@ class TableFile:
             return InputError(f"{place}. It must be {choice}.")
         if is_missing(self.columns[at][row]):
             return InputError(f"{place}. Fill in a finite number, or remove the row.")
-        if not self.has_header:
-            advice += f" If that row holds the names, add problem.header={self.lines[row]}."
+        advice += self.if_names(row)
         if self.decimal and not is_word(self.columns[at][row]):
             advice = f" The decimal mark is {self.decimal!r}, as problem.decimal says."
         return InputError(f"{place}, which is not a number. Correct it.{advice}")
+
+    def if_names(self, row: int) -> str:
+        """The remedy for a row of words among the runs, which may head the real table."""
+        if self.has_header and not all(is_word(cells[row]) for cells in self.columns):
+            return ""
+        return f" If that row holds the names, add problem.header={self.lines[row]}."
 
     def _typed(self, at: int) -> str:
         """The cells that someone spelled out, one per line."""

@@ -13,6 +13,7 @@ import numpy as np
 from krigbench.acquire.simulators.running import RunFailed
 from krigbench.data.arrays import fold_name
 from krigbench.data.errors import listing
+from krigbench.tables.numerals import parse_unusual
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I)
 # A name begins a line, or follows a separator or an earlier value: "max y = 3" does not give y.
@@ -68,6 +69,8 @@ def _matching(name: str, found: Mapping[str, object]) -> str | None:
 def _number(name: str, value: object) -> float:
     if isinstance(value, str) and _NUMBER.fullmatch(value.strip()):
         return float(value.lower().replace("d", "e"))  # Fortran writes 1.5D+03
+    if isinstance(value, str) and not np.isnan(number := parse_unusual(value.strip())):
+        return number
     if (
         isinstance(value, np.ndarray | list)
         and len(items := np.ravel(np.array(value, object))) == 1

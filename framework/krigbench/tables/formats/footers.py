@@ -44,6 +44,9 @@ def _is_remark(row: Row, above: Row, numeric: Sequence[int]) -> bool:
         return False
     if at in numeric and _names_statistic(label):
         return True
+    is_sentence = 2 * sum(map(is_word, row.cells)) > len(row.cells) != len(above.cells)
+    if at in numeric and is_sentence and len(row.cells) > 1:
+        return True
     stands_apart = " " in label or len(row.cells) == 1 or row.line > above.line + 1
     return stands_apart and len(numeric) > 1 and sum(map(bool, row.cells)) == 1
 

@@ -60,6 +60,12 @@ class Profile:
         is_numeric = numbers > words or self.has_failed(cells)
         return (is_numeric and 2 * _filled(cells) > self.filled) or self.is_surely_data(cells)
 
+    def fits(self, cells: Sequence[str]) -> bool:
+        """Whether the row is a faultless run, as a line of a preamble seldom is."""
+        is_whole = len(cells) > max(self.numeric, default=0) and not any(cells[self.width :])
+        is_sound = is_whole and (not self.count(cells)[1] or self.has_failed(cells))
+        return (is_sound and self.is_data(cells)) or self.is_surely_data(cells)
+
     def has_failed(self, cells: Sequence[str]) -> bool:
         """Whether the words among the numbers all say so. Error and - may be a name and a unit."""
         words = [cells[at] for at in self.numeric if at < len(cells) and is_word(cells[at])]
@@ -83,7 +89,7 @@ def find_layout(
     if not content:
         raise InputError(f"{path} is empty. It needs a row for each run.")
     profile = Profile.of(content, is_data)
-    first = next((row for row in content if profile.is_data(row.cells)), None)
+    first = _first_run(content, profile)
     if header is None:
         names = _guess_names(path, rows, first, profile)
     else:
@@ -98,6 +104,8 @@ def find_layout(
                 skipped.setdefault(reason, []).append(row.line)
             else:
                 body.append(row)
+    if not names and _counts_rows(body):
+        skipped.setdefault("a title", []).append(body.pop(0).line)
     for _ in range(count_footers(body, profile.numeric)):
         skipped.setdefault("a footer", []).insert(0, body.pop().line)
     if not body:
@@ -113,6 +121,33 @@ def _filled(cells: Sequence[str]) -> int:
     return sum(map(bool, cells))
 
 
+def _first_run(rows: list[Row], profile: Profile) -> Row | None:
+    at = next((at for at, row in enumerate(rows) if profile.fits(row.cells)), None)
+    if at is None:
+        return next((row for row in rows if profile.is_data(row.cells)), None)
+    # One row of numbers, and then new names for every column: that was a table of settings.
+    if 0 < at < len(rows) - 3 and rows[at + 1].cells not in [row.cells for row in rows[:at]]:
+        cells = rows[at + 1].cells
+        are_names = len(set(cells) - {""}) == profile.count(cells)[1] == profile.width > 1
+        if are_names and not any(map(is_failed_result, cells)):
+            return _first_run(rows[at + 1 :], profile)
+    return rows[at]
+
+
+def _counts_rows(body: list[Row]) -> bool:
+    """Whether whole numbers above a column of fractions give the table's size."""
+    if len(body) < 4 or body[0].cells[0] != str(len(body) - 1):
+        return False
+    is_whole = all(cell.isdigit() for cell in body[0].cells if cell)
+    return is_whole and not any(all(map(str.isdigit, row.cells[:2])) for row in body[1:])
+
+
+def _is_setting(row: Row) -> bool:
+    """As in `mach = 0.8` or `# Date: 3 March`, whose words may number the columns by chance."""
+    keys = sum(cell.endswith(":") for cell in row.cells) if row.is_comment else 0
+    return not {"=", ":", "@"}.isdisjoint(row.cells) or 0 < keys < _filled(row.cells)
+
+
 def _unmark_numbered_runs(rows: list[Row]) -> list[Row]:
     """Where the runs are labelled #1, #2 and so on, those rows are no comments."""
     labelled = {row.line for row in rows if row.is_comment and re.fullmatch(r"#\d+", row.cells[0])}
@@ -125,7 +160,7 @@ def _uncommented(row: Row, rows: list[Row]) -> Row:
     """NumPy writes its header as a comment, while '#', '# of plies' and '% carbon' are names."""
     first = row.cells[0]
     marker = COMMENT.match(first) if row.is_comment else None
-    if not marker or re.match(r"#$|# ?of ", first):
+    if not marker or row.is_declared or re.match(r"#$|# ?of ", first):
         return row
     # Under other lines that open with %, as COMSOL and MATLAB write them, it is a comment too.
     # So it is before a name that has another unit.
@@ -133,7 +168,7 @@ def _uncommented(row: Row, rows: list[Row]) -> Row:
         above = takewhile(lambda other: other.line < row.line, rows)
         if not any(other.cells[0].startswith("%") for other in above):
             return row
-    return row._replace(cells=(first[marker.end() :].strip(), *row.cells[1:]))
+    return row._replace(cells=(first[marker.end() :].strip().strip('"'), *row.cells[1:]))
 
 
 def _given_names(
@@ -157,7 +192,7 @@ def _candidates(rows: list[Row], first: Row | None, profile: Profile) -> list[Ro
         top = next(row for row in rows if not row.is_comment)
         return [] if top == first else [top]
     above = [_uncommented(row, rows) for row in rows[: rows.index(first)]]
-    wordy = [row for row in above if profile.could_be_names(row.cells)]
+    wordy = [row for row in above if profile.could_be_names(row.cells) and not _is_setting(row)]
     fitting = [
         row
         for row in wordy
@@ -165,6 +200,11 @@ def _candidates(rows: list[Row], first: Row | None, profile: Profile) -> list[Ro
         and (len(row.cells) >= profile.width - 1 or not row.is_comment)
         and (_filled(row.cells) >= profile.filled or not row.is_comment)
     ]
+    declared = [row for row in above if row.is_declared]
+    others = [row for row in fitting if not row.is_declared and len(row.cells) >= profile.width]
+    for row in declared:  # a comment yields to any row of names, and a statement to a later one
+        if not any(row.is_comment or other.line > row.line for other in others):
+            return declared
     # A header that does not fit the data is reported later, not passed off as a title.
     found = fitting or [row for row in wordy if not row.is_comment][-1:]
     plain = [row for row in found if not row.is_comment and not _looks_like_units(row.cells)]
@@ -226,13 +266,16 @@ def _plainly_units(cells: Sequence[str]) -> bool:
 def _reason_to_skip(row: Row, names: Row | None, in_data: bool, profile: Profile) -> str | None:
     # A spreadsheet quotes a comment that holds its separator.
     if row.is_comment or (_filled(row.cells) == 1 < profile.filled and COMMENT.match(row.cells[0])):
-        return "a comment"
+        is_setting = in_data and re.search(r"\w *= *-?\d", " ".join(row.cells))
+        return "a comment" + ". What it sets is no input unless it has a column" * bool(is_setting)
     if names and row.line < names.line:
         return "a title"
     if names and row.cells == names.cells:
         return "a repeat of the header"
     if in_data or profile.has_failed(row.cells) or profile.is_surely_data(row.cells):
         return None
+    if _is_setting(row) and not profile.is_data(row.cells):
+        return "a title"
     if not names:
         is_narrow = _filled(row.cells) < profile.filled or len(row.cells) > profile.width
         is_title = is_narrow and is_word(next(filter(None, row.cells)))

@@ -156,12 +156,14 @@ def _cells(lines: pa.Array, delimiter: str) -> pa.Array:
 
 
 def _is_regular(lines: pa.Array, delimiter: str, has_quotes: bool) -> np.ndarray:
-    """No comment, no escaped cell, a digit somewhere, and quotes only around a simple cell."""
+    """No comment, escaped cell or vector; a digit somewhere; quotes only around a simple cell."""
     gap = r"\s" if delimiter == " " else rf"\x{{{ord(delimiter):x}}}"
     regular = pc.and_not(
         pc.match_substring_regex(lines, r"\d"),
         pc.or_(pc.match_substring_regex(lines, r"^\s*[#%!/]"), pc.match_substring(lines, "'")),
     )
+    if delimiter == " ":
+        regular = pc.and_not(regular, pc.match_substring(lines, "("))
     if has_quotes:
         cell = rf'(?:[^"{gap}]*|"[^"{gap}]*")'
         regular = pc.and_(regular, pc.match_substring_regex(lines, rf"^{cell}(?:[{gap}]{cell})*$"))

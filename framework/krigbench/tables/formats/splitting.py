@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from krigbench.data.errors import InputError
-from krigbench.tables.numerals import is_number, is_word
+from krigbench.tables.formats.declared import declared_names, is_tecplot, tecplot_rows
+from krigbench.tables.numerals import counts_up, is_number, is_word, parse_numbers
 
 if TYPE_CHECKING:
     from krigbench.tables.formats.long import Bulk
@@ -23,7 +24,11 @@ COMMENT = re.compile(r"\s*(#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|#{2,}[,;\t])#*|%|//|!)"
 _RULE = re.compile(r"[\s|+:]*(---|===|___)[-=_\s|+:]*")
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\s*', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_NAME = re.compile(r'"[^"]*"\S*|\S+(?: [(\[][^()\[\]]*[)\]])?')  # a unit stays with its name
 _LINE = re.compile(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+")
+# Between spaces, a vector is several columns; and a fixed width leaves no gap before a minus.
+_VECTOR = re.compile(r"\(+ *(?:[-+.\deE]+[ ()]+)+[-+.\deE]+ *\)+")
+_NO_GAP = re.compile(r"(?<=\d[eEdD][-+]\d\d)(?=-\d?\.)")
 _SNIFFED_LINES = 500
 _LAST_LINES = 100  # enough to hold any footer, and to show what a run looks like
 LONG_CHARACTERS = 2**20  # from here on, importing Arrow pays
@@ -33,6 +38,7 @@ class Row(NamedTuple):
     line: int
     cells: Sequence[str]
     is_comment: bool = False
+    is_declared: bool = False  # as the names, by the file's own syntax
 
 
 def split_text(
@@ -42,6 +48,9 @@ def split_text(
     skip = max(header or 0, 0)
     top = [line[0] for line in islice(_LINE.finditer(text), _SNIFFED_LINES + skip)]
     head = top.copy()
+    if is_tecplot(head):
+        names, *points = (Row(*row) for row in tecplot_rows(path, _LINE.findall(text)))
+        return [names._replace(is_declared=True), *points], SPACE, None
     if head and (declared := _DECLARED.fullmatch(head[0])):
         delimiter, head[0] = delimiter or declared[1], ""
     if delimiter is None:
@@ -58,6 +67,9 @@ def split_text(
     rows = list(_split(path, lines.items(), delimiter))
     if delimiter == SPACE:
         rows = list(_realign(rows, lines, width))
+    if stated := declared_names(head, width):
+        line, cells = stated
+        rows = [Row(line, cells, row.is_comment, True) if row.line == line else row for row in rows]
     return rows, delimiter, bulk
 
 
@@ -84,7 +96,10 @@ def _find_delimiter(path: Path, lines: list[str], decimal: str | None) -> str:
         score, width = _fit(path, lines, delimiter)
         scores[delimiter] = weight * score * (width > 1)
     first = next((line for line in lines if line.strip() and not COMMENT.match(line)), "")
-    if "," not in first or decimal == "," or not any(scores.values()):
+    # Under two names, 1 340.5 is two numbers. Under one it has a space for the thousands.
+    headings = (line for line in lines[:_LAST_LINES] if not any(map(is_number, line.split())))
+    is_spaced = scores[SPACE] and any(len(_NAME.findall(line)) == width for line in headings)
+    if ("," not in first or decimal == "," or not any(scores.values())) and not is_spaced:
         scores[ONE_COLUMN] = _fit(path, lines, ONE_COLUMN)[0]
     if any(scores.values()):
         best = max(scores, key=scores.__getitem__)
@@ -126,10 +141,10 @@ def _split(path: Path, lines: Iterable[tuple[int, str]], delimiter: str) -> Iter
             if _RULE.fullmatch(line):
                 continue
             is_comment = bool(COMMENT.match(line))
-        if '"' not in line:
-            cells = line.split(None if delimiter == SPACE else delimiter)
-        elif delimiter == SPACE:
-            cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+        if delimiter == SPACE:
+            cells = _words(line)
+        elif '"' not in line:
+            cells = line.split(delimiter)
         else:
             following = () if is_comment else _continuation(path, number, numbered)
             reader = csv.reader(
@@ -142,6 +157,14 @@ def _split(path: Path, lines: Iterable[tuple[int, str]], delimiter: str) -> Iter
         stripped = tuple(map(str.strip, cells))
         if any(stripped):
             yield Row(number, stripped, is_comment)
+
+
+def _words(line: str) -> list[str]:
+    if '"' in line:
+        return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+    if "(" in line:
+        line = _VECTOR.sub(lambda vector: re.sub("[()]", " ", vector[0]), line)
+    return _NO_GAP.sub(" ", line).split()
 
 
 def _continuation(path: Path, start: int, numbered: Iterator[tuple[int, str]]) -> Iterator[str]:
@@ -157,13 +180,18 @@ def _open_quote(path: Path, line: int) -> InputError:
 
 def _realign(rows: list[Row], lines: Mapping[int, str], width: int) -> Iterator[Row]:
     """Mend rows of whitespace-separated text whose cells hold spaces or are blank."""
-    model = ""
+    model, firsts = "", [row.cells[0] for row in rows if len(row.cells) == width][-_LAST_LINES:]
+    firsts = [cell for cell in firsts if is_number(cell)]
+    is_whole = all(map(str.isdigit, firsts)) and 2 * len(set(firsts)) >= len(firsts)
+    is_numbered = is_whole or counts_up(parse_numbers([c.split(".")[-1] for c in firsts], "."))
     for row in rows:
         line = lines[row.line]
         if row.is_comment:
             marker = COMMENT.match(line)
             cells = _regroup(line[marker.end() if marker else 0 :], width)
-            yield Row(row.line, ("#" + cells[0], *cells[1:]) if cells else row.cells, True)
+            # A sign that stands alone names a column only if that column counts.
+            as_split = row.cells if is_numbered else (" ".join(row.cells),)
+            yield Row(row.line, ("#" + cells[0], *cells[1:]) if cells else as_split, True)
         elif len(row.cells) == width:
             model = line
             yield row
@@ -174,11 +202,11 @@ def _realign(rows: list[Row], lines: Mapping[int, str], width: int) -> Iterator[
 
 
 def _regroup(line: str, width: int) -> list[str] | None:
-    words = line.split()
+    words = _words(line)
     readings = [
-        words,
+        [word.strip("()") if word.count("(") != word.count(")") else word for word in words],
         re.split(r"\s{2,}|\t", line.strip()),
-        re.findall(r"\S+(?: [(\[][^()\[\]]*[)\]])?", line),  # a unit stays with its name
+        _NAME.findall(line),
     ]
     if words and not is_word(words[0]):
         # Two numbers that merely stand close together are not one cell.

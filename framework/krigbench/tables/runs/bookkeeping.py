@@ -24,6 +24,10 @@ _RUN_NAME = re.compile(
     r"|%?(eval(uation)?|cycle)[-_. ]*(id|#|no\.?|number)|run\.no\.in\.std\.order"
     r"|(standard|update) ?order|run path"
 )
+# An input may bear these names too, so the column has to count.
+_ALSO_INPUT = re.compile(
+    r"order|index|num(ber)?|name|label|std|(case|design|point|sample|test|exp(eriment)?)(.?name)?"
+)
 _DESIGN_ORDER = re.compile(r"(std|standard|run)[-_. ]?order|std|run\.no\..+|pattern")
 _POINT_TYPE = re.compile(r"(pt|point|space|build)[-_. ]?type|cent(er|re)[-_. ]?(pt|point)")
 _BLOCK = re.compile(r"(random )?block|blk|whole ?plots?|subplots?")
@@ -45,6 +49,7 @@ _PATH_OR_TIME = re.compile(
 )
 # A label that no other run shares says nothing about any other run.
 _MOST_ALONE = 0.75
+_MOST_LEVELS, _JUDGED_ROWS = 8, 2000
 
 
 def bookkeeping(table: TableFile, at: int) -> str | None:
@@ -90,6 +95,7 @@ def _text_bookkeeping(name: str, words: Mapping[str, int], rows: int) -> str | N
 
 
 def _numbers_runs(table: TableFile, at: int, name: str) -> bool:
+    name = name.strip("[]")
     is_named_so = table.has_header and at == 0 if at in table.unnamed else _RUN_NAME.fullmatch(name)
     cells = set(table.columns[at]) - {""} if is_named_so else set()
     if name.startswith("cycle") and cells:
@@ -97,9 +103,25 @@ def _numbers_runs(table: TableFile, at: int, name: str) -> bool:
     # Two values make a factor, and a fraction makes a quantity such as a refractive index.
     if not cells or len(cells) <= 2 < len(table.lines):
         return False
+    if _ALSO_INPUT.fullmatch(name) and not _tells_runs_apart(table, at):
+        return False
     if name in ("#", "run path") or words_of(table, at):  # optiSLang counts 0.9, 0.10, 0.11
         return True
     return all(re.fullmatch(r"\d+([.,]0*)?", cell) for cell in cells)
+
+
+def _tells_runs_apart(table: TableFile, at: int) -> bool:
+    """A factor's levels come again in other runs. A counter's do only in a new batch."""
+    cells = table.columns[at][:_JUDGED_ROWS]
+    firsts = {cell: row for row, cell in reversed(list(enumerate(cells)))}
+    repeats = [(firsts[cell], row) for row, cell in enumerate(cells) if firsts[cell] != row]
+    is_in_turn = np.mean(np.isin(np.diff(table.rough_numbers(at)), (0, 1))) >= _MOST_ALONE
+    if len(repeats) <= len(cells) / 10 or (is_in_turn and len(firsts) > _MOST_LEVELS):
+        return True
+    # Replicates of one run share its number, and its inputs too.
+    others = [column for k, column in enumerate(table.columns) if k != at]
+    shared = sum(all(column[a] == column[b] for a, b in repeats) for column in others)
+    return 2 * shared >= len(others) > 1
 
 
 def _describes_design(table: TableFile, at: int, name: str) -> bool:

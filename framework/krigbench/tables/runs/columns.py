@@ -10,14 +10,21 @@ from krigbench.data.limits import MAX_INPUTS
 from krigbench.data.space import Kind
 from krigbench.tables.runs.bookkeeping import NUMBERS_RUNS, bookkeeping, is_counter, is_ranking
 from krigbench.tables.runs.labels import holds_text, holds_verdicts
-from krigbench.tables.runs.response import default_response, is_empty, response_stem
+from krigbench.tables.runs.marks import Marks, marks_of
+from krigbench.tables.runs.response import (
+    default_response,
+    doubts_about,
+    is_empty,
+    response_stem,
+    which_response,
+)
 from krigbench.tables.runs.status import is_status, may_be_status, read_status
 from krigbench.tables.table import TableFile
 
 # These options state an input's kind. Any other gives its columns a role of that name.
 _KINDS: dict[str, Kind] = {"labels": "label", "log": "log", "integers": "int"}
 _QUANTITY_NAME = re.compile(
-    r".*[(\[].+[)\]]|x_?\d*|(n_|num_|number of |no\.? of |# of ).+|.*(time|temp|speed|load|length"
+    r".+[(\[].+[)\]]|x_?\d*|(n_|num_|number of |no\.? of |# of ).+|.*(time|temp|speed|load|length"
     r"|width|height|depth|thick|angle|pressure|mass|force|radius|diameter|layers|plies|count).*"
 )
 _OUTCOME_NAME = re.compile(r".*(fail|result|outcome|verdict|check|critical|governing).*")
@@ -50,19 +57,31 @@ def choose_columns(table: TableFile, options: Mapping[str, Names]) -> Roles:
 
     free = [at for at in range(len(table.names)) if at not in roles and at not in kinds]
     status = chosen.get("status") or [at for at in free if is_status(table, at)]
+    marks = marks_of(table)
+    marked, responses, is_complete = marks or Marks([], [])
     for at in free:
-        if at not in status and (reason := bookkeeping(table, at)):
+        is_believed = at in marked + responses and not holds_text(table, at)
+        if at not in status and not is_believed and (reason := bookkeeping(table, at)):
             left_out[at] = f"{reason}. {_PUT_BACK}"
     free = [at for at in free if at not in left_out and at not in status]
     is_guessed = not targets
     if is_guessed:
         # A status in codes of its own is no response, whether or not it can be read.
-        targets = [default_response(table, [at for at in free if not may_be_status(table, at)])]
+        choice = [at for at in free if not may_be_status(table, at) and at not in marked]
+        if marks and not responses and not listed:
+            raise which_response(table, choice)
+        targets = [default_response(table, [at for at in choice if at in responses] or choice)]
     y = table.rough_numbers(targets[0])
     if not chosen.get("status"):
         named = [at for at in free if at not in targets and may_be_status(table, at)]
         status += [at for at in named if (found := read_status(table, at, y)) and found.words]
     free = [at for at in free if at not in targets and at not in status]
+    if surplus := [at for at in free if table.names[at] in table.unreached]:
+        raise InputError(
+            f"{table.path} has more names than columns, so they may be shifted. Quote a name that "
+            f"holds the separator; or, if {_quote(table, surplus)} is blank, name it in "
+            "problem.ignore."
+        )
     left_out |= {at: "it has no values" for at in free if is_empty(table, at)}
     free = [at for at in free if at not in left_out]
 
@@ -71,11 +90,17 @@ def choose_columns(table: TableFile, options: Mapping[str, Names]) -> Roles:
         left_out |= dict.fromkeys(free, "not in problem.inputs")
         inputs = listed + [at for at in kinds if at not in listed]
     else:
-        free = _without_counters(table, free, bool(kinds), left_out, remarks)
-        further = _further_responses(table, sorted([*free, *kinds]), targets, is_guessed, remarks)
-        reason = f"by its place or name, each may be a further response. {_PUT_BACK}"
-        left_out |= {at: reason for at in further if at not in kinds}
-        inputs = sorted([*(at for at in free if at not in further), *kinds])
+        inputs = [*(at for at in free if at in marked), *kinds]
+        others = [at for at in free if at not in marked and (is_complete or at in responses)]
+        left_out |= dict.fromkeys(others, f"no input, by the file's own marks. {_PUT_BACK}")
+        if free := [at for at in free if at not in marked + others]:
+            free = _without_counters(table, free, bool(inputs), left_out, remarks)
+            further = _further_responses(table, sorted(free + inputs), targets, is_guessed, remarks)
+            reason = f"by its place or name, each may be a further response. {_PUT_BACK}"
+            left_out |= {at: reason for at in further if at in free}
+            inputs += [at for at in free if at not in further]
+            remarks += doubts_about(table, sorted(inputs))
+        inputs.sort()
     notes = _left_out_notes(table, left_out)
     if not inputs:
         raise InputError(
@@ -83,10 +108,14 @@ def choose_columns(table: TableFile, options: Mapping[str, Names]) -> Roles:
             f"{_quote(table, range(len(table.names)))}. Name the inputs in problem.inputs, or "
             f"set problem.delimiter if the columns were split wrongly. {' '.join(notes)}".strip()
         )
-    how = " (the last data column; problem.target chooses another)" if is_guessed else ""
-    responses = listing(map(table.quote, targets), _MOST_RESPONSES_NAMED)
-    opening = f"Response: {responses}{how}. Inputs: {_quote(table, inputs)}."
-    return Roles(targets, inputs, kinds, chosen | {"status": status}, [opening, *notes, *remarks])
+    is_last = not any(at > targets[0] and not holds_text(table, at) for at in inputs)
+    why = "the last data column" if is_last and not marks else "by its name or mark"
+    how = f" ({why}; problem.target chooses another)" if is_guessed else ""
+    fitted = listing(map(table.quote, targets), _MOST_RESPONSES_NAMED)
+    opening = f"Response: {fitted}{how}. Inputs: {_quote(table, inputs)}."
+    results = sorted({*targets, *(at for at in responses if at not in roles and at not in inputs)})
+    chosen |= {"status": status, "results": results}
+    return Roles(targets, inputs, kinds, chosen, [opening, *notes, *remarks])
 
 
 def _one_each(table: TableFile, chosen: Mapping[str, Sequence[int]]) -> dict[int, str]:

@@ -16,7 +16,7 @@ _DECIMAL = r"[-+−]?(?:\d[\d.,]*|\.\d+)(?:[eE][-+]?\d+)?"
 _DRESSED_NUMBER = re.compile(
     rf"[$€£¥<>≤≥~≈=]\s*{_DECIMAL}|[\w.]*[(\[]+{_DECIMAL}[)\]]+"
     rf"|[(\[]?{_DECIMAL}(?:\s*(?:±|\+/-)\s*{_DECIMAL}|{_DECIMAL}[ij])[)\]]?"
-    rf"|\[(?=.*\.)[-+\d.eE,; ]+\]|{_DECIMAL}\s*(?P<unit>\D.*)"
+    rf"|[(\[](?=.*\.)[-+\d.eE,; ()\[\]]+|{_DECIMAL}\s*(?P<unit>\D.*)"
 )
 _VERDICTS = {"pass", "passed", "fail", "failed", "ok", "nok", "safe", "unsafe", "good", "bad"}
 _LOWEST = ("-", "low", "min")

@@ -18,7 +18,7 @@ from krigbench.tables.reading import ReadingOptions, read_table
 from krigbench.tables.runs import extras
 from krigbench.tables.runs.columns import Names, Roles, choose_columns, resolve
 from krigbench.tables.runs.labels import holds_text, labels_of
-from krigbench.tables.runs.status import is_status, read_status, unreadable_status
+from krigbench.tables.runs.status import is_status, read_status, stand_ins, unreadable_status
 from krigbench.tables.table import Labels, TableFile
 
 _TEXT_INPUT = (
@@ -145,6 +145,7 @@ def _test_roles(held_out: TableFile, runs: TableFile, roles: Roles) -> Roles:
             f"{held_out.path} has no header and {width} columns, but {runs.path} has "
             f"{len(runs.names)}. Add a row of names to the test file."
         )
+    results = {runs.names[at] for at in roles.others["results"]}
     moved = dict(zip(used, positions, strict=True))
     if not held_out.has_header:
         taken = listing((f"{to + 1} as {runs.names[at]!r}" for at, to in moved.items()), 40)
@@ -154,7 +155,11 @@ def _test_roles(held_out: TableFile, runs: TableFile, roles: Roles) -> Roles:
         targets=[moved[at] for at in roles.targets],
         inputs=[moved[at] for at in roles.inputs],
         kinds={moved[at]: kind for at, kind in roles.kinds.items()},
-        others={"status": status, "fidelity": extras.fidelity_in(held_out, runs, roles)},
+        others={
+            "status": status,
+            "fidelity": extras.fidelity_in(held_out, runs, roles),
+            "results": [at for at, name in enumerate(held_out.names) if name in results],
+        },
     )
 
 
@@ -186,13 +191,14 @@ def _sort_rows(
     """The rows with a result, and the rows of runs that failed."""
     y, name = table.numbers(response), table.names[response]
     unusable, waiting = _by_status(table, roles, y, notes)
+    unusable |= _by_stand_ins(table, roles, unusable, notes)
     blank = np.flatnonzero(~np.isfinite(y) & ~unusable)
     for row in blank.tolist():
         if not is_failed_result(table.columns[response][row]):
             raise InputError(
                 f"{table.describe(row, response)}, which is not a number. Correct it, or leave "
                 "it blank if the run failed. If this column is not the response, name the right "
-                "one in problem.target or this one in problem.ignore."
+                f"one in problem.target or this one in problem.ignore.{table.if_names(row)}"
             )
     usable = np.isfinite(y) & ~unusable
     if not usable.any():
@@ -228,6 +234,17 @@ def _by_status(table: TableFile, roles: Roles, y: Array, notes: list[str]) -> tu
             f"{outcome if rows.size else 'none failed'}."
         )
     return unusable, waiting
+
+
+def _by_stand_ins(table: TableFile, roles: Roles, known: Mask, notes: list[str]) -> Mask:
+    if (found := stand_ins(table, roles.others.get("results", [])) & ~known).any():
+        rows = np.flatnonzero(found)
+        shown = listing(table.columns[at][rows[0]] for at in roles.others["results"])
+        notes.append(
+            f"{table.path.name}: dropped row {_rows(table, rows)} as failed, since {shown} stands "
+            "in for the responses there. To keep it, name all responses but one in problem.ignore."
+        )
+    return found
 
 
 def _check_kinds(table: TableFile, roles: Roles, rows: Indices) -> None:

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, takewhile
 
 import numpy as np
 from scipy.special import fdtrc
 
 from krigbench.data.arrays import Array, fold_name
-from krigbench.data.errors import InputError
+from krigbench.data.errors import InputError, listing
 from krigbench.tables.numerals import is_failed_result
 from krigbench.tables.runs.labels import holds_text, holds_verdicts, labels_of
 from krigbench.tables.table import TableFile
@@ -18,7 +18,7 @@ _RESPONSE_NAME = re.compile(r"(y|f|out|output|response|result|objective)[_ ]?(\d
 _CHANCE = 0.005
 _LEAST_EXPLAINED = 0.5
 _MIXTURE_WOBBLE = 0.03  # the range of a total that counts as constant, over that of its last part
-_JUDGED_ROWS, _MOST_TERMS = 2000, 300
+_JUDGED_ROWS, _MOST_TERMS, _MOST_DOUBTED = 2000, 300, 10
 
 
 def response_stem(table: TableFile, at: int) -> str | None:
@@ -44,7 +44,7 @@ def default_response(table: TableFile, free: Sequence[int]) -> int:
         raise InputError(f"No column of {table.path} is left as the response. Set problem.target.")
     filled = [at for at in numeric if not is_empty(table, at)]
     if filled[-1:] == numeric[-1:]:
-        return filled[-1]
+        return _by_name_or_last(table, filled)
     blank = next(at for at in numeric if at > max(filled, default=-1))
     if filled:
         last = filled[-1]
@@ -57,6 +57,47 @@ def default_response(table: TableFile, free: Sequence[int]) -> int:
         f"{table.path}: the response {table.names[blank]!r} has no values. Fill in the results, "
         f"or choose another column with problem.target.{hint}"
     )
+
+
+def _by_name_or_last(table: TableFile, columns: Sequence[int]) -> int:
+    """Names such as y and output are an input's too, unless the inputs are x1, x2 and so on."""
+    names = [fold_name(name) for name in table.names]
+    has_xs = any(re.fullmatch(r"x_?\d+", name) for name in names)
+    named = [
+        at
+        for at in columns
+        if _is_named_so(table, at)
+        and (has_xs or names[at].startswith(("res", "obj")))
+        and 2 * len(np.unique(table.rough_numbers(at))) > len(table.lines)  # no factor
+    ]
+    if not named or _RESPONSE_NAME.fullmatch(names[columns[-1]]):
+        return columns[-1]
+    if named != list(columns[: len(named)]):
+        raise which_response(table, [*named, columns[-1]])
+    return named[-1]
+
+
+def which_response(table: TableFile, choice: Sequence[int]) -> InputError:
+    return InputError(
+        f"{table.path}: the response could be any of {listing(map(table.quote, choice), 20)}. "
+        "Name it in problem.target, and any further responses in problem.ignore."
+    )
+
+
+def doubts_about(table: TableFile, inputs: Sequence[int]) -> list[str]:
+    """Responses that pass for inputs stand last among them, or else first."""
+    if len(inputs) > 2 * len(table.lines):
+        return ["There are more inputs than runs. If each column is a run, transpose the table."]
+    numeric = [at for at in inputs if not holds_text(table, at)]
+    last = reversed(numeric[-_MOST_DOUBTED:])
+    found = [*takewhile(lambda at: _follows(table, at, inputs[: inputs.index(at)]), last)] or [
+        at for at in numeric[:1] if _follows(table, at, [k for k in inputs if k != at])
+    ]
+    note = (
+        f"{listing(map(table.quote, sorted(found)))} can be told from other inputs, so a response "
+        "may be among the inputs. If so, set problem.inputs and problem.target."
+    )
+    return [note] if found else []
 
 
 def _is_named_so(table: TableFile, at: int) -> bool:
@@ -73,7 +114,11 @@ def _follows(table: TableFile, at: int, inputs: Sequence[int]) -> bool:
     y = table.rough_numbers(at)[:_JUDGED_ROWS]
     numeric = [table.rough_numbers(j)[: len(y)] for j in inputs if not holds_text(table, j)]
     rows = np.isfinite([y, *numeric]).all(axis=0)
-    if rows.sum() < 3 or _completes_mixture(y[rows], [x[rows] for x in numeric]):
+    if (
+        rows.sum() < 3
+        or not np.ptp(y[rows])
+        or _completes_mixture(y[rows], [x[rows] for x in numeric])
+    ):
         return False
     linear = [_ranks(x[rows]) for x in numeric]
     squares = [x * x for x in linear]

@@ -35,6 +35,8 @@ _YES, _NO = (
     ("true", "yes", "y", "1", "1.0", "wahr", "ja"),
     ("false", "no", "n", "0", "0.0", "falsch", "nein"),
 )
+_CODES = [float(code) for k in range(39) for code in (10**k, 10 ** (k + 1) - 1)]
+_MOST_RESPONSES = 50  # more are a curve
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,23 @@ def read_status(table: TableFile, at: int, y: Array) -> Status | None:
     waiting = {cell for cell in bad if verdicts[cell] == "waiting"}
     unusable, never_run = (np.array([cell in some for cell in cells]) for some in (bad, waiting))
     return Status(unusable, never_run, sorted(bad))
+
+
+def stand_ins(table: TableFile, responses: list[int]) -> Mask:
+    """The rows in which a program wrote a code such as -1, 9999 or 1e30 for every response."""
+    none = np.zeros(len(table.lines), bool)
+    if not 1 < len(responses) <= _MOST_RESPONSES:
+        return none
+    Y, coded = np.column_stack([table.rough_numbers(at) for at in responses]), ~none
+    for y in Y.T:
+        coded &= np.isin(np.abs(y), _CODES)
+    rest = Y[~coded & np.isfinite(Y).all(axis=1)]
+    if len(codes := np.unique(Y[coded], axis=0)) != 1 or len(rest) < 3:
+        return none
+    # A response may also level off at a round value, but then other runs come near it.
+    (code,), low, high = codes, rest.min(axis=0), rest.max(axis=0)
+    is_apart = ((code < 0) & (low > 0)) | (np.abs(code) > 10 * np.maximum(high, -low))
+    return coded if is_apart.any() else none
 
 
 def unreadable_status(table: TableFile, at: int) -> InputError:
