@@ -260,7 +260,8 @@ def _range_columns(table: TableFile) -> tuple[int, list[int], list[int], list[in
     if len(bounds) != 2:
         bounds = [at for at in others if any(map(is_number, table.columns[at]))]
         listed = listed or [at for at in others if any("/" in cell for cell in table.columns[at])]
-    if len(bounds) != 2 and (bounds or not listed):
+    is_nameless = _KIND_HEADING.fullmatch(headings[named]) and all(map(_kind, table.columns[named]))
+    if is_nameless or (len(bounds) != 2 and (bounds or not listed)):
         raise InputError(
             f"{table.path} must have a row for each input, with the columns name, low, high."
         )

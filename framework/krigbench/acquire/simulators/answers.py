@@ -10,10 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from krigbench.acquire.simulators.running import RunFailed
+from krigbench.acquire.simulators.running import RunFailed, encoding_of
 from krigbench.data.arrays import fold_name
 from krigbench.data.errors import listing
-from krigbench.tables.numerals import parse_unusual
+from krigbench.tables.formats.decoding import COLOUR
+from krigbench.tables.numerals import parse_number, parse_unusual
 
 _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:inity)?)", re.I)
 # A name begins a line, or follows a separator or an earlier value: "max y = 3" does not give y.
@@ -28,10 +29,10 @@ def printed(log: Path, names: Sequence[str]) -> dict[str, float]:
         rf"{_BEFORE_A_NAME}({wanted})\s*[=:][ \t]*(\S*?)(?=[,;]?(?:\s|$)|[,;]\D)", re.I
     )
     mentions, found = re.compile(wanted, re.I).search, dict[str, str]()
-    with log.open(encoding="utf-8-sig", errors="replace") as file:
+    with log.open(encoding=encoding_of(log), errors="replace") as file:
         while line := file.readline(_LONGEST_LINE):
             if mentions(line):
-                found.update(pattern.findall(re.sub(r"\s\s+", "  ", line)))
+                found.update(pattern.findall(re.sub(r"\s\s+", "  ", COLOUR.sub("", line))))
     for name in names:
         if _matching(name, found) is None:
             raise RunFailed(f"it printed no line such as '{name} = 1.5'")
@@ -40,7 +41,7 @@ def printed(log: Path, names: Sequence[str]) -> dict[str, float]:
 
 def written(path: Path, names: Sequence[str]) -> dict[str, float]:
     try:
-        text = path.read_text("utf-8-sig", errors="replace")
+        text = path.read_text(encoding_of(path), errors="replace").lstrip("\ufeff")
         found = _flat(json.loads(text)) if path.suffix.lower() == ".json" else _cells(text, names)
     except OSError:
         raise RunFailed(f"it wrote no {path.name}") from None
@@ -95,20 +96,32 @@ def _flat(node: object, prefix: str = "") -> dict[str, object]:
 
 def _cells(text: str, names: Sequence[str]) -> dict[str, object]:
     """The last row under a header, or else rows of a name and a value."""
-    lines = [line for line in text.splitlines() if line.strip()]
+    lines = [line for line in text.splitlines() if line.strip(" \t,;`")]
     if not lines:
         raise ValueError("it is empty")
-    delimiter = next((mark for mark in "\t;" if mark in lines[0]), ",")
-    rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
-    if delimiter == ";":  # which goes with a decimal comma
-        rows = [[re.sub(r"^([-+]?\d+),(?=\d)", r"\1.", cell) for cell in row] for row in rows]
+    delimiter = next((mark for mark in "\t;" if mark in lines[-1] or mark in lines[0]), ",")
+    rows = [
+        [_with_point(cell.strip(), delimiter) for cell in row]
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    ]
+    for at, row in enumerate(rows):  # titles may stand above the names
+        header = dict.fromkeys(row)
+        if any(map(_NUMBER.fullmatch, row)) or any(_matching(n, header) is None for n in names):
+            continue
+        if at and len(row) == 2 and _matching(names[0], {row[0]: None}) and len(names) == 1:
+            break  # a name with a word for its value
+        if at == len(rows) - 1 or len(rows[-1]) != len(row):
+            raise ValueError("its last row does not have a value under each name")
+        if any(row.count(name) > 1 for name in names):
+            raise ValueError("a response's name heads two columns")
+        return dict(zip(row, rows[-1], strict=True))
     pairs: dict[str, object] = {row[0]: row[1] for row in rows if len(row) > 1}
-    header = dict.fromkeys(rows[0])
-    is_header = not any(map(_NUMBER.fullmatch, header))
-    if not is_header or (_matching(names[0], header) is None and _matching(names[0], pairs)):
-        return pairs
-    if len(rows) < 2 or len(rows[-1]) != len(rows[0]):
-        raise ValueError("its last row does not have a value under each name")
-    if any(rows[0].count(name) > 1 for name in names):
-        raise ValueError("a response's name heads two columns")
-    return dict(zip(rows[0], rows[-1], strict=True))
+    is_header = not (any(map(_NUMBER.fullmatch, rows[0])) or _matching(names[0], pairs))
+    return dict.fromkeys(rows[0]) if is_header else pairs
+
+
+def _with_point(cell: str, delimiter: str) -> str:
+    """Semicolons go with a decimal comma. Elsewhere 1,234 could be either, and stays text."""
+    values = [x for mark in ",." if not np.isnan(x := parse_number(cell, mark))]
+    is_clear = len(set(values)) == 1 or (values and delimiter == ";")
+    return repr(values[0]) if is_clear and not (_NUMBER.fullmatch(cell) or "%" in cell) else cell

@@ -12,6 +12,7 @@ from filelock import FileLock
 
 from krigbench.data.errors import InputError
 from krigbench.data.files import atomic_write
+from krigbench.tables.formats.decoding import marked_encoding
 
 Point = Mapping[str, float | int | str]
 
@@ -97,6 +98,13 @@ def receipt(point: Point, folder: Path) -> Finished | None:
         if made == point:
             return Finished(**finished)  # type: ignore[typeddict-item]
     return None
+
+
+def encoding_of(path: Path) -> str:
+    """PowerShell writes UTF-16."""
+    with path.open("rb") as file:
+        found = marked_encoding(file.read(_TAIL_BYTES))
+    return "utf-8-sig" if found in (None, "utf-8") else str(found)
 
 
 def last_lines(log: Path, count: int) -> list[str]:

@@ -25,6 +25,7 @@ _FOREIGN_FORMATS = {
 _CONTROL_CHARACTERS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A))]
 _STRAY_BYTE = re.compile(r"[\udc80-\udcff]")
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"  # the last is DOS's end-of-file mark
+COLOUR = re.compile(r"\x1b\[[\d;]*m")  # left in what a terminal was meant to show
 GUESSED_ENCODING = "is not UTF-8 and was read as Windows-1252"
 SAVE_AS = "Save the table as CSV or .xlsx."
 
@@ -52,7 +53,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> str:
     """A file's own mark comes before `encoding`, which serves several files at once."""
-    chosen = _marked_encoding(data) or encoding or "utf-8"
+    chosen = marked_encoding(data) or encoding or "utf-8"
     try:
         text = data.decode(chosen)
     except UnicodeDecodeError as error:
@@ -71,7 +72,7 @@ def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> s
     _require_text(path, text)
     for character in _INVISIBLE:
         text = text.replace(character, "")
-    return text.replace("\r\r\n", "\n")
+    return COLOUR.sub("", text).replace("\r\r\n", "\n")
 
 
 def is_garbled(name: str) -> bool:
@@ -79,7 +80,7 @@ def is_garbled(name: str) -> bool:
     return bool(re.search(r"[\x80-\xff\u0152-\u0192\u02c6\u02dc\u2013-\u2122]{3}", name))
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
