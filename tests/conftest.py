@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,6 +17,9 @@ from krigbench.plugin import registry
 ROOT = Path(__file__).parents[1]
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+# No test may reach the published simulators' addresses, or depend on a cache of them.
+os.environ["KRIGBENCH_MIRROR"] = str(ROOT / "tests" / "no mirror")
+os.environ["KRIGBENCH_DATA_CACHE"] = str(Path(tempfile.gettempdir(), f"krigbench-{os.getpid()}"))
 
 
 @pytest.fixture(autouse=True)

@@ -1,7 +1,7 @@
 # @package _global_
 # Kriging and four other methods on 32 built-in functions, at ten runs per input.
 #
-# Our own results for it are shipped, so a new method need run only itself.
+# Our results for it are shipped with those of the peers, so a new method need run only itself.
 replicates: 5
 design: lhs
 cases:
@@ -40,4 +40,4 @@ cases:
 hydra:
   sweeper:
     params:
-      predictor: ok,blind,auto,polynomial,rbf,random_forest,boosting
+      predictor: ok,blind,auto,robust,{name:robust,noise:estimate},polynomial,rbf,random_forest,boosting

@@ -112,7 +112,7 @@ def test_the_run_two_thirds_up_is_spoilt(spoil, value):
         ({"spoil": "zero", "design": "sequential"}, "true values"),
         ({"design": {"name": "lhs", "edges": 3}}, "from 0 to 1"),
         ({"experiment": "quik"}, "quick"),
-        ({"experiment": "simulators"}, "data_dir=FOLDER"),
+        ({"experiment": "simulators", "problem.half": "first"}, "data_dir=FOLDER"),
     ],
 )
 def test_bad_keys_are_refused_before_any_work(keys, message):

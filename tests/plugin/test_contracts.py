@@ -9,14 +9,13 @@ import krigbench as kb
 from krigbench.plugin import NormalPrior, Parameter, Warp, contracts, plugins, registry
 from krigbench.plugin.options import REQUIRED
 
-# From some starts, scikit-learn's own search collapses to the mean.
-OPTIONS = {("predictor", "sklearn"): {"seed": 1}}
-# Studies take minutes, and have tests of their own.
+# Studies take minutes, and two problems download their runs. They have tests of their own.
 READY = [
     pytest.param(kind, name, marks=pytest.mark.skipif(bool(p.missing), reason="not installed"))
     for kind in registry.PACKAGES.keys() - {"study"}
     for name, p in plugins(kind).items()
     if all(option.default is not REQUIRED for option in p.options.values())
+    and name not in ("published", "simulators")
 ]
 
 
@@ -28,7 +27,7 @@ def test_contract(kind, name):
         with pytest.raises(kb.Infeasible, match=f"{name} needs"):
             contracts.check(kind, name)
     else:
-        contracts.check(kind, name, **OPTIONS.get((kind, name), {}))
+        contracts.check(kind, name)
 
 
 class Fixed(kb.Surrogate):

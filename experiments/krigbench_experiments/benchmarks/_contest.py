@@ -2,17 +2,20 @@
 
 import tempfile
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import krigbench as kb
-from krigbench.plugin import Array, Check, Context, Observations, read_table
+from krigbench.plugin import Array, Check, Context, Observations, create, read_table
 from krigbench_experiments._datasets import SLAP_VALIDATION, TRUSS_SOURCE, Published, printed_runs
 from krigbench_experiments.benchmarks.cases import DEVELOPMENT, HELD_OUT
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Group = Literal[
     "simulators",
@@ -29,7 +32,6 @@ Named = Mapping[str, Mapping[str, object]]  # cases or predictors, as `kb.sweep`
 TEST_POINTS = 2000
 HEART_ROWS_TO_FIT = 80
 _IRSN = "The runs are by IRSN, published in the R package DiceEval."
-_NO_SIMULATORS = "data_dir holds no folder of simulators; see +experiment=simulators."
 HEART = Published(
     "heart.csv",
     8,
@@ -40,16 +42,43 @@ HEART = Published(
 
 @dataclass(frozen=True)
 class Standing:
-    """NaN marks a failure."""
+    """NaN marks a trial that was not run, and all of a case in which one failed."""
 
     cases: list[str]
     methods: list[str]
     trials: Mapping[str, Array]  # each measure by case, method and seed
 
+    @classmethod
+    def of_frame(cls, frame: "pd.DataFrame", methods: list[str]) -> "Standing":
+        """Of a sweep's rows, whose column `method` holds these."""
+        import pandas as pd
+
+        case, cases = pd.factorize(frame["setting"] + ", n = " + frame["n"].astype(str))
+        seed, seeds = pd.factorize(frame["seed"])
+        method = frame["method"].map(methods.index).to_numpy(int)
+        measures = {
+            "error": frame["nrmspe"],
+            "interval_score": frame["interval_score"] * frame["nrmspe"] / frame["rmspe"],  # ÷ sd(y)
+            "seconds": frame["fit_seconds"],
+            "coverage": frame["coverage95"],
+        }
+        failed = (frame["status"] != "ok").to_numpy()
+        trials = {key: np.full((len(cases), len(methods), len(seeds)), np.nan) for key in measures}
+        for key, values in trials.items():
+            values[case, method, seed] = measures[key].to_numpy(float)
+            values[case[failed], method[failed]] = np.nan
+        return cls(list(cases), methods, trials)
+
     def table(self, measure: str) -> Array:
         """By case and method: the mean coverage over the seeds, and otherwise a geometric mean."""
         values = self.trials[measure]
-        return values.mean(axis=2) if measure == "coverage" else np.exp(_log(values).mean(axis=2))
+        return _mean(values) if measure == "coverage" else np.exp(_mean(_log(values)))
+
+    def ratios(self, measure: str, peers: list[str]) -> Array:
+        """By case and method, to the best of the peers. Each pair meets on the seeds it shares."""
+        logs = _log(self.trials[measure])
+        gaps = _mean(logs[:, :, None] - logs[:, None, [*map(self.methods.index, peers)]])
+        return np.exp(np.fmax.reduce(gaps, axis=2))
 
     def beside(self, other: "Standing") -> "Standing":
         both = {key: np.hstack([x, other.trials[key]]) for key, x in self.trials.items()}
@@ -63,6 +92,12 @@ def geometric_mean(values: ArrayLike) -> float:
     return float(np.exp(_log(values).mean()))
 
 
+def _mean(values: Array) -> Array:
+    """Over the seeds that have a value."""
+    count = np.isfinite(values).sum(axis=-1)
+    return np.nansum(values, axis=-1) / np.where(count, count, np.nan)
+
+
 def _log(values: ArrayLike) -> Array:
     return np.log(np.maximum(values, np.finfo(float).tiny))
 
@@ -72,10 +107,15 @@ def cases_of(group: Group, context: Context) -> tuple[Named, list[Check]]:
     if group == "real":
         return _real_data(context)
     if group in ("simulators", "tuning_simulators"):
-        if not (context.data("index.json") or context.data("simulators/index.json")):
-            return {}, [Check("Real simulators", "", "skipped", None, _NO_SIMULATORS)]
-        half = "second" if group == "simulators" else "first"
-        problem = {"name": "simulators", "data_dir": str(context.data_dir), "half": half}
+        problem = {"name": "simulators", "part": "held_out" if group == "simulators" else "tuning"}
+        if context.data("index.json") or context.data("simulators/index.json"):
+            problem["data_dir"] = str(context.data_dir)
+        try:
+            create("problem", problem)()
+        except kb.InputError as error:
+            return {}, [
+                Check(f"Real simulators, {problem['part']}", "", "skipped", None, str(error))
+            ]
         return {group: {"problem": problem}}, []
     if group in ("factorial", "spoilt", "mixed"):
         return {group: {"experiment": group}}, []
@@ -106,17 +146,9 @@ def contest(
             resume=bool(keep),
             tracking={"enabled": False},
         )
-    measures = {
-        "error": frame["nrmspe"],
-        "interval_score": frame["interval_score"] * frame["nrmspe"] / frame["rmspe"],  # ÷ sd(y)
-        "seconds": frame["fit_seconds"],
-        "coverage": frame["coverage95"],
-    }
-    shape = len(methods), -1, seeds  # the order of a sweep's rows
-    trials = {key: x.to_numpy(float).reshape(shape).swapaxes(0, 1) for key, x in measures.items()}
-    rows = frame.iloc[: len(frame) // len(methods) : seeds]
-    found = [f"{setting}, n = {n}" for setting, n in zip(rows["setting"], rows["n"], strict=True)]
-    return Standing(list(cases) if len(cases) == len(found) else found, list(methods), trials)
+    labels = np.repeat(list(methods), len(frame) // len(methods))  # the order of a sweep's rows
+    found = Standing.of_frame(frame.assign(method=labels), list(methods))
+    return replace(found, cases=list(cases)) if len(cases) == len(found.cases) else found
 
 
 def _real_data(context: Context) -> tuple[Named, list[Check]]:

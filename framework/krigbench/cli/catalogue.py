@@ -104,6 +104,8 @@ def _show_plugin(plugin: registry.Plugin) -> None:
     _show(plugin.name, f"{plugin.summary}{needs}")
     if options:
         print(_filled(options, _INDENT))
+    for member in plugin.members.values():
+        _show(f"  {member.name}", member.summary)
 
 
 def _show(name: str, summary: str) -> None:

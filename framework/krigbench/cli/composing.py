@@ -79,6 +79,8 @@ class Composer:
             if key in GROUPS:
                 cell[key] = self._chosen_node(key, chosen[key], cell.get(key))
             elif root_of(key) in KEYS or not self._is_group(key):
+                if key == "problem.name":
+                    _check_member(cell["problem"].get("name"), chosen[key])
                 _assign(cell, key.split("."), copy.deepcopy(chosen[key]))
         return cell
 
@@ -228,6 +230,13 @@ def resolved(cell: Tree) -> Tree:
         return cell
     plain: Any = OmegaConf.to_container(OmegaConf.create(cell), resolve=True)
     return plain
+
+
+def _check_member(collection: str, name: object) -> None:
+    """Beside a collection, problem.name picks a member, which then stands in its place."""
+    plugin = registry.plugins("problem").get(collection)
+    if plugin and plugin.members and name not in (collection, *plugin.members):
+        raise unknown(f"member of the problem {collection}:", name, plugin.members)
 
 
 def _is_for_hydra(word: str) -> bool:

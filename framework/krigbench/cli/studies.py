@@ -29,6 +29,8 @@ FILES = (
     "report.html",
     "checks.csv",
     "plots/*.png",
+    "tables/*.md",
+    "tables/*.tex",
     "studies/*/report.html",
     "studies/*/plots/*.png",
 )
@@ -104,6 +106,8 @@ def _record(
 ) -> None:
     table = findings.table
     terminal.show_blocks([Table(table.header[:4], [row[:4] for row in table.rows], findings.title)])
+    differing = (check for check in findings.checks if check.holds is False and check.remark)
+    terminal.show_lines(("Differs", f"{check.claim}. {check.remark}") for check in differing)
     counts = {**Counter(check.verdict for check in findings.checks), "seconds": seconds}
     options = {f"study.{key}": value for key, value in spec.items() if key != "name"}
     parameters = {"study": spec["name"], "seed": seed, **options}

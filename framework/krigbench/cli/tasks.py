@@ -31,6 +31,7 @@ TASKS = {
     ),
     "report": Task("reporting.run_report", "task=report results=DIR"),
     "study": Task("studies.run_studies", "study=sealing", sweeps=True),
+    "fetch": Task("fetching.run_fetch", "task=fetch problem=published", sweeps=True),
     "list": Task("catalogue.run_list", "task=list kind=predictor"),
     "examples": Task("catalogue.run_examples", "task=examples"),
 }

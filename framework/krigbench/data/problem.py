@@ -38,6 +38,8 @@ class Problem:
     challenge: Challenge | None = None
     optimum: float | None = None  # the best feasible value; with several goals, the hypervolume
     targets: tuple[str, ...] = ()  # of a response that is a curve: its columns' names
+    # For a split that can have any number of runs to fit: the one with n of them.
+    for_size: Callable[[int], "Problem"] | None = None
 
     @classmethod
     def from_function(

@@ -1,6 +1,7 @@
 """Opening a model file."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,13 +53,23 @@ def _fitted_again(stored: archive.Stored, path: Path, strict: bool) -> Model:
     model = replace(refitted, predictor=stored.predictor)
     if stored.variance:
         model = with_variance(model, stored.variance["variance"], stored.variance["seed"])
+    # A file holds only the options that were given, and the plugin's defaults may have changed.
+    given = stored.predictor or {}
+    former = {
+        **getattr(registry.find("predictor", given["name"]).target, "former_defaults", {}),
+        **given,
+    }
+    as_then = stored._replace(predictor=former) if former != given else None
     if stored.predictions is None:  # the first release saved none
-        return model
+        return _fitted_again(as_then, path, strict) if as_then else model
     columns = stored.runs.y.reshape(len(stored.runs.y), -1).T
     spreads = [spread(y[~np.isnan(y)]) for y in columns]
     change = np.max(np.abs(probe(model) - stored.predictions) / spreads)
     if change <= _SAME_PREDICTION:
         return model
+    if as_then:
+        with suppress(InputError):
+            return _fitted_again(as_then, path, strict=True)
     fault = (
         f"This model is fitted again on loading, and its predictions now differ from the saved "
         f"ones by {change:.1%} of the response's spread."

@@ -51,6 +51,7 @@ Target = TypeVar("Target", bound=Callable[..., object])
 Choice = Any
 # Which values of a metric are the good ones: low, high, or near this number.
 Better = Literal["lower", "higher"] | float
+Members = Callable[[], Mapping[str, Callable[..., Any]]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -61,6 +62,14 @@ class Plugin:
     requires: tuple[str, ...]
     extra: str | None
     better: Better = "lower"
+    lists_members: Members = dict
+
+    @functools.cached_property
+    def members(self) -> dict[str, "Plugin"]:
+        return {
+            name: Plugin(self.kind, name, target, self.requires, self.extra)
+            for name, target in self.lists_members().items()
+        }
 
     @functools.cached_property
     def options(self) -> dict[str, Option]:
@@ -136,6 +145,7 @@ def register(
     extra: str | None = None,
     better: Better = "lower",
     takes: tuple[Literal["fidelity", "gradients"], ...] = (),
+    members: Members = dict,
 ) -> Callable[[Target], Target]:
     """Decorate a function or frozen dataclass to make it a plugin.
 
@@ -143,7 +153,8 @@ def register(
     `requires` names the optional modules that it imports when used, and `extra` the extra of
     this project that installs them. A metric is `better` when "lower", when "higher", or when
     nearer to a given number. A predictor is given runs of several fidelities, or gradients, only
-    if it `takes` them.
+    if it `takes` them. A collection's `members` returns plugins by name. Each can be chosen as
+    any other, but takes its name from no plugin that is registered, and is in no `glob(*)`.
     """
     if kind not in PACKAGES:
         raise unknown("kind of plugin", kind, PACKAGES)
@@ -164,7 +175,7 @@ def register(
         taken = _plugins[kind].get(name)
         if taken and taken.target.__module__ != plugin.__module__:
             raise InputError(f"The {kind} name {name!r} is taken. Register yours under another.")
-        _plugins[kind][name] = Plugin(kind, name, plugin, requires, extra, better)
+        _plugins[kind][name] = Plugin(kind, name, plugin, requires, extra, better, members)
         return target
 
     return decorate
@@ -180,8 +191,11 @@ def find(kind: str, name: object) -> Plugin:
     _scan_builtin(kind)
     if isinstance(name, str) and (name in _plugins[kind] or name in plugins(kind)):
         return _plugins[kind][name]
+    members = {key: one for each in plugins(kind).values() for key, one in each.members.items()}
+    if isinstance(name, str) and name in members:
+        return members[name]
     failures = "".join(f"\nNote: {where} failed to import: {why}" for where, why in broken.items())
-    raise InputError(f"{unknown(kind, name, plugins(kind))}{failures}")
+    raise InputError(f"{unknown(kind, name, [*plugins(kind), *members])}{failures}")
 
 
 def create(kind: str, choice: Choice, **options: Any) -> Any:

@@ -1,7 +1,8 @@
 """Other libraries' kriging, through their public interfaces.
 
 Each gets inputs on the unit cube, a constant trend and one length scale per input. Where it does
-not standardise the response itself, that is done for it. All else is its default.
+not standardise the response itself, that is done for it. All else is its default, unless its
+manual advises otherwise.
 """
 
 import warnings
@@ -18,6 +19,9 @@ from krigbench.plugin import Array, Standardised, check_count, check_dense, spre
 
 # From points to the mean, the variance and, if the library estimates it, the noise variance.
 Moments = Callable[[Array], tuple[ArrayLike, ...]]
+# Two manuals ask the user for bounds that suit the inputs. These are the ones in scikit-learn's
+# examples. Its default of 1e-5 to 1e5 wastes the restarts, and OpenTURNS's cap of 2 is too short.
+_LENGTHS = (0.01, 100.0)
 
 
 class Peer(Surrogate):
@@ -84,19 +88,24 @@ def _train_smt_gower(U: Array, z: Array, groups: tuple[tuple[int, ...], ...]) ->
 
 
 @register("predictor", "libkriging", requires=("pylibkriging",), extra="peers")
-def libkriging(runs: Runs, *, covariance: Literal["gauss", "matern5_2"] = "gauss") -> Peer:
-    """libKriging's Kriging."""
-    return Peer(runs, _train_libkriging, covariance)
+def libkriging(
+    runs: Runs, *, covariance: Literal["gauss", "matern5_2"] = "gauss", noisy: bool = False
+) -> Peer:
+    """libKriging's Kriging. `noisy` estimates a nugget."""
+    return Peer(runs, _train_libkriging, covariance, noisy)
 
 
-def _train_libkriging(U: Array, z: Array, covariance: str) -> Moments:
+def _train_libkriging(U: Array, z: Array, covariance: str, noisy: bool = False) -> Moments:
     import pylibkriging
 
-    model = pylibkriging.Kriging(z, np.asfortranarray(U), covariance)
+    model = pylibkriging.Kriging(
+        z, np.asfortranarray(U), covariance, noise="nugget" if noisy else None
+    )
+    nugget = model.nugget() if noisy else 0.0
 
-    def moments(T: Array) -> tuple[Array, Array]:
+    def moments(T: Array) -> tuple[Array, Array, float]:
         mean, sd = model.predict(np.asfortranarray(T), True, False, False)[:2]
-        return mean, sd**2
+        return mean, np.maximum(sd**2 - nugget, 0), nugget
 
     return moments
 
@@ -120,19 +129,31 @@ def _train_egobox(U: Array, z: Array, seed: int) -> Moments:
 
 
 @register("predictor", "openturns", requires=("openturns",), extra="peers")
-def openturns(runs: Runs) -> Peer:
-    """OpenTURNS's Gaussian process regression, with Matérn 5/2."""
-    return Peer(runs, _train_openturns)
+def openturns(runs: Runs, *, bounded: bool = True) -> Peer:
+    """OpenTURNS's Gaussian process regression, with Matérn 5/2.
+
+    `bounded` keeps the lengths between 0.01 and 100, in place of the library's default.
+    """
+    return Peer(runs, _train_openturns, bounded)
 
 
-def _train_openturns(U: Array, z: Array) -> Moments:
+def _train_openturns(U: Array, z: Array, bounded: bool = False) -> Moments:
     import openturns as ot
 
     ot.Log.Show(ot.Log.NONE)
     d = U.shape[1]
     covariance, basis = ot.MaternModel([1.0] * d, 2.5), ot.ConstantBasisFactory(d).build()
     fitter = ot.GaussianProcessFitter(ot.Sample(U), ot.Sample(z[:, None]), covariance, basis)
-    fitter.run()
+    if bounded:
+        fitter.setOptimizationBounds(ot.Interval(*([end] * d for end in _LENGTHS)))
+    # Normalised, its search steps by a share of those wide bounds, and stops early.
+    key = "GaussianProcessFitter-OptimizationNormalization"
+    usual = ot.ResourceMap.GetAsBool(key)
+    ot.ResourceMap.SetAsBool(key, usual and not bounded)
+    try:
+        fitter.run()
+    finally:
+        ot.ResourceMap.SetAsBool(key, usual)
     regression = ot.GaussianProcessRegression(fitter.getResult())
     regression.run()
     mean = regression.getResult().getMetaModel()
@@ -141,21 +162,34 @@ def _train_openturns(U: Array, z: Array) -> Moments:
 
 
 @register("predictor", "sklearn", requires=("sklearn.gaussian_process",), extra="peers")
-def sklearn(runs: Runs, *, seed: int = 0) -> Peer:
-    """scikit-learn's GaussianProcessRegressor: a constant times RBF, with four restarts."""
-    return Peer(runs, _train_sklearn, seed)
+def sklearn(runs: Runs, *, noisy: bool = False, bounded: bool = True, seed: int = 0) -> Peer:
+    """scikit-learn's GaussianProcessRegressor: a constant times RBF, with four restarts.
+
+    `noisy` takes Matérn 5/2 plus white noise instead. `bounded` is as for `openturns`.
+    """
+    return Peer(runs, _train_sklearn, seed, noisy, bounded)
 
 
-def _train_sklearn(U: Array, z: Array, seed: int) -> Moments:
+# For the model files of earlier releases, which are fitted again on loading.
+sklearn.former_defaults = openturns.former_defaults = {"bounded": False}  # type: ignore[attr-defined]
+
+
+def _train_sklearn(
+    U: Array, z: Array, seed: int, noisy: bool = False, bounded: bool = False
+) -> Moments:
     from sklearn.gaussian_process import GaussianProcessRegressor
-    from sklearn.gaussian_process.kernels import RBF, ConstantKernel
+    from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteKernel
 
-    kernel = ConstantKernel() * RBF(np.ones(U.shape[1]))
+    lengths = np.ones(U.shape[1]), _LENGTHS if bounded else RBF().length_scale_bounds
+    kernel = ConstantKernel() * RBF(*lengths)
+    if noisy:
+        kernel = ConstantKernel() * Matern(*lengths, nu=2.5) + WhiteKernel(0.01, (1e-10, 10))
     model = GaussianProcessRegressor(kernel, n_restarts_optimizer=4, random_state=seed).fit(U, z)
+    noise = model.kernel_.k2.noise_level if noisy else 0.0
 
-    def moments(T: Array) -> tuple[Array, Array]:
+    def moments(T: Array) -> tuple[Array, Array, float]:
         mean, sd = model.predict(T, return_std=True)
-        return mean, sd**2
+        return mean, np.maximum(sd**2 - noise, 0), noise
 
     return moments
 
@@ -217,4 +251,9 @@ def _train_botorch(U: Array, z: Array, robust: bool, seed: int) -> Moments:
             variance = exact.variance.numpy()
             return exact.mean.numpy(), variance, noisy.variance.numpy() - variance
 
-    return moments
+    def in_blocks(T: Array) -> tuple[Array, ...]:
+        """A posterior holds the covariance of all its points."""
+        blocks = map(moments, np.array_split(T, 1 + len(T) // 500))
+        return tuple(map(np.concatenate, zip(*blocks, strict=True)))
+
+    return in_blocks

@@ -1,18 +1,17 @@
-"""A folder of runs of published simulators, which its index.json describes."""
+"""A folder of runs of simulators, which its index.json describes."""
 
 import json
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from krigbench import InputError, Problem, register
-from krigbench.plugin import Observations, check_count, read_table, unknown
+from krigbench.plugin import check_count, read_table, unknown
+from krigbench_plugins.problems._splits import split_problems
+from krigbench_plugins.problems.published import Part, in_part, published
 
-_RUNS_PER_INPUT, _MOST_RUNS, _MOST_TEST_ROWS = 10, 150, 2000
 _LAYOUT = (
     "It must hold NAME.csv for each simulator, and index.json: a list of entries such as "
     '{"name": "beam", "kind": "numeric", "inputs": ["a", "b"], "responses": ["y"]}.'
@@ -29,17 +28,21 @@ class _Entry(NamedTuple):
 @register("problem", "simulators")
 def simulators(
     *,
-    data_dir: str,
+    data_dir: str | None = None,
     files: Sequence[str] | None = None,
     responses: int = 2,
     half: Literal["first", "second"] | None = None,
+    part: Part | None = None,
 ) -> list[Problem]:
-    """The first `responses` of each numeric file in data_dir, or of the named `files`.
+    """The first `responses` of each numeric file in data_dir. Without one, problem=published.
 
-    The seed shuffles the rows. Ten for each input are fitted, but at most 150 and two thirds of
-    all; up to 2,000 more are the test set. The whole file's ranges map to the unit cube.
+    `files` names some. The whole file's ranges map to the unit cube.
     `half` takes every other file, to tune a method on one half and judge it on the other.
     """
+    if data_dir is None:
+        if half:
+            raise InputError("problem.half needs data_dir=FOLDER. Add it, or set problem.part.")
+        return published(files=files, part=part, responses=responses)
     check_count("problem.responses", responses)
     folder = Path(data_dir)
     if not (folder / "index.json").is_file() and (folder / "simulators").is_dir():
@@ -47,11 +50,13 @@ def simulators(
     index = _read_index(folder)
     names = [name for name, entry in index.items() if entry.kind == "numeric"]
     names = names[half == "second" :: 2] if half else names
+    names = [name for name in names if in_part(name, part)]
     for name in files or ():
         if name not in names:
             raise unknown("numeric simulator", name, names)
     if not names:
-        raise InputError(f"The folder {folder} lists no simulator of the kind numeric. {_LAYOUT}")
+        wanted = "the kind numeric" + f" and the part {part}" * bool(part)
+        raise InputError(f"The folder {folder} lists no simulator of {wanted}. {_LAYOUT}")
     return [found for name in files or names for found in _problems(folder, index[name], responses)]
 
 
@@ -82,23 +87,5 @@ def _problems(folder: Path, entry: _Entry, responses: int) -> list[Problem]:
         raise InputError(f"{table.describe(row, columns[column])}. Give a number, or drop the row.")
     X = values[:, :d]
     unit = (X - X.min(axis=0)) / np.where(np.ptp(X, axis=0) > 0, np.ptp(X, axis=0), 1)
-    wholes = (
-        Problem(
-            tuple(entry.inputs),
-            np.tile([0.0, 1.0], (d, 1)),
-            train=Observations(unit, y.copy(), tuple(table.lines)),
-            target=target,
-            title=f"{entry.name}:{target}",
-        )
-        for target, y in zip(targets, values[:, d:].T, strict=True)
-    )
-    return [replace(whole, for_seed=partial(_split, whole)) for whole in wholes]
-
-
-def _split(whole: Problem, seed: int) -> Problem:
-    assert whole.train is not None
-    count = len(whole.train.y)
-    n = min(_RUNS_PER_INPUT * len(whole.names), 2 * count // 3, _MOST_RUNS)
-    rows = np.random.default_rng(seed).permutation(count)
-    train, test = rows[:n], rows[n : n + _MOST_TEST_ROWS]
-    return replace(whole, train=whole.train.take(train), test=whole.train.take(test))
+    named = {target: values[:, d + at] for at, target in enumerate(targets)}
+    return split_problems(entry.name, entry.inputs, unit, named, tuple(table.lines))

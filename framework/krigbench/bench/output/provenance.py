@@ -92,7 +92,8 @@ def command_line(command: Command) -> str:
 
 def versions(command: Command) -> dict[str, str]:
     """Of the libraries that every run uses, and of those that the chosen plugins require."""
-    required = sorted({module for plugin in _chosen(command) for module in plugin.requires})
+    modules = (module for plugin in _chosen(command) for module in plugin.requires)
+    required = sorted({module.partition(".")[0] for module in modules})
     found = {name: _version(name) for name in ("krigbench", "python", *_LIBRARIES, *required)}
     return {name: number for name, number in found.items() if number}
 

@@ -20,8 +20,10 @@ def notes_on(trials: Collection[Trial], given: frozenset[str]) -> list[tuple[str
     """Each under a heading. `given` are the keys that the user set."""
     sources = dict.fromkeys(trial.source for trial in trials)
     notes = dict.fromkeys(note for source in sources for note in source.problem.notes)
-    if given & {"n", "design"} and not any(trial.design for trial in trials):
-        notes["The problem brings its own runs, so n and design do not apply."] = None
+    sized = any(source.problem.for_size for source in sources)
+    if given & ({"design"} if sized else {"n", "design"}) and not any(t.design for t in trials):
+        unused = "design does" if sized else "n and design do"
+        notes[f"The problem brings its own runs, so {unused} not apply."] = None
     if "folds" in given and not any(trial.folds for trial in trials):
         notes["No trial uses folds: they are for runs without a test set."] = None
     if any(map(_ignores_noise, trials)):

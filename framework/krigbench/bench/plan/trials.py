@@ -126,7 +126,7 @@ def _fields(
         check_size(fields["n"], len(problem.names))
         designs.check_design_size(design["name"], fields["n"])
     elif problem.train:
-        fields = {"n": len(problem.train.y)}
+        fields = {"n": (problem.for_size and cell["n"]) or len(problem.train.y)}
         if problem.test is None:
             default = FOLDS_IN_A_SWEEP if comparing and problem.cross_validate else None
             fields["folds"] = default if cell["folds"] is None else cell["folds"] or None

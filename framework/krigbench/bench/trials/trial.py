@@ -200,6 +200,7 @@ def _samples_of(
 ) -> tuple[Observations, Observations | None]:
     problem, spec = trial.source.problem, trial.test
     if drawn is None:
+        problem = problem.for_size(trial.n) if problem.for_size else problem
         assert problem.train is not None
         return problem.train, problem.test
     if spec is None:
