@@ -16,6 +16,7 @@ import pytest
 
 DESKTOP, PHONE = (1280, 800), (375, 700)
 PATIENCE = 120  # seconds
+KEY_CODES = {"Enter": 13, "End": 35, "ArrowLeft": 37, "ArrowUp": 38, "ArrowRight": 39}
 FLAGS = (
     *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update", "--remote-debugging-pipe"),
@@ -37,10 +38,19 @@ class Page:
         width, height = size
         screen = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": size == PHONE}
         self._call("Emulation.setDeviceMetricsOverride", **screen)
+        self._load("Page.navigate", url=Path(path).resolve().as_uri())
+
+    def back(self):
+        history = self._call("Page.getNavigationHistory")
+        entry = history["entries"][history["currentIndex"] - 1]
+        self._load("Page.navigateToHistoryEntry", entryId=entry["id"])
+
+    def _load(self, method, **params):
         self._events.clear()
-        self._call("Page.navigate", url=Path(path).resolve().as_uri())
+        self._call(method, **params)
         while not self._seen("Page.loadEventFired"):
             self._events.append(self._receive())
+        self.value("new Promise(requestAnimationFrame)")
 
     def value(self, expression):
         """The value of a JavaScript expression."""
@@ -62,12 +72,28 @@ class Page:
 
     def click(self, selector, along=0.5):
         """With the mouse, at this share of the element's width. It moves a slider there."""
-        self.value(f"document.querySelector({json.dumps(selector)}).scrollIntoView()")
+        middle = "{block: 'center'}"  # at the top, the profiler's line of predictions covers it
+        self.value(f"document.querySelector({json.dumps(selector)}).scrollIntoView({middle})")
         box = self.box(selector)
         place = {"x": box["left"] + along * box["width"], "y": box["top"] + box["height"] / 2}
         for kind in ("mousePressed", "mouseReleased"):
             self._call("Input.dispatchMouseEvent", type=kind, button="left", clickCount=1, **place)
         self.value("new Promise(requestAnimationFrame)")
+
+    def press(self, selector, *keys, at=0):
+        """Keys such as "ArrowUp", in the match at this position."""
+        self.value(f"document.querySelectorAll({json.dumps(selector)})[{at}].focus()")
+        for key, kind in itertools.product(keys, ("keyDown", "keyUp")):
+            code = {"windowsVirtualKeyCode": KEY_CODES[key], "text": "\r" * (key == "Enter")}
+            self._call("Input.dispatchKeyEvent", type=kind, key=key, **code)
+        self.value("new Promise(requestAnimationFrame)")
+
+    def type(self, selector, text, at=0):
+        """In place of what the box holds, and then Enter."""
+        self.press(selector, at=at)
+        self.value("document.activeElement.select()")
+        self._call("Input.insertText", text=text)
+        self.press(selector, "Enter", at=at)
 
     def screenshot(self, path, top=0, height=None):
         width, whole = self.value("[innerWidth, document.documentElement.scrollHeight]")

@@ -111,6 +111,8 @@ class Sweep:
         # Several targets of one table are several single runs, with nothing to compare.
         self.compares = not self.alone and (command.multirun or command.cells[0]["replicates"] > 1)
         self.compares |= command.task == "optimize"
+        one_problem = len({trial.source.spec["name"] for trial in self.trials.values()}) == 1
+        self.of_responses = one_problem and not (self.alone or self.compares)
         self.keeps_models = not self.compares or self.settings.tracking.artifacts
         self.methods = list(dict.fromkeys(map(labels.method_label, self.trials.values())))
         self.journal = Journal(folder, fresh=not self.settings.resume)
@@ -266,11 +268,7 @@ class Sweep:
 
     def _join_models(self) -> None:
         """The targets of one table also make one model, in one file."""
-        if (
-            self.alone
-            or self.compares
-            or len({t.source.spec["name"] for t in self.trials.values()}) > 1
-        ):
+        if not self.of_responses:
             return
         files = [Path(str(self.model_folder(trial)), "model.npz") for trial in self.trials.values()]
         if all(file.is_file() for file in files):

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from krigbench.bench.output import results
 from krigbench.bench.output.folder import output_folder, remove
+from krigbench.bench.output.provenance import read_notes
 from krigbench.bench.plan.settings import Command, Settings
 from krigbench.bench.sweep import COMPARISON_FILES
 from krigbench.bench.tracking.place import Place
@@ -30,7 +31,7 @@ def run_report(command: Command) -> int:
     replaced = ["report.html", *COMPARISON_FILES, *[results.NAME] * (not paths)]
     with output_folder(command, replaced) as folder:
         if len(comparison.given) == len(paths) == 1 and (sources[0] / "model.npz").is_file():
-            row = results.read_results(paths[0])[0]
+            row = results.read_results(paths[0])[0] | {"data_notes": read_notes(sources[0])}
             describe_run(load(sources[0]), row, None, folder, settings.plot_format, sources)
         else:
             remove(folder, COMPARISON_FILES)

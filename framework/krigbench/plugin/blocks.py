@@ -28,6 +28,7 @@ class Table:
     # A heat map: for each cell after a row's first, from −1 (good) to 1 (bad), or NaN.
     shades: Sequence[Sequence[float]] = ()
     marked: Sequence[int] = ()  # the positions of the rows that stand out
+    links: Sequence[str] = ()  # for each row, a file that its first cell leads to, or ""
 
 
 @dataclass(frozen=True)

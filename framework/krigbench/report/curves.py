@@ -7,7 +7,7 @@ from krigbench.data.errors import listing
 from krigbench.gp.posterior import LEVEL, Forecast
 from krigbench.models.model import Model
 from krigbench.plugin.blocks import Block, Plot, Text
-from krigbench.report.figures import COLOURS, finish, panels, short
+from krigbench.report.figures import COLOURS, finish, panels, short_apart
 from krigbench.report.wording import MOST_LISTED, counted, number
 
 _TICKS = 5
@@ -88,5 +88,5 @@ def _ticks(model: Model) -> dict[str, list[int] | list[str]]:
     places = np.unique(np.linspace(0, len(model.responses) - 1, _TICKS).round().astype(int))
     return {
         "xticks": places.tolist(),
-        "xticklabels": [short(model.responses[at], 10) for at in places],
+        "xticklabels": short_apart([model.responses[at] for at in places], 10),
     }

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import textwrap
 import warnings
 from collections.abc import Sequence
@@ -70,6 +71,19 @@ def short(text: object, width: int = 36) -> str:
     if len(line) > width:
         line = f"{line[: width // 2]}…{line[-(width // 2 - 1) :]}"
     return literal(line)
+
+
+def short_apart(texts: Sequence[object], width: int = 36) -> list[str]:
+    """`short` for each, but texts that would then look alike lose the words that they share."""
+    cut = [short(text, width) for text in texts]
+    if len(set(cut)) < len(cut):
+        words = [re.findall(r"[^\W_]+|[\W_]+", str(text)) for text in texts]
+        shared = {word for word in words[0] if word.isalnum() and all(word in own for own in words)}
+        rests = ("".join("…" if word in shared else word for word in own) for own in words)
+        cut = [short(re.sub(r"\W*…\W*", "…", rest), width) for rest in rests]
+    if len(set(cut)) < len(set(map(str, texts))):
+        return [f"{at}: {short(text, width - 3)}" for at, text in enumerate(texts, 1)]
+    return cut
 
 
 def whole_tick(value: float, _position: object = None) -> str:

@@ -1,5 +1,6 @@
 """Charts of how much each input matters, and in which way."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,26 @@ from krigbench.analysis.sensitivity import Estimate
 from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
 from krigbench.data.sampling import stream
+from krigbench.data.space import Space
 from krigbench.gp.posterior import LEVEL
 from krigbench.gp.transform import spread
 from krigbench.models.model import Model
 from krigbench.plugin.blocks import Block, Table
-from krigbench.report.figures import COLOURS, finish, fixed_panels, log_axis, short, whole_tick
+from krigbench.report.figures import (
+    COLOURS,
+    finish,
+    fixed_panels,
+    log_axis,
+    short,
+    short_apart,
+    whole_tick,
+)
 from krigbench.report.wording import counted
 
 CURVE_POINTS, CURVE_RUNS = 25, 48
 BAND_STEP, BAND_RUNS = 3, 24
 _INVISIBLE = 0.01  # of the response's spread
+_DECADES = 30  # a ratio of an input's ends, below which a linear axis serves
 # A rough first look decides which of many inputs deserve a curve.
 SCREEN_POINTS, SCREEN_RUNS = 4, 8
 
@@ -28,6 +39,18 @@ class Effect(NamedTuple):
     x: Array
     mean: Array
     band: Array | None = None  # (2, points): its 95% limits
+
+
+def drawn_space(model: Model) -> Space:
+    """The inputs as plots show them: on a log scale too where the runs are spread over decades."""
+    inputs = list(model.runs.space.inputs)
+    for j, each in enumerate(inputs):
+        if each.kind != "label" and 0 < _DECADES * each.low <= each.high:
+            values, logarithmic = np.unique(model.X[:, j]), replace(each, kind="log")
+            even = np.linspace(0, 1, len(values))
+            gaps = [np.abs(axis.to_unit(values) - even).mean() for axis in (each, logarithmic)]
+            inputs[j] = logarithmic if len(values) > 2 and gaps[1] < gaps[0] else each
+    return Space(tuple(inputs))
 
 
 def main_effects(model: Model, most: int = 12) -> list[Effect]:
@@ -48,14 +71,14 @@ def _strongest(effects: list[Effect]) -> list[Effect]:
 def _effects(
     model: Model, inputs: list[int], points: int, most_runs: int, paths: Paths | None = None
 ) -> list[Effect]:
-    X = model.X
+    X, space = model.X, drawn_space(model)
     others = X[stream(0, "main effects").permutation(len(X))[:most_runs]]
     # The runs that were drawn may lie high or low as a group; this moves the curves back.
     shift = model.y.mean() - model.predict(others).mean()
     effects = []
     for j in inputs:
         values = np.unique(X[:, j])
-        each = model.runs.space.inputs[j]
+        each = space.inputs[j]
         spaced = np.unique(each.from_unit(np.linspace(0, 1, points)))
         x = values if len(values) == 2 or each.levels else spaced
         varied = np.tile(others, (len(x), 1))
@@ -95,7 +118,7 @@ def sensitivity_blocks(model: Model) -> list[Block]:
     ranked = sorted(runs.coding.varying, key=lambda j: -total.value[j])
     shown = ranked[:MOST_INPUTS]
     figure, (panel,) = fixed_panels(1, 1)
-    labels = [short(model.names[j], 22) for j in shown]
+    labels = short_apart([model.names[j] for j in shown], 22)
     width, height, left = 5.6, 1.05 + 0.34 * len(shown), 0.3 + 0.09 * max(map(len, labels))
     figure.set_size_inches(width, height)
     panel.set_position((left / width, 0.55 / height, 1 - (left + 0.3) / width, 1 - 0.95 / height))
@@ -125,23 +148,25 @@ def effect_blocks(model: Model) -> list[Block]:
     if np.ptp(runs.y) == 0 or not (effects := main_effects(model, MOST_INPUTS)):
         return []
     figure, axes = fixed_panels(len(effects), 4, share_y=True)
-    for panel, effect in zip(axes, effects, strict=True):
-        each = runs.space.inputs[runs.names.index(effect.name)]
+    space, titles = drawn_space(model), short_apart([effect.name for effect in effects], 26)
+    for panel, effect, title in zip(axes, effects, titles, strict=True):
+        each = space.inputs[runs.names.index(effect.name)]
         is_discrete = len(effect.x) == 2 or effect.name in runs.levels
         panel.plot(effect.x, effect.mean, "o:" if is_discrete else "-", color=COLOURS[0])
         if effect.band is not None and is_discrete:
             panel.vlines(effect.x, *effect.band, color=COLOURS[0], alpha=0.35, linewidth=7)
         elif effect.band is not None:
             panel.fill_between(effect.x, *effect.band, color=COLOURS[0], alpha=0.25, linewidth=0)
-        panel.set_xlabel(short(effect.name, 26))
+        panel.set_xlabel(title)
         panel.xaxis.set_major_formatter(whole_tick)
         if is_discrete:
             words = each.decode(effect.x)
-            labels = [short(word if isinstance(word, str) else f"{word:g}", 14) for word in words]
-            panel.set_xticks(effect.x, labels, rotation=0 if len(labels) < 4 else 30)
+            labels = short_apart([w if isinstance(w, str) else f"{w:g}" for w in words], 14)
+            panel.set_xticks(effect.x, labels, rotation=30 * (len("".join(labels)) > 22))
             panel.margins(x=0.3)
         elif each.kind == "log":
             log_axis(panel, "x")
+            panel.set_xlabel(f"{title}, log scale")
             panel.locator_params(axis="x", numticks=4)
     for panel in axes[::4]:
         panel.set_ylabel(short(runs.target, 24))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from krigbench.bench.output.folder import final
+from krigbench.bench.output.provenance import write_notes
 from krigbench.bench.plan import labels
 from krigbench.bench.plan.settings import Command
 from krigbench.bench.sweep import Sweep, open_sweep
@@ -12,7 +13,12 @@ from krigbench.bench.trials.trial import Result, Trial
 from krigbench.data.errors import FULL_ERROR, listing, wants_tracebacks
 from krigbench.report import terminal
 from krigbench.report.curves import curve_lines
-from krigbench.report.publishing import describe_run, describe_sweep, score_lines
+from krigbench.report.publishing import (
+    describe_responses,
+    describe_run,
+    describe_sweep,
+    score_lines,
+)
 from krigbench.report.terminal import Progress
 from krigbench.report.verdict import curve_verdict, ranking_lines, verdict_lines
 from krigbench.report.wording import counted, model_lines
@@ -26,17 +32,26 @@ def run_and_report(command: Command, show: Show, with_scores: bool) -> Sweep:
     describe = partial(describe_run, plot_format=command.settings.plot_format)
     with open_sweep(command, describe) as sweep:
         total, done = len(sweep.trials), len(sweep.journal.done)
-        show([*_opening(sweep), *sweep.notes])
+        notes = [text for label, text in sweep.notes if label == "Data"]
+        later = notes if sweep.of_responses and with_scores else []  # below the verdicts
+        show([*_opening(sweep), *(line for line in sweep.notes if line[1] not in later)])
+        fresh: dict[str, Result] = {}
         with terminal.Progress("Trials", total, done) as progress:
 
             def watch(trial: Trial, result: Result) -> None:
-                if with_scores and not sweep.compares:
+                if sweep.of_responses:
+                    fresh[trial.source.problem.target] = result
+                elif with_scores and not sweep.compares:
                     show(_summary(sweep, trial, result))
                 progress.advance()
 
             sweep.run(watch)
         comparison = None
-        if sweep.compares or not (sweep.alone and sweep.statuses["ok"]):
+        if not sweep.compares:
+            write_notes(sweep.folder, notes)
+        if sweep.of_responses:
+            describe_responses(sweep.folder, list(sweep.rows()), fresh, with_scores)
+        elif sweep.compares or not (sweep.alone and sweep.statuses["ok"]):
             comparison = describe_sweep(sweep.table, sweep.settings, with_scores and sweep.compares)
         if sweep.replaces:
             finish_logging(sweep.tracker)  # which reads the files where they are now

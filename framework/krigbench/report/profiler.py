@@ -15,12 +15,14 @@ from krigbench.models.export.languages import LANGUAGES, script_text
 from krigbench.models.export.program import Program
 from krigbench.models.model import Model
 from krigbench.plugin.blocks import Block, Live, Text
+from krigbench.report.influence import drawn_space
 
 # Beyond these a slider lags, or the page grows by more than about half a megabyte.
 MOST_RUNS, MOST_INPUTS, MOST_NUMBERS = 500, 20, 50_000
 _CHECKED_POINTS = 2
 _OF_THE_WIDTH = 0.05  # by which rounding may move the interval of a nearly singular fit
 _JAVASCRIPT = LANGUAGES["javascript"]
+_SCRIPTS = ("algebra", "scales", "canvas", "controls", "limits", "contour", "profiler")
 _ABOUT_CONTOUR = (
     "On the contour, a white dot is a run. It fades with its distance from the held values."
 )
@@ -45,15 +47,12 @@ def profiler_blocks(model: Model) -> list[Block]:
         [
             '(() => {\n"use strict";',
             f"const NUMBERS = {script_text([base64.b64encode(key).decode() for key in tables])};",
-            f"const MODEL = {script_text(_outline(model))};",
+            f"const MODEL = {script_text(_outline(model, bool(intervals)))};",
             f"const evaluate = (() => {{\n{scopes[0]}\nreturn evaluate;\n}})();",
             f"const bounds = (() => {{\n{scopes[1]}\nreturn bounds;\n}})();"
             if intervals
             else "const bounds = () => [];",
-            *(
-                resources.files(__package__).joinpath(name).read_text("utf-8")
-                for name in ("profiler_algebra.js", "profiler.js")
-            ),
+            *(_script(name) for name in _SCRIPTS),
             "})();",
         ]
     )
@@ -64,9 +63,14 @@ def profiler_blocks(model: Model) -> list[Block]:
             if intervals
             else "This model's intervals cannot be computed in a page, so none are drawn. "
         )
+        + "Type limits to shade where they are met. "
         + _ABOUT_CONTOUR * (len(varying) > 1)
     )
     return [Live("profiler", script, caption.strip())] if len(varying) else []
+
+
+def _script(name: str) -> str:
+    return resources.files(__package__).joinpath("scripts", f"{name}.js").read_text("utf-8")
 
 
 def _fixed(reason: str) -> list[Block]:
@@ -101,16 +105,23 @@ def _columns(table: Array) -> int:
     return table.shape[1] if table.ndim == 2 else 0
 
 
-def _outline(model: Model) -> dict[str, object]:
+def _outline(model: Model, intervals: bool) -> dict[str, object]:
     runs, Y = model.runs, model.y.reshape(len(model.y), -1)
+    axes = drawn_space(model)
+    # A table's responses may each take an input by its logarithm, or not.
+    logged = {n for part in parts_of(model)[0] for n, k in part.runs.kinds.items() if k == "log"}
     inputs = [
-        vars(each) | {"varies": j in runs.coding.varying}
-        for j, each in enumerate(runs.space.inputs)
+        vars(axis)
+        | {"varies": j in runs.coding.varying}
+        | {"whole": each.kind == "int", "positive": each.name in logged}
+        for j, (axis, each) in enumerate(zip(axes.inputs, runs.space.inputs, strict=True))
     ]
     return {
         "inputs": inputs,
         "responses": model.responses,
         "curve": runs.curve,
         "ranges": np.transpose([np.nanmin(Y, axis=0), np.nanmax(Y, axis=0)]).tolist(),
-        "runs": runs.space.to_unit(runs.X).round(4).tolist(),
+        "intervals": intervals,
+        "constant": (np.nanmin(Y, axis=0) == np.nanmax(Y, axis=0)).tolist(),
+        "runs": axes.to_unit(runs.X).round(4).tolist(),
     }

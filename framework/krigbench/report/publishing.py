@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from krigbench.bench.comparison.metrics import own_metrics
 from krigbench.bench.output import results
-from krigbench.bench.output.provenance import provenance_blocks
+from krigbench.bench.output.provenance import provenance_blocks, read_notes
 from krigbench.bench.plan import labels
 from krigbench.bench.plan.settings import Settings
-from krigbench.bench.trials.trial import Row
+from krigbench.bench.trials.trial import Result, Row
 from krigbench.data.errors import InputError, listing
-from krigbench.models.loading import load
 from krigbench.models.model import Model
 from krigbench.plugin.blocks import Block, format_cell
 from krigbench.plugin.scoring import Outcome
@@ -76,6 +75,25 @@ def describe_run(
     publish(folder, labels.run_name(row), run_blocks(model, row, tested), plot_format, sources)
 
 
+def describe_responses(
+    folder: Path,
+    rows: Sequence[Row],
+    fresh: Mapping[str, Result],
+    show: bool,
+    sources: Sequence[Path] = (),
+) -> None:
+    """The one page of a table's targets. Such trials compare nothing."""
+    from krigbench.report import responses
+
+    source = sources[0] if sources else folder
+    (found, whole), notes = responses.stored_responses(source, rows, fresh), read_notes(source)
+    if show:
+        terminal.show_blocks([responses.verdict_table(found)])
+        terminal.show_lines([*responses.remarks(found, notes), *responses.share_lines(found)])
+    title = f"{rows[0]['method']} · {listing((each.name for each in found), 4)}"
+    publish(folder, title, responses.response_blocks(found, whole, notes, folder), sources=sources)
+
+
 def describe_sweep(table: Path, settings: Settings, show: bool) -> Comparison:
     """Write the report beside a sweep's table of results."""
     from krigbench.bench.comparison.standings import Comparison
@@ -98,23 +116,15 @@ def report_comparison(
 ) -> None:
     from krigbench.report.sweep import sweep_blocks, terminal_blocks
 
+    if len(sources) == 1 and _holds_responses(sources[0]):
+        rows = results.read_results(sources[0] / results.NAME)
+        return describe_responses(folder, rows, {}, show, sources)
     if show:
         terminal.show_blocks(terminal_blocks(comparison))
-    if joined := _joined_model(comparison, sources or [folder]):
-        from krigbench.report.single import several_blocks
-
-        title = f"{comparison.methods[0]} · {listing(joined[0].responses, 4)}"
-        return publish(folder, title, several_blocks(*joined), settings.plot_format, sources)
     title = f"Comparison of {counted(len(comparison.trials), 'trial')}"
     publish(folder, title, sweep_blocks(comparison), settings.plot_format, sources)
 
 
-def _joined_model(
-    comparison: Comparison, sources: Sequence[Path]
-) -> tuple[Model, list[Row]] | None:
-    """The one model of a table's targets, with their results. Such trials compare nothing."""
-    file, table = sources[0] / "model.npz", sources[0] / results.NAME
-    if len(sources) > 1 or len(comparison.methods) > 1 or not (file.is_file() and table.is_file()):
-        return None
-    model, rows = load(file, strict=False), results.read_results(table)
-    return (model, rows) if tuple(row.get("target") for row in rows) == model.runs.targets else None
+def _holds_responses(folder: Path) -> bool:
+    """Whether a table of several rows is that of a table's targets."""
+    return (folder / "model.npz").is_file() or any(folder.glob("models/*_*/model.npz"))

@@ -1,6 +1,5 @@
 """The report of one fitted model."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -176,18 +175,3 @@ def _against_observed(panel: Axes, observed: Array, predicted: Array, target: st
     panel.plot(ends, ends, **GUIDE)
     panel.plot(observed, predicted, color=COLOURS[0], alpha=0.7, **DOTS)
     panel.set(xlabel=f"observed {target}", ylabel=f"predicted {target}")
-
-
-def several_blocks(model: Model, rows: Sequence[Row]) -> list[Block]:
-    """`rows` hold the results of each response, in the model's order."""
-    verdicts = [
-        [name, verdict_lines(model[at], row)[0][1]]
-        for at, (name, row) in enumerate(zip(model.responses, rows, strict=True))
-    ]
-    return [
-        Heading("Verdict"),
-        Table(["Response", "Verdict"], verdicts),
-        Text("Each response has a full report, with the reasons, in its folder under models."),
-        Heading("Profiler"),
-        *profiler_blocks(model),
-    ]

@@ -1,12 +1,13 @@
 """`.hydra/` in an output folder: the command, the versions, and a config that repeats the run."""
 
+import json
 import math
 import os
 import platform
 import re
 import shlex
 import sys
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
@@ -27,7 +28,7 @@ from krigbench.plugin.registry import is_transient
 
 Value = TypeVar("Value")
 FOLDER = ".hydra"
-_RECORD = "provenance.yaml"
+_RECORD, _NOTES = "provenance.yaml", "data_notes.json"
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "hydra-core", "joblib", "mlflow")
 _FRESH = {"out": None, "resume": False, "overwrite": False}  # a repeat gets a folder of its own
 _BARE_WORD = re.compile(r"(?!(true|false|null|inf|nan)$)[a-z_]\w*", re.ASCII | re.IGNORECASE)
@@ -64,6 +65,18 @@ def read_provenance(folder: Path) -> Tree:
     """How the folder's results were made; empty if it has no readable record."""
     places = (folder / FOLDER / task for task in ("fit", "study", ""))
     return next(filter(None, map(_record, places)), {})
+
+
+def write_notes(folder: Path, notes: Iterable[str]) -> None:
+    """What was said on reading the runs, which a report that is written later must repeat."""
+    _write({folder / FOLDER / _NOTES: json.dumps(list(notes)).encode()})
+
+
+def read_notes(folder: Path) -> list[str]:
+    try:
+        return [str(note) for note in json.loads((folder / FOLDER / _NOTES).read_bytes())]
+    except (OSError, ValueError, TypeError):  # an earlier release kept none
+        return []
 
 
 def _record(place: Path) -> Tree:
