@@ -78,7 +78,8 @@ def short_apart(texts: Sequence[object], width: int = 36) -> list[str]:
     cut = [short(text, width) for text in texts]
     if len(set(cut)) < len(cut):
         words = [re.findall(r"[^\W_]+|[\W_]+", str(text)) for text in texts]
-        shared = {word for word in words[0] if word.isalnum() and all(word in own for own in words)}
+        long = [set(own) for own in words if len("".join(own)) > width] or [set()]
+        shared = set(filter(str.isalnum, set.intersection(*long)))
         rests = ("".join("…" if word in shared else word for word in own) for own in words)
         cut = [short(re.sub(r"\W*…\W*", "…", rest), width) for rest in rests]
     if len(set(cut)) < len(set(map(str, texts))):
