@@ -75,6 +75,9 @@ propagate:
   responses: null  # names; by default all
 export:
   format: python   # or c, or javascript
+  gradient: false  # true adds the derivatives by the inputs
+  outside: false   # true adds a test for a point beyond the runs' ranges
+  prefix: null     # of the file and its names, in place of model
 tracking:
   enabled: true
   experiment: krigbench

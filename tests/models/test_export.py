@@ -7,6 +7,7 @@ import subprocess
 import sys
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from krigbench.cli import main
 from krigbench.gp.formula import FUNCTIONS, Formula, Routine
 from krigbench.models.export import export, render
 from krigbench.models.export.checking import computed, spreads, trial_points
+from krigbench.models.export.derivative import directional
 from krigbench.models.export.languages import LANGUAGES
 from krigbench.models.export.program import Program
 from krigbench.plugin import plugins
@@ -33,6 +35,20 @@ int main(void) {
         model_predict_all(x, y);
         y[0] = model_predict(x);
         for (int k = 0; k < MODEL_RESPONSES; k++) printf("%.17g ", y[k]);
+    }
+}
+"""
+TWO_MODELS = """
+#include <stdio.h>
+#include "wing.c"
+#include "tail.c"
+int main(void) {
+    double x[WING_INPUTS], gradient[WING_RESPONSES * WING_INPUTS];
+    for (;;) {
+        for (int j = 0; j < WING_INPUTS; j++) if (scanf("%lf", x + j) != 1) return 0;
+        wing_gradient(x, gradient);
+        for (int k = 0; k < WING_RESPONSES * WING_INPUTS; k++) printf("%.17g ", gradient[k]);
+        printf("%d %.17g ", wing_outside(x), tail_predict(x));
     }
 }
 """
@@ -53,8 +69,8 @@ def output(program, *arguments, given=""):
     return done.stdout
 
 
-def write(model, language, folder):
-    written = export(model, language)
+def write(model, language, folder, **options):
+    written = export(model, language, **options)
     (folder / written.file).write_text(written.source, "ascii")
     return str(folder / written.file)
 
@@ -84,6 +100,16 @@ def assert_agrees(model, folder, languages=LANGUAGES):
     for language in languages:
         error = np.abs(run_file(model, language, X, folder) - model.predict(X))
         assert (error <= 1e-6 * spreads(model)).all(), language
+    gradient = runpy.run_path(write(model, "python", folder, gradient=True))["gradient"]
+    assert_same_slopes(model, X[:6], [gradient(x) for x in X[:6].tolist()])
+
+
+def assert_same_slopes(model, X, found):
+    widths = np.ptp(model.bounds, axis=1)
+    expected = model.gradient(X) * widths
+    error = np.abs(np.reshape(found, expected.shape) * widths - expected)
+    size = np.maximum(np.abs(expected).max(axis=(0, -1)), spreads(model))
+    assert (error.max(axis=(0, -1)) <= 1e-6 * size).all()
 
 
 def runs(n=24, d=3):
@@ -137,6 +163,64 @@ def labelled():
 def test_auto_with_labels_a_log_input_and_a_constant(labelled, tmp_path):
     assert labelled.runs.kinds == {"rate": "log"} and len(labelled.surrogate.members) > 1
     assert_agrees(labelled, tmp_path)
+
+
+def test_the_gradient_the_flag_and_two_prefixes_in_each_language(labelled, tmp_path):
+    frame, y = mixed()
+    wing = kb.fit(frame, np.column_stack([y, np.sqrt(y)]), kernel="matern52", warp=True)
+    X = np.vstack([wing.X, np.abs(trial_points(wing, 10))])
+    beyond = ((wing.X.min(axis=0) > X) | (wing.X.max(axis=0) < X)).any(axis=1)
+    assert 0 < beyond.sum() < 10
+    paths = {
+        language: write(wing, language, tmp_path, gradient=True, outside=True, prefix="wing")
+        for language in LANGUAGES
+    }
+    tails = [write(labelled, each, tmp_path, prefix="tail_") for each in ("c", "javascript")]
+    module = runpy.run_path(paths["python"])
+    found = [[list(map(module[name], X.tolist())) for name in ("gradient", "outside")]]
+    # As two script elements would, the files share their global names.
+    scripts = "".join(Path(path).read_text() for path in (paths["javascript"], tails[1]))
+    shown = f"[wing.gradient, wing.outside, tail.predict].map(f => {X.tolist()}.map(x => f(x)))"
+    code = json.dumps(f"{scripts}; JSON.stringify({shown})")
+    printed = output("node", "-", given=f"console.log(require('vm').runInNewContext({code}))")
+    found.append(json.loads(printed))
+    (tmp_path / "main.c").write_text(TWO_MODELS)
+    output("cc", *STRICT, str(tmp_path / "main.c"), "-o", str(tmp_path / "main"), "-lm")
+    output("cc", "-shared", "-fPIC", paths["c"], tails[0], "-o", str(tmp_path / "both.so"), "-lm")
+    printed = output(str(tmp_path / "main"), given=" ".join(map(repr, X.ravel().tolist())))
+    rows = np.array(printed.split(), float).reshape(len(X), -1)
+    for gradients, flags, *tail in [*found, [rows[:, :-2], rows[:, -2], rows[:, -1]]]:
+        assert_same_slopes(wing, X, gradients)
+        assert np.array_equal(flags, beyond)
+        for values in tail:
+            np.testing.assert_allclose(values, labelled.predict(X), atol=1e-6 * y.std())
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_function_is_differentiated(name):
+    function, weights = getattr(np, name), np.array([0.5, 1.0, 2.0])
+
+    def body(u):
+        operands = [u[0] * weights / 3, u[1] + u[0] / 9][: function.nin]
+        return (function(*operands) / (1 + u[1]) + weights).sum() + (u[1] - weights).max()
+
+    X, direction = np.random.default_rng(0).uniform(0.1, 1, (6, 2)), np.array([0.3, -0.7])
+    slope = directional(Routine.of("f", "", body, 2))
+    differences = [(body(x + 1e-6 * direction) - body(x - 1e-6 * direction)) / 2e-6 for x in X]
+    found = computed(slope, np.hstack([X, np.tile(direction, (6, 1))]))
+    np.testing.assert_allclose(found, differences, atol=1e-7)
+
+
+def test_a_prefix_names_the_file_and_goes_with_its_model(cli, tmp_path):
+    fit = ["problem=branin", "n=8", "out=o"]
+    cli(*fit)
+    keys = ["task=export", "model=o", "out=o", "export.format=c", "export.outside=true"]
+    assert "int wing_outside(" in cli(*keys, "export.prefix=wing")
+    assert "cannot begin a name" in cli(*keys, "export.prefix=../x", status=2)
+    assert "its own use" in cli("task=export", "model=o", "export.prefix=math", status=2)
+    shutil.copy("o/wing.c", "o/kept.c")
+    cli(*fit, "seed=1", "overwrite=true")
+    assert [path.name for path in tmp_path.glob("o/*.c")] == ["kept.c"]
 
 
 def test_points_by_name_and_bad_points(labelled, tmp_path):

@@ -15,7 +15,7 @@ from krigbench.bench.plan.settings import Command
 from krigbench.data.errors import InputError
 
 _LOCK, _STAGE = ".krigbench.lock", ".replacing"
-_EXPORTS, _EXPORTED = ("model.py", "model.c", "model.js"), b"a model that krigbench fitted"
+_EXPORTS, _EXPORTED = ("*.py", "*.c", "*.js"), b"a model that krigbench fitted"
 
 
 @contextmanager
@@ -80,7 +80,7 @@ def replace_earlier(work: Path, patterns: Sequence[str], journal: str) -> Path:
     for pattern in (each for each in patterns if each.endswith("/")):
         shutil.rmtree(folder / pattern, ignore_errors=True)
     # An export of the earlier model would pass for one of the new.
-    exports = [path for path in _matching(folder, _EXPORTS) if _EXPORTED in path.read_bytes()[:400]]
+    exports = [path for path in _matching(folder, _EXPORTS) if _is_export(path)]
     for path in [*_matching(folder, patterns), *exports * (Path("model.npz") in new)]:
         if path.relative_to(folder) not in new:
             with suppress(OSError):  # open in a spreadsheet
@@ -96,6 +96,15 @@ def replace_earlier(work: Path, patterns: Sequence[str], journal: str) -> Path:
             ) from None
     shutil.rmtree(work)
     return folder
+
+
+def _is_export(path: Path) -> bool:
+    """Under the name that it was written with. A renamed copy is the user's own."""
+    with suppress(OSError), path.open("rb") as file:
+        top = file.read(400)
+        named = path.stem == "model" or b"the prefix %s." % os.fsencode(path.stem) in top
+        return named and _EXPORTED in top
+    return False
 
 
 def _check_free(

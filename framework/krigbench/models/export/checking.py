@@ -16,6 +16,7 @@ from krigbench.models.export.program import Program
 from krigbench.models.model import Model
 
 TOLERANCE = 1e-6  # of a response's standard deviation over the runs
+_OF_A_GRADIENT = 1e-5  # a model's own may come from finite differences
 BEYOND = 0.25  # of each range: how far outside the runs half of the points may lie
 _NUDGE = 1e-11  # of each range: it changes every rounding, and a smooth function by nothing
 _ROUNDINGS = 10  # a difference of up to so many times predict's own is rounding too
@@ -27,10 +28,11 @@ class Agreement(NamedTuple):
     difference: float
     rounding: float  # how far `predict` differs from itself
     points: int
+    tolerance: float = TOLERANCE
 
     @property
     def holds(self) -> bool:
-        return self.difference <= max(TOLERANCE, _ROUNDINGS * self.rounding)
+        return self.difference <= max(self.tolerance, _ROUNDINGS * self.rounding)
 
 
 def agreement(model: Model, routine: Routine, count: int) -> Agreement:
@@ -44,6 +46,24 @@ def agreement(model: Model, routine: Routine, count: int) -> Agreement:
     errors = np.abs(computed(routine, X) - expected), np.abs(around - expected)
     difference, rounding = (float(np.max(each / unit)) for each in errors)
     return Agreement(difference, rounding, count)
+
+
+def gradient_agreement(model: Model, slope: Routine, count: int) -> Agreement:
+    """Of the change over an input's range, as a share of the spread or of the steepest change."""
+    X, d = trial_points(model, count), len(model.names)
+    widths = _widths(model, X)
+    step = _NUDGE * widths * [not each.discrete for each in model.runs.space.inputs]
+
+    def changes(at: Array) -> Array:
+        return model.gradient(at).reshape(count, -1, d) * widths[:, None]
+
+    directions = (widths[:, None] * np.eye(d)).reshape(-1, d)
+    found = computed(slope, np.hstack([X.repeat(d, axis=0), directions]))
+    expected, around = changes(X), (changes(X + step) + changes(X - step)) / 2
+    unit = np.maximum(spreads(model), np.abs(expected).max(axis=(0, 2)))[:, None]
+    errors = found.reshape(count, d, -1).swapaxes(1, 2) - expected, around - expected
+    difference, rounding = (float(np.max(np.abs(each) / unit)) for each in errors)
+    return Agreement(difference, rounding, count, _OF_A_GRADIENT)
 
 
 def _widths(model: Model, X: Array) -> Array:

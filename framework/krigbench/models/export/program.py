@@ -21,20 +21,28 @@ Expression = tuple[str, int]
 class Program:
     """The functions that a routine needs, each after those it calls, and their constants."""
 
-    def __init__(self, main: Routine, language: Language) -> None:
-        self.language = language
+    def __init__(self, main: Routine, language: Language, prefix: str = "") -> None:
+        """`prefix` goes before the name of each function and constant."""
+        self.language, self.prefix = language, prefix
         self.tables: dict[str, Array] = {}
         self.factors: dict[str, tuple[Factor, str]] = {}  # with the arguments that build each
         self.functions: list[str] = []
         self.operations: set[str] = set()  # so that a file defines only the helpers that it uses
         self._counts: Counter[str] = Counter()
         self._table_names: dict[tuple[tuple[int, ...], bytes], str] = {}
-        self.functions.append(_Function(self, main).text(main.name))
+        self._written: dict[int, tuple[str, Routine]] = {}
+        self.add(main)
+
+    def add(self, main: Routine) -> None:
+        """A function that the template calls by its own name."""
+        self.functions.append(_Function(self, main).text(self.prefix + main.name))
 
     def function(self, routine: Routine) -> str:
-        name = self._numbered(routine.name)
-        self.functions.append(_Function(self, routine).text(name))
-        return name
+        if id(routine.result) not in self._written:
+            name = self._numbered(routine.name)
+            self._written[id(routine.result)] = name, routine  # which keeps that id in use
+            self.functions.append(_Function(self, routine).text(name))
+        return self._written[id(routine.result)][0]
 
     def table(self, values: Array, word: str) -> str:
         key = values.shape, values.tobytes()
@@ -52,7 +60,7 @@ class Program:
     def _numbered(self, word: str) -> str:
         word = _plain(word)
         self._counts[word] += 1
-        return f"{word}_{self._counts[word]}"
+        return f"{self.prefix}{word}_{self._counts[word]}"
 
 
 @dataclass
@@ -148,7 +156,8 @@ class _Function:
                 return f"explained({factor}, {self.vector(operands[0])})", _ATOM
             case "accurate_sum" if not formula.shape:
                 terms = self.vector(operands[0])
-                return language.accurate_sum.format(terms, *operands[0].shape), _ATOM
+                call = language.accurate_sum.format(terms, *operands[0].shape)
+                return self.program.prefix + call, _ATOM
             case "sum" | "accurate_sum" | "max":
                 return self.reduced(formula, scope), _ATOM
             case "where":
