@@ -44,13 +44,18 @@ plot_format: png   # pdf or svg also writes each plot in that format
 plugin_dir: null   # a folder of your own plugins
 data_dir: null     # your copies of the data that some studies and experiments use
 
-inputs: null       # task=design, suggest: ranges such as temp:20:80,load:1:5, or a file of them
+inputs: null       # task=design, suggest: ranges such as temp:20:80,load:gumbel:600:80, or a file of them
 fidelities: null   # task=design: the runs at each fidelity, the cheapest first, as in [30,6]
 goals: null        # task=suggest, optimize: responses to improve, as in mass:min,lift:max
 constraints: null  # limits on responses, as in "stress<=250,30<=frequency<=40"
 rules: null        # on the inputs, as in "w+h<=1.5,a+b+c==1"
 reference: null    # with several goals, the worst value of each that is of use, as in mass:20
-budget: null       # task=optimize: how many runs to make
+risk: null         # under scatter, the largest chance of breaking a limit that will do, as in 1e-3
+tolerances: null   # how chosen inputs deviate from their values, as in depth:normal:0:0.002
+correlations: null # of inputs that scatter, as in a:b:0.5,a:c:-0.2; also for task=propagate
+crashes: fail      # under scatter a crash counts as a broken limit, unless this is ignore
+costs: null        # of a run at each fidelity, as in 0:1,1:10 or coarse:1,fine:10
+budget: null       # task=optimize: how many runs to make; with costs, what they may cost in all
 initial: null      # how many of them are a design; by default two per input, and two more
 simulator:         # task=optimize: a command or a function; with neither, the problem is run
   command: null    # as in "./solve {a} {b}". It prints lines such as y = 1.5

@@ -8,9 +8,9 @@ from scipy.optimize import differential_evolution
 from scipy.stats import multivariate_normal
 
 import krigbench as kb
-from krigbench.acquire.crashes import _Classifier, _kernel
 from krigbench.acquire.region import Region
 from krigbench.data.objectives import Aims, hypervolume, undominated
+from krigbench.models.crashes import _Classifier, _kernel
 from krigbench.plugin import Situation, Space, create, plugins
 
 SPACE = Space.of(

@@ -7,8 +7,9 @@ from scipy.special import ndtr
 from scipy.stats import qmc
 
 import krigbench as kb
-from krigbench.analysis.propagation import propagate_response, sample_inputs
+from krigbench.analysis.propagation import sample_inputs
 from krigbench.cli import main
+from krigbench.data.scatter import Scatter
 from krigbench.data.space import Space
 from krigbench.tables.distributions import read_distributions
 
@@ -25,7 +26,11 @@ def command(model, folder, *words):
 
 def propagated(model, text, points=4096):
     laws = read_distributions(text, model.runs.space)
-    return propagate_response(model, laws, sample_inputs(laws, points))
+    return kb.propagate(model, laws, points=points).responses[0][0]
+
+
+def sampled(text, points):
+    return sample_inputs(Scatter.of(SPACE, read_distributions(text, SPACE)), points)
 
 
 def ishigami(n):
@@ -79,7 +84,7 @@ def test_it_says_what_lies_outside_what_was_left_out_and_what_it_cannot_know(tmp
     for text in (capsys.readouterr().out, (tmp_path / "p/report.html").read_text()):
         text = " ".join(text.split())
         assert "outside the runs" in text and "not given" in text and "leave out its error" in text
-        assert "0% (0% to 1.17%)" in text  # no hit among 256 points is no proof
+        assert "0% (0% to 1.0e-9)" in text  # a search that finds no failure proves no less
 
 
 @pytest.mark.parametrize(
@@ -89,11 +94,13 @@ def test_it_says_what_lies_outside_what_was_left_out_and_what_it_cannot_know(tmp
         ("gumbel:5:2", 5, 2),
         ("triangular:0:0:6", 2, np.sqrt(2)),
         ("weibull:1:3", 3, 3),
+        ("normal:0:1:10:39", 10.09809, 0.09719),
+        ("weibull:1:3:300:inf", 303, 3),
         ("normal:0:1:0:inf", np.sqrt(2 / np.pi), np.sqrt(1 - 2 / np.pi)),
     ],
 )
 def test_each_family_has_the_moments_that_were_asked_for(law, mean, sd):
-    x = sample_inputs(read_distributions(f"a, b:c:{law}", SPACE), 2**14)[:, 0]
+    x = sampled(f"a, b:c:{law}", 2**14)[:, 0]
     assert (x.mean(), x.std()) == pytest.approx((mean, sd), rel=0.01)
 
 
@@ -102,9 +109,7 @@ def test_a_file_reads_as_the_text_does(tmp_path):
         'input,distribution,p1,p2\n"a, b:c",2,,\nribs,uniform,1,4\nalloy,y/z=0.25/w=0.75,,\n'
     )
     text = "a, b:c:2,ribs:uniform:1:4,alloy:y/z=0.25/w=0.75"
-    A, B = (
-        sample_inputs(read_distributions(g, SPACE), 256) for g in (str(tmp_path / "d.csv"), text)
-    )
+    A, B = (sampled(g, 256) for g in (str(tmp_path / "d.csv"), text))
     np.testing.assert_array_equal(A, B)
     assert np.bincount(A[:, 2].astype(int)) == pytest.approx([0, 64, 64, 64, 64], abs=1)
     assert np.bincount(A[:, 3].astype(int)) == pytest.approx([0, 64, 192], abs=1)

@@ -1,56 +1,73 @@
-"""Ask for runs, make them, and tell the results, until the best design is found."""
+"""Ask for runs, make them, and tell the results, until the question is answered."""
 
-from collections import ChainMap
+import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
+from krigbench.acquire import stopping
+from krigbench.acquire.fidelity import FIDELITY, TOP, CheapCode, Costs, choose_level
 from krigbench.acquire.learning import Learner
-from krigbench.acquire.picking import Pick, Picker, check_batch, choose_acquisition
+from krigbench.acquire.opening import Opening
+from krigbench.acquire.outlook import Outlook, check_rules
+from krigbench.acquire.picking import Picker, check_batch, choose_acquisition
 from krigbench.acquire.region import Region
-from krigbench.data.arrays import Array, Points, as_floats, fold_name, match_columns, named_columns
+from krigbench.acquire.safe_region import SafeRegion
+from krigbench.acquire.told import Told, levels, points
+from krigbench.analysis.sensitivity import Estimate
+from krigbench.data.arrays import Array, Points, fold_name, named_columns
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.limits import check_campaign, check_count
 from krigbench.data.objectives import Aims, Goals, Limits, undominated
-from krigbench.data.problem import Problem
 from krigbench.data.sampling import stream
-from krigbench.data.space import Ranges, Space
-from krigbench.plugin import designs, registry
+from krigbench.data.scatter import Correlations, read_inputs
+from krigbench.data.space import Space
+from krigbench.plugin import registry
 from krigbench.plugin.kriging import Noise
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_SAME_RUN = 2e-3  # of each range: a told point this near a pending one is that one, rounded
-_PATIENCE = 3  # runs in a row must have promised little before the advice is to stop
-
 
 class Campaign:
-    """A search for the best feasible design, which says what to run next. See docs/campaigns.md.
+    """A search that says what to run next: for the best design, or for the chance of failure.
 
-    inputs       for each name (low, high), (low, high, "log"), (low, high, "int") or its labels
-    goals        "min" or "max" for each response to improve
+    inputs       for each name (low, high), (low, high, "log"), (low, high, "int"), a list of
+                 choices, or a frozen SciPy distribution by which it scatters in use
+    goals        "min" or "max" for each response to improve, or for a formula such as "lift/drag"
     constraints  (low, high) for each limited response, with None for an open side
     rules        on the inputs, such as "w + h <= 1.5" or "a + b + c == 1"
     reference    with several goals, the worst value of each that is of any use
+    tolerances   for a chosen input, the distribution of its deviation from the chosen value
+    correlations of the inputs that scatter, by pairs of names
+    risk         under scatter, the largest chance of breaking a limit that will do
+    crashes      "fail" counts a crash in that chance; "ignore" does not
+    costs        of a run at each fidelity. Then ask and tell carry a column "fidelity"
     predictor    by default "auto"; any that gives a variance, as a name or a mapping with options
-    acquisition  by default "improvement", "hypervolume" for several goals, "contour" for none
+    acquisition  by default the one that suits the aims
     noise        None to let the runs decide, 0, a variance or "estimate"; or one for each response
     design       of the first runs
     initial      how many those are; by default 2d + 2, less the runs that were told
     digits       of each range, to which new points are rounded
+
+    See docs/campaigns.md.
     """
 
     def __init__(
         self,
-        inputs: Ranges | Space,
+        inputs: Mapping[str, Any] | Space,
         goals: Goals | None = None,
         constraints: Limits | None = None,
         rules: Sequence[str] | None = (),
         seed: int = 0,
         *,
         reference: Mapping[str, float] | None = None,
+        tolerances: Mapping[str, Any] | None = None,
+        correlations: Correlations | None = None,
+        risk: float | None = None,
+        crashes: Literal["fail", "ignore"] = "fail",
+        costs: Mapping[Any, float] | None = None,
         predictor: registry.Choice = None,
         acquisition: registry.Choice = None,
         noise: Noise | Mapping[str, Noise] | None = None,
@@ -58,21 +75,19 @@ class Campaign:
         initial: int | None = None,
         digits: int = 6,
     ) -> None:
-        self.space = space = inputs if isinstance(inputs, Space) else Space.of(inputs)
-        self.aims = aims = Aims.of(goals, constraints, reference)
-        for name in aims.responses:
-            if fold_name(name) in map(fold_name, space.names):
-                raise InputError(
-                    f"{name!r} is an input, and goals and constraints are for responses. To limit "
-                    "an input, narrow its range or give a rule."
-                )
+        self._choices = _choices(inputs)
+        if isinstance(inputs, Mapping):
+            inputs = {**inputs, **{k: list(map(str, v)) for k, v in self._choices.items()}}
+        space, scatter = read_inputs(inputs, tolerances, correlations, designs=bool(goals))
+        aims = Aims.of(goals, constraints, reference).under(scatter, risk, crashes)
+        self.space, self.aims, self.costs = space, aims, None if costs is None else Costs.of(costs)
+        _check_names(space, aims, self.costs)
         stream(seed)
         check_count("digits", digits, least=2)
         self._seed, self._region = seed, Region(space, rules or (), min(digits, 12))
+        check_rules(self._region, scatter)
         self._region.check()
-        self._initial = 2 * self._region.dimension + 2 if initial is None else initial
-        check_count("initial", self._initial, least=2)
-        self._design, self._planned = design, np.empty((0, len(space.inputs)))
+        self._opening = Opening(self._region, aims, self.costs, design, initial, seed)
         self._acquisition = choose_acquisition(acquisition, aims)
         predictor = predictor or getattr(self._acquisition, "predictor", "auto")
         noises = noise if isinstance(noise, Mapping) else dict.fromkeys(aims.responses, noise)
@@ -81,179 +96,234 @@ class Campaign:
         self._learners = [Learner(space, y, predictor, noises.get(y)) for y in aims.responses]
         if getattr(self._acquisition, "uses_models", True):
             self._learners[0].rehearse()
-        self._X, self._Y = np.empty((0, len(space.inputs))), np.empty((0, len(aims.responses)))
-        self._remarks: list[dict[str, object]] = []  # each run's other columns
-        self._pending, self._exhausted = self._X, False
-        self._picks: list[Pick] = []
-        self._picker: Picker | None = None
-        self._first_design(0)  # so that a mistaken design is refused at once
+        if self.costs and not self._learners[0].takes("fidelity"):
+            raise InputError("With costs, the predictor must take fidelities, as auto and ok do.")
+        self._told = Told.none(space, aims.responses)
+        self._pending, self._pending_levels = self._told.X, self._told.levels
+        self._exhausted = False
+        self._informed: Picker | None = None
+        self._codes: dict[int, dict[str, CheapCode]] = {}
+        self.paying: list[bool] = []  # whether the models expected much of each run that was asked
 
     def ask(self, k: int = 1) -> "pd.DataFrame":
         """The next k runs, which are pending until they are told. Fewer if no others are left."""
         check_count("k", k)
-        check_campaign(len(self._X) + len(self._pending) + k)
-        rng = stream(self._seed, "ask", len(self._X), len(self._pending))
-        worked = self._X[np.isfinite(self._Y).all(axis=1)]
-        unplanned = self._initial - len(self._X) - len(self._pending)
-        # Models need some runs that worked, and come first once a design's worth is in.
-        if len(np.unique(worked, axis=0)) < min(self._initial, self._region.dimension + 1, 5):
-            unplanned = k
-        picks: list[Pick] = []
-        if (count := min(k, unplanned)) < k:
-            check_batch(k - max(count, 0))
-        if count > 0:
-            plain = Picker(self._region, self.aims, self._X, self._Y, noisy=self._noisy)
-            picks = plain.fill(count, self._first_design(count), self._pending, rng)
-        pending = np.vstack([self._pending, *(pick.x for pick in picks)])
-        if len(picks) < k and len(picks) >= count:
-            picks += self._informed().pick(self._acquisition, k - len(picks), pending, rng)
-        X = np.vstack([self._pending[:0], *(pick.x for pick in picks)])
-        self._pending, self._exhausted = np.vstack([self._pending, X]), len(picks) < k
-        self._picks += picks
-        return self._frame(X)
+        told, waiting = self._told, len(self._pending)
+        check_campaign(len(told.X) + waiting + k)
+        rng = stream(self._seed, "ask", len(told.X), waiting)
+        useless = {
+            at for at, codes in self._codes.items() if all(c.useless for c in codes.values())
+        }
+        picks, chosen, planned = self._opening.picks(
+            k, told, self._pending, self._pending_levels, useless, self._noisy, rng
+        )
+        if len(picks) == planned < k:
+            check_batch(k - planned)
+            pending = np.vstack([self._pending, *(pick.x for pick in picks)])
+            picker = self._picker(getattr(self._acquisition, "uses_models", True))
+            for pick in picker.pick(self._acquisition, k - planned, pending, rng):
+                picks.append(pick)
+                chosen.append(self._level(picker, pick.x, [*self._pending_levels, *chosen]))
+        self._pending = np.vstack([self._pending, *(pick.x for pick in picks)])
+        self._pending_levels = np.r_[self._pending_levels, chosen]
+        self._exhausted = len(picks) < k
+        self.paying += [pick.pays for pick in picks]
+        return self.pending.iloc[waiting:].reset_index(drop=True)
 
     def tell(self, runs: Points) -> None:
         """Add finished runs, asked for or not: a data frame, a mapping, or a list of mappings.
 
-        A run with NaN for any response has failed. Other columns are kept in `runs`.
+        A run with NaN for any response has failed. A column such as "dmass/dw" is a derivative,
+        which the models use. Other columns are kept in `runs`.
         """
-        names = (*self.space.names, *self.aims.responses)
-        if isinstance(runs, list) and runs and all(isinstance(run, Mapping) for run in runs):
-            runs = {key: [run.get(key) for run in runs] for key in ChainMap(*runs)}
-        columns = named_columns(runs, names)
-        if not columns:
-            raise InputError(f"Tell runs as a data frame with the columns {listing(names, 40)}.")
-        used = match_columns(names, [name for name, _ in columns])
-        X = self._points(runs)
-        found = [_responses(*columns[at], len(X)) for at in used[len(self.space.names) :]]
-        check_campaign(len(self._X) + len(X))
-        others = {name: cells for at, (name, cells) in enumerate(columns) if at not in used}
-        others = {name: cells for name, cells in others.items() if len(cells) == len(X)}
-        self._remarks += [{k: cells[row] for k, cells in others.items()} for row in range(len(X))]
-        self._X, self._Y = np.vstack([self._X, X]), np.vstack([self._Y, np.column_stack(found)])
-        self._picker = None
-        for x in X:
-            apart = self._region.distance(self._pending, x[None])
-            if apart.min(initial=np.inf) < min(_SAME_RUN, self._region.least_step):
-                self._pending = np.delete(self._pending, apart.argmin(), axis=0)
+        more = Told.read(runs, self.space, self.aims.responses, self.costs)
+        waiting = np.ones(len(self._pending), bool)
+        for row, x in enumerate(more.X):
+            alike = (self._pending_levels == more.levels[row]) | (more.levels[row] == TOP)
+            at = self._region.match(x, self._pending, waiting & (alike | (not self.costs)))
+            if at is not None:
+                waiting[at] = False
+            if self.costs and more.levels[row] == TOP:
+                if at is None:
+                    names = listing(self.costs.names)
+                    raise InputError(f"Tell each run's fidelity in a column {FIDELITY!r}: {names}.")
+                more.levels[row] = self._pending_levels[at]
+        self._told, self._informed = self._told + more, None
+        self._pending, self._pending_levels = self._pending[waiting], self._pending_levels[waiting]
+        self._codes = self._told.cheap_codes(self.space, self.aims.responses, self.costs)
 
     @property
     def pending(self) -> "pd.DataFrame":
         """The runs under way. Assign points to replace them, or None to give them all up."""
-        return self._frame(self._pending)
+        return self._frame(self._pending, self._pending_levels)
 
     @pending.setter
-    def pending(self, points: Points) -> None:
-        self._pending = self._X[:0] if points is None or not len(points) else self._points(points)
+    def pending(self, given: Points) -> None:
+        X = self._told.X[:0] if given is None or not len(given) else points(self.space, given)
+        columns = (
+            dict(named_columns(given, self.space.names) or ()) if len(X) and self.costs else {}
+        )
+        top = self.costs.top if self.costs else TOP
+        self._pending, self._pending_levels = X, levels(columns, len(X), self.costs).clip(None, top)
 
     @property
     def runs(self) -> "pd.DataFrame":
         """As they were told. `status` is ok, infeasible (past a limit, range or rule) or failed."""
         import pandas as pd
 
-        frame = self._frame(self._X)
-        frame[list(self.aims.responses)] = self._Y
-        feasible = self.aims.met(self._Y) & self._region.holds(self._X)
-        status = np.where(feasible, "ok", "infeasible")
+        told, scatter = self._told, self.aims.scatter
+        frame = self._frame(told.X)
+        frame[list(self.aims.responses)] = told.readings
+        # An input that scatters has no range to keep.
+        X = np.where(scatter.chosen, told.X, self._region.low) if scatter else told.X
+        status = np.where(self.aims.met(told.Y) & self._region.holds(X), "ok", "infeasible")
         name = "status"
         while name in frame:
             name += "_"
-        frame[name] = np.where(np.isfinite(self._Y).all(axis=1), status, "failed")
-        remarks = pd.DataFrame(self._remarks, index=frame.index)
-        return frame.join(remarks.drop(columns=name, errors="ignore"))
+        frame[name] = np.where(told.worked, status, "failed")
+        if self.costs:
+            frame[FIDELITY] = [self.costs.names[int(level)] for level in told.levels]
+        remarks = pd.DataFrame(list(told.remarks), index=frame.index)
+        return frame.join(remarks.drop(columns=list(frame), errors="ignore"))
 
     @property
     def best(self) -> "pd.DataFrame":
         """The best feasible run or, with several goals, the Pareto set; empty if none is feasible.
 
-        Noisy runs are judged by the models, since the best reading is partly luck.
+        Noisy runs are judged by the models, since the best reading is partly luck. Under scatter
+        it is no run, but the chosen inputs with the best expected goal within the risk.
         """
-        for learner, y in zip(self._learners, self._Y.T, strict=True):
-            learner.notice_noise(self._X, y)
-        enough = np.isfinite(self._Y).all(axis=1).sum() >= self._initial
-        plain = Picker(self._region, self.aims, self._X, self._Y)
-        rows, costs = (self._informed() if self._noisy and enough else plain).rivals
+        told, scatter = self._told, self.aims.scatter
+        if scatter and self.aims.goals:
+            outlook = self.outlook
+            found = [] if outlook is None or outlook.design is None else [outlook]
+            frame = self._frame(np.vstack([told.X[:0], *(each.design for each in found)]))
+            goal = {self.aims.responses[0]: [each.expected for each in found]}
+            return frame.loc[:, scatter.chosen].assign(**goal)
+        top = np.flatnonzero(told.at_top(self.costs))
+        for learner, y in zip(self._learners, told.Y.T, strict=True):
+            learner.notice_noise(told.X[top], y[top])
+        enough = told.worked[top].sum() >= self._opening.size
+        rows, costs = self._picker(self._noisy and bool(enough)).rivals
         if self.aims.goals:
             kept = undominated(costs)
             rows = rows[kept][np.argsort(costs[kept, 0], kind="stable")]
-        return self.runs.iloc[rows]
+        return self.runs.iloc[top[rows]]
+
+    @property
+    def failure(self) -> Estimate | None:
+        """Under scatter, the chance that any limit breaks, as (value, lower, upper); else None.
+
+        With a goal it is that of `best`. While there is none, or too few runs, it is (NaN, 0, 1).
+        """
+        if not (self.aims.scatter and self.aims.limits):
+            return None
+        found = outlook.failures if (outlook := self.outlook) else []
+        return found[-1].chance if found else Estimate(*np.array([math.nan, 0, 1]).tolist())
+
+    @property
+    def region(self) -> SafeRegion | None:
+        """Where the limits are kept: its `share`, safe `ranges`, and `chance(points)` to map it.
+
+        None without limits, under scatter, or while the runs are too few.
+        """
+        outlook = self.outlook if self.aims.limits and not self.aims.scatter else None
+        return outlook and outlook.safe_region
+
+    @property
+    def outlook(self) -> Outlook | None:
+        """What the models say of the limits; None while the runs are too few for them."""
+        return self._picker(True).outlook if self._opening.can_model(self._told) else None
 
     @property
     def advice(self) -> str | None:
         """Why more runs are unlikely to pay, going by the latest asks; None while they may."""
+        aims, told = self.aims, self._told
         if self._exhausted:
-            return "Every point that the ranges and rules allow has been run, or is pending."
-        latest = self._picks[-_PATIENCE:]
-        if len(latest) < _PATIENCE or any(pick.pays for pick in latest):
-            return None
-        if self.aims.goals and not len(self.best):
-            return (
-                "No run has kept the limits, and the models expect that none will. Loosen a limit, "
-                "or widen the ranges."
-            )
-        return (
-            f"More runs are unlikely to pay: the models expect next to nothing of the last "
-            f"{_PATIENCE} picks. A narrow feature that no run has touched could still be missed."
-        )
+            return stopping.EXHAUSTED
+        if aims.scatter and not aims.goals:
+            # An interval counts once some runs have tested the models where they matter.
+            tested = told.at_top(self.costs).sum() >= self._opening.size + stopping.PATIENCE
+            failure = self.failure if tested else None
+            return failure and stopping.when_known(failure, aims.risk)
+        if (idle := stopping.when_idle(self.paying)) and aims.goals and not len(self.best):
+            return stopping.TOO_RISKY if aims.scatter else stopping.HOPELESS
+        return idle
+
+    @property
+    def notes(self) -> list[str]:
+        """What was made of the inputs and the runs, where that was not said."""
+        notes, scatter = self._told.notes(self._learners[0].takes("gradients")), self.aims.scatter
+        laws = zip(self.space.names, scatter.laws, strict=True) if scatter else ()
+        if even := [name for name, law in laws if law.varies and not law.given]:
+            notes.append(f"With no goal to choose it for, {listing(even)} scatters evenly.")
+        return notes
 
     def __repr__(self) -> str:
-        failed = int((~np.isfinite(self._Y).all(axis=1)).sum())
-        counts = f"{len(self._X)} runs, {failed} failed, {len(self._pending)} pending"
+        failed = int((~self._told.worked).sum())
+        counts = f"{len(self._told.X)} runs, {failed} failed, {len(self._pending)} pending"
         return f"<krigbench campaign for {listing(self.aims.responses)}: {counts}>"
 
     @property
     def _noisy(self) -> bool:
         return any(learner.noisy for learner in self._learners)
 
-    def _informed(self) -> Picker:
-        if self._picker is None:
-            learners = self._learners if getattr(self._acquisition, "uses_models", True) else []
-            models = {
-                each.name: each.model(self._X, self._Y[:, j]) for j, each in enumerate(learners)
-            }
-            self._picker = Picker(
-                self._region, self.aims, self._X, self._Y, models, noisy=self._noisy
+    def _picker(self, informed: bool) -> Picker:
+        """Of the runs at the top fidelity. Cheaper ones only inform its models."""
+        told, top = self._told, self._told.at_top(self.costs)
+        if informed and self._informed:
+            return self._informed
+        models = {
+            each.name: each.model(
+                told.X, told.Y[:, j], told.fidelity(self.costs), told.gradients[:, j]
             )
-        return self._picker
+            for j, each in enumerate(self._learners if informed else [])
+        }
+        picker = Picker(
+            self._region, self.aims, told.X[top], told.Y[top], models, self._noisy, seed=self._seed
+        )
+        self._informed = picker if informed else self._informed
+        return picker
 
-    def _first_design(self, count: int) -> Array:
-        """It serves a campaign that starts from nothing. Other runs leave holes to be filled."""
-        region, space = self._region, self.space
-        taken = np.vstack([self._X, self._pending])
-        if not len(self._planned) or not len(taken):
-            size = self._initial if len(taken) else max(self._initial, count)
-            shape = Problem(space.names, space.bounds, levels=space.levels, kinds=space.kinds)
-            self._planned = region.adopted(
-                designs.design(self._design, size, len(space.names), self._seed, shape)
-            )
-        followed = (region.distance(taken, self._planned) < _SAME_RUN).all()
-        unused = region.distance(self._planned, taken) >= min(_SAME_RUN, region.least_step)
-        return self._planned[unused & followed]
+    def _level(self, picker: Picker, x: Array, pending: Sequence[float]) -> float:
+        if not self.costs:
+            return TOP
+        codes = self._codes if picker.models else {}
+        return choose_level(self.costs, codes, picker.models, x, [*self._told.levels, *pending])
 
-    def _points(self, points: Points) -> Array:
-        X = self.space.encode(points)
-        for each, x in zip(self.space.inputs, X.T, strict=True):
-            if each.kind == "log" and (x <= 0).any():
-                raise InputError(f"{each.name!r} has a log scale, so it cannot be {x.min():g}.")
-            if each.kind == "label" and not np.isin(x, range(len(each.levels))).all():
-                raise InputError(f"{each.name!r} must be one of {listing(each.levels, 40)}.")
-        return X
-
-    def _frame(self, X: Array) -> "pd.DataFrame":
+    def _frame(self, X: Array, fidelities: Array | None = None) -> "pd.DataFrame":
         import pandas as pd
 
         columns = self.space.decode(X)
         for j in np.flatnonzero((X % 1).any(axis=0)):  # a told run need not be a whole number
             columns[self.space.names[j]] = X[:, j].tolist()
+        for name, choices in self._choices.items():
+            columns[name] = [choices[int(code)] for code in X[:, self.space.names.index(name)]]
+        if self.costs and fidelities is not None:
+            columns[FIDELITY] = [self.costs.names[int(level)] for level in fidelities]
         return pd.DataFrame(columns)
 
 
-def _responses(name: str, cells: Points, count: int) -> Array:
-    import pandas as pd
+def _choices(inputs: Mapping[str, Any] | Space) -> dict[str, list[Any]]:
+    """Lists that are neither ranges nor text: True and False, or three or more numbers."""
+    found = {}
+    for name, given in inputs.items() if isinstance(inputs, Mapping) else ():
+        cells = np.ravel(given).tolist() if isinstance(given, list | range | np.ndarray) else []
+        switch = isinstance(given, tuple | list) and {*map(repr, given)} == {"True", "False"}
+        if switch or (len(cells) > 2 and all(isinstance(cell, int | float) for cell in cells)):
+            found[name] = cells or list(given)
+    return found
 
-    y = as_floats(np.where(pd.isna(cells), np.nan, np.asarray(cells, object)), repr(name))
-    if y.shape != (count,):
-        raise InputError(f"{name!r} needs one value for each of {count} runs; it has {y.size}.")
-    if (np.abs(y[np.isfinite(y)]) > 1e150).any():
-        raise InputError(f"{name!r} passes 1e150. Use larger units, or NaN if that run failed.")
-    return np.where(np.isfinite(y), y, np.nan)
+
+def _check_names(space: Space, aims: Aims, costs: Costs | None) -> None:
+    inputs = list(map(fold_name, space.names))
+    for name in aims.responses:
+        if fold_name(name) in inputs:
+            raise InputError(
+                f"{name!r} is an input, and goals and constraints are for responses. To limit "
+                "an input, narrow its range or give a rule."
+            )
+    if costs and FIDELITY in (*inputs, *map(fold_name, aims.responses)):
+        raise InputError(
+            f"With costs, the campaign chooses {FIDELITY!r}. Leave it out of the rest."
+        )

@@ -1,6 +1,5 @@
 """What a table's runs show about their inputs, where nobody has said: mixtures, whole numbers."""
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
@@ -17,7 +16,7 @@ _ROOM = 3  # whole numbers must leave this many combinations for each run
 
 
 def mixture_rule(space: Space, X: Array, rules: Sequence[str]) -> str | None:
-    """That some inputs add up to a total, if they do in every run and no equality joins them."""
+    """That some inputs add up to a total, if they do in every run and no rule joins them."""
     amounts = (np.ptp(X, axis=0) > 0) & (X >= 0).all(axis=0)
     numeric = np.flatnonzero(amounts & [each.kind != "label" for each in space.inputs])
     if not 2 <= len(numeric) <= len(X) - _SPARE_RUNS:
@@ -30,7 +29,7 @@ def mixture_rule(space: Space, X: Array, rules: Sequence[str]) -> str | None:
     if wobble > _ROUNDED * middle or wobble > _MOST_WOBBLE * X[:, parts].std(axis=0).min():
         return None
     names = [space.names[j] for j in parts]
-    for rule in (fold_name(rule) for rule in rules if re.search(r"(?<![<>!=])=", str(rule))):
+    for rule in map(fold_name, rules):
         if all(fold_name(name) in rule for name in names):
             return None
     roundings = (float(f"{middle:.{digits}g}") for digits in range(1, 13))

@@ -5,9 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import Infeasible, InputError
-from krigbench.data.preparing import RepeatsDisagree, prepare_runs
+from krigbench.data.preparing import (
+    RepeatsDisagree,
+    checked_runs,
+    cleaned_runs,
+    prepare_runs,
+    with_extras,
+)
 from krigbench.data.runs import Runs
 from krigbench.data.space import Space
 from krigbench.gp.process import cheaply_updated
@@ -17,6 +23,7 @@ from krigbench.models.fitting.one_response import assemble, fit_runs
 from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.kriging import Estimation, Noise
+from krigbench.plugin.predictor import taken
 
 # A fit chooses its form afresh when the runs have grown by this factor, or one of them was this
 # many standard deviations from its prediction.
@@ -48,18 +55,35 @@ class Learner:
         self.noisy = bool(noise)
         self._plugin = self._create(noise)
         self._model: Model | None = None
-        self._seen = self._fitted_afresh = 0  # counts of runs
+        self._seen, self._fitted_afresh = (
+            np.empty((0, 2)),
+            0,
+        )  # the runs' results and levels; a count
 
-    def model(self, X: Array, y: Array) -> Model:
-        """Of runs that begin with those of the last call."""
-        self.notice_noise(X, y)
-        X, y = X[np.isfinite(y)], y[np.isfinite(y)]
-        if self._model is None or len(y) > self._seen:
-            runs = self._runs(X, y, getattr(self._plugin, "noise", 0))
+    def model(
+        self, X: Array, y: Array, fidelity: Indices | None = None, gradients: Array | None = None
+    ) -> Model:
+        """It starts from the last model if these runs begin with that one's."""
+        levels = np.zeros(len(y), np.intp) if fidelity is None else fidelity
+        top = levels == levels.max()
+        self.notice_noise(X[top], y[top])
+        kept = np.isfinite(y)
+        for level in np.unique(levels[~top]):
+            own = kept & (levels == level)
+            kept[own] = self.takes("fidelity") and len(np.unique(X[own], axis=0)) > 2
+        X, y, levels = X[kept], y[kept], levels[kept]
+        slopes = gradients[kept] if gradients is not None and self.takes("gradients") else None
+        if not np.array_equal(self._seen, np.c_[y, levels][: len(self._seen)]):
+            self._model = None
+        if self._model is None or len(y) > len(self._seen):
+            runs = self._runs(X, y, getattr(self._plugin, "noise", 0), levels, slopes)
             with threads_for(len(y)):
                 self._model = self._updated(runs, X, y) or self._afresh(runs, len(y))
-            self._seen = len(y)
+            self._seen = np.c_[y, levels]
         return self._model
+
+    def takes(self, kind: str) -> bool:
+        return kind in taken(self._plugin)
 
     def rehearse(self) -> None:
         """Refuse a predictor without a variance before any run is spent on it."""
@@ -74,7 +98,7 @@ class Learner:
     def notice_noise(self, X: Array, y: Array) -> None:
         """A simulator that gave two answers at one point is noisy, whatever was said."""
         X, y = X[np.isfinite(y)], y[np.isfinite(y)]
-        if self.noisy or len(y) <= self._seen or len(np.unique(X, axis=0)) < 2:
+        if self.noisy or len(np.unique(X, axis=0)) < 2:
             return
         try:
             self._runs(X, y, noise=0)
@@ -92,15 +116,21 @@ class Learner:
         self.noisy |= isinstance(own, str) or bool(np.any(own))
         return plugin
 
-    def _runs(self, X: Array, y: Array, noise: Noise | None) -> Runs:
+    def _runs(
+        self,
+        X: Array,
+        y: Array,
+        noise: Noise | None,
+        fidelity: Indices | None = None,
+        gradients: Array | None = None,
+    ) -> Runs:
         space = self.space
-        runs = prepare_runs(X, y, noise, names=space.names)
+        runs = replace(checked_runs(X, y, space.names), levels=space.levels, target=self.name)
+        runs = cleaned_runs(with_extras(runs, fidelity, gradients), noise, None)
         # Over the whole region, so that the parameters keep their meaning from fit to fit.
         ends = np.vstack([X, space.bounds.T])
         bounds = np.column_stack([ends.min(axis=0), ends.max(axis=0)])
-        runs = replace(
-            runs, bounds=bounds, target=self.name, levels=space.levels, kinds=space.kinds
-        )
+        runs = replace(runs, bounds=bounds, kinds=space.kinds)
         # No run is set aside as wrong: the one that stands out may be the optimum.
         return replace(runs, notes=(), origins=None)
 
@@ -112,9 +142,11 @@ class Learner:
         last = self._model
         if last is None or len(y) >= _GROWTH * self._fitted_afresh:
             return None
-        if not np.array_equal(runs.bounds, last.runs.bounds):
+        is_plain = not runs.cheaper and runs.gradients is None
+        if not is_plain or not np.array_equal(runs.bounds, last.runs.bounds):
             return None
-        misses = np.abs(last.posterior(X[self._seen :], noise=True).score(y[self._seen :]))
+        new = slice(len(self._seen), None)
+        misses = np.abs(last.posterior(X[new], noise=True).score(y[new]))
         if not (misses < _SURPRISE).all():
             return None
         try:

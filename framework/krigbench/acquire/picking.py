@@ -6,10 +6,11 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from krigbench.acquire.crashes import Crashes
 from krigbench.acquire.learning import check_variance
 from krigbench.acquire.optimizer import maximise
+from krigbench.acquire.outlook import Outlook
 from krigbench.acquire.region import Region
 from krigbench.acquire.ridge import predicted_optima
 from krigbench.data.arrays import Array
@@ -18,6 +19,7 @@ from krigbench.data.limits import check_count
 from krigbench.data.objectives import Aims, undominated
 from krigbench.gp.posterior import Posterior
 from krigbench.gp.threads import threads_for
+from krigbench.models.crashes import Crashes
 from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.acquisition import Acquisition, Merit, Situation
@@ -28,6 +30,10 @@ _LEAST_GAP = 0.1
 _CROWDED = 1e15  # what a point within that gap loses in log merit, so that it is the last resort
 # A model promises much where it never gets an answer, so a lower chance of one counts steeply.
 _LEAST_CHANCE, _STEEPNESS = 0.4, 200.0
+_SAFE_CHANCE = (
+    0.9  # the same for a run that explores, since a pole beside a crash promises anything
+)
+_EDGE_GAIN = 5.0  # a run that may crash must promise this many times what another must
 _SAMPLE = 256
 _CANDIDATES_PER_INPUT, _MOST_CANDIDATES = 192, 2048
 _PAST_THE_FACES = 0.15  # of each range
@@ -53,6 +59,7 @@ class Picker:
     noisy: bool = False  # whether the same run may give another answer
     beliefs: Mapping[str, Callable[[Array], Posterior]] = field(default_factory=dict)
     settled: float = 0.02  # the search ends this near the highest log merit
+    seed: int = 0
 
     def pick(
         self, acquisition: Acquisition, k: int, pending: Array, rng: np.random.Generator
@@ -81,11 +88,22 @@ class Picker:
                 break
             room = np.log(region.distance(choices, taken) + region.resolution)
             if not is_planned:
-                room += self._log_chance(choices)
+                room = self._likeness(choices, taken) if region.rules else room
+                room += self._log_chance(choices, _SAFE_CHANCE)
             near = region.roundings(choices[room.argmax()], rng)
             picks.append(Pick(near[0]))
             pending = np.vstack([pending, near[0]])
         return picks
+
+    def _likeness(self, X: Array, taken: Array) -> Array:
+        """How much each point would bring the runs' spread nearer to that of the whole region.
+
+        This is the energy distance. The points furthest from the runs would all lie on its faces.
+        """
+        points, runs, pool = map(self.region.space.coordinates, (X, taken, self.region.pool[:512]))
+        return np.asarray(
+            cdist(points, runs).sum(1) - (len(runs) + 1) * cdist(points, pool).mean(1)
+        )
 
     def predicted(self, X: Array) -> Array:
         """Shape (m, responses)."""
@@ -107,6 +125,11 @@ class Picker:
         met = self.aims.met(smoothed if self.noisy else self.Y[rows])
         return rows[met], self.aims.costs(smoothed[met])
 
+    @cached_property
+    def outlook(self) -> Outlook:
+        crashes = self._crashes if self.aims.crashes_fail else None
+        return Outlook(self.region, self.aims, self.models, crashes, self.seed)
+
     def _next(
         self, acquisition: Acquisition, pending: Array, spacing: float, rng: np.random.Generator
     ) -> Pick | None:
@@ -117,16 +140,27 @@ class Picker:
         if isinstance(answer := acquisition(situation, rng), np.ndarray):
             return Pick(self._allowed(answer, candidates, pending, rng))
         merit = _checked(answer)
+
+        def highest(merit: Merit, least_chance: float = _LEAST_CHANCE) -> Array:
+            least_chance = _SAFE_CHANCE if merit.apart else least_chance
+            return self._highest(merit, candidates, pending, spacing, least_chance, rng)
+
+        def is_worth(x: Array, gain: float) -> bool:
+            is_safe = self._log_chance(x[None], 0.0)[0] >= np.log(_SAFE_CHANCE)
+            return bool(gain >= merit.worthwhile * (1 if is_safe else _EDGE_GAIN))
+
         if merit.favoured:
-            x = self._highest(Merit(merit.favoured), candidates, pending, spacing, rng)
-            if (gain := self._gain(merit, x)) >= merit.worthwhile:
+            x = highest(Merit(merit.favoured))
+            if is_worth(x, gain := self._gain(merit, x)):
                 return Pick(x, gain)
-        x = self._highest(merit, candidates, pending, spacing, rng)
-        gain = self._gain(merit, x)
+        x = highest(merit)
+        if not is_worth(x, gain := self._gain(merit, x)) and self._crashes:
+            x = highest(merit, _SAFE_CHANCE)
+            gain = self._gain(merit, x)
         pays, explores = gain >= merit.worthwhile, gain < merit.negligible
         if explores:
             doubtful = _checked(acquisition(replace(situation, doubting=True), rng))
-            x = self._highest(doubtful, candidates, pending, spacing, rng)
+            x = highest(doubtful, _SAFE_CHANCE)
             gain = self._gain(merit, x)
         return Pick(x, gain if gain >= merit.negligible else 0.0, explores, pays)
 
@@ -146,7 +180,13 @@ class Picker:
         return float(np.exp(merit.log_gain(x[None])[0]))
 
     def _highest(
-        self, merit: Merit, X: Array, pending: Array, spacing: float, rng: np.random.Generator
+        self,
+        merit: Merit,
+        X: Array,
+        pending: Array,
+        spacing: float,
+        least_chance: float,
+        rng: np.random.Generator,
     ) -> Array:
         region = self.region
 
@@ -161,8 +201,13 @@ class Picker:
             crowding = np.vstack([pending, self.X]) if self.noisy or merit.apart else pending
             found -= _CROWDED * (region.distance(X, crowding) < _LEAST_GAP * spacing)
             allowed = self._is_fresh(X, pending) & region.obeys(X)
-            return np.where(allowed, found + (self._log_chance(X) if self.models else 0), -np.inf)
+            found += self._log_chance(X, least_chance) if self.models else 0
+            return np.where(allowed, found, -np.inf)
 
+        if merit.among is not None:
+            given = self._within(np.asarray(merit.among, float))
+            if (heights := height(given)).max() > -np.inf:
+                return np.asarray(region.roundings(given[heights.argmax()], rng)[0])
         widths = np.minimum(region.distance(X, np.vstack([self.X, pending])), spacing / 2) / 2
         x = maximise(height, region, X, height(X), widths, self.settled, rng)
         near = region.roundings(x, rng)
@@ -170,6 +215,12 @@ class Picker:
         # The plain rounding, unless it falls off a ridge.
         good = heights >= heights.max() - _ROUNDING_LOSS
         return near[good.argmax()] if heights.max() > -np.inf else x
+
+    def _within(self, X: Array) -> Array:
+        """Only an input that scatters may leave its range."""
+        region, scatter = self.region, self.aims.scatter
+        placed = region.place(region.space.to_unit(X.clip(region.low, region.high)))
+        return np.where(scatter.chosen, placed, X) if scatter else placed
 
     def _situation(self, pending: Array, sample: Array) -> Situation:
         costs, hoped = self.rivals[1], pending[self.region.holds(pending)]
@@ -192,6 +243,8 @@ class Picker:
             self._scales,
             lambda X: self.region.distance(X, taken) / hole,
             beliefs=self.beliefs,
+            crash_chance=self._crash_chance,
+            **({"scattered": self.outlook.scattered} if self.aims.scatter else {}),
         )
 
     @cached_property
@@ -227,7 +280,7 @@ class Picker:
     @cached_property
     def _predicted_optima(self) -> Array:
         (rows, costs), aims = self.rivals, self.aims
-        applies = self.models and len(aims.goals) == 1 and aims.limits
+        applies = self.models and len(aims.goals) == 1 and aims.limits and not aims.scatter
         if not (applies and len(rows) and self.region.continuous.any()):
             return self.X[:0]
         best = self.X[rows[costs.argmin()]]
@@ -247,13 +300,17 @@ class Picker:
     def _crashes(self) -> Crashes | None:
         if self.worked.all() or not self.worked.any():
             return None
-        return Crashes(self.region.coordinates(self.X), self.worked)
+        return Crashes(self.region.space, self.X, self.worked)
 
-    def _log_chance(self, X: Array) -> Array:
+    def _crash_chance(self, X: Array) -> Array:
+        crashes = self.outlook.crashes
+        return 1 - crashes.chance(X) if crashes else np.zeros(len(X))
+
+    def _log_chance(self, X: Array, least: float) -> Array:
         if self._crashes is None:
             return np.zeros(len(X))
-        chance = np.log(self._crashes.chance(self.region.coordinates(X)) + 1e-300)
-        return chance + _STEEPNESS * np.minimum(chance - np.log(_LEAST_CHANCE), 0)
+        chance = np.log(self._crashes.chance(X) + 1e-300)
+        return chance + _STEEPNESS * np.minimum(chance - np.log(least + 1e-300), 0)
 
 
 def check_batch(k: int) -> None:

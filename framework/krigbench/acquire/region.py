@@ -7,21 +7,24 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from krigbench.acquire.rules import parse
 from krigbench.data.arrays import Array, Mask
 from krigbench.data.errors import InputError, listing
+from krigbench.data.rules import parse
 from krigbench.data.runs import SAME_POINT
 from krigbench.data.sampling import stream
 from krigbench.data.space import Input, Space
 
 FAR = 1e6  # the distance to the nearest of no points
+SAME_RUN = 2e-3  # of each range: a told point this near a planned one is that one, rounded
 _MOST_LISTED = 100_000  # a discrete region with no more combinations is searched in full
 _POOL = 2048
 _ATTEMPTS = 8  # at filling the pool
+_WALK = 150  # steps by which a pool spreads through a thin region
 _NEWTON_STEPS = 25
 _NUDGE = 1e-7  # of a finite difference on the unit cube
 # As shares of each rule's usual size: the error of arithmetic, and that of a typed-in number.
 _EXACT, _TYPED = 1e-13, 5e-3
+_COARSEST = 0.02  # of a range: the most that a typed-in number is taken to be rounded by
 _ROUNDINGS = 128  # tried for a point that plain rounding would push out of the rules
 
 
@@ -52,6 +55,8 @@ class Region:
 
     def check(self) -> None:
         """Refuse rules that nothing satisfies, and name the fewest that are to blame."""
+        if not self.free.any():
+            raise InputError("Every input is held still. Give one a range, as in load:1:5.")
         if len(self.pool):
             return
         blamed = list(self.rules)
@@ -84,8 +89,18 @@ class Region:
             return rng.permutation(self.listed)[:_POOL]
         X = self.space.from_unit(self._uniform(8 * _POOL if self.rules else _POOL, rng))
         X = X[self.obeys(X)]
-        if len(X) >= _POOL // 8:
-            return X[:_POOL]
+        X = X[:_POOL] if len(X) >= _POOL // 8 else self._thin_pool(X, rng)
+        # A label's part of the region may have no volume, as under "k == 'film' or t == 0".
+        for j in np.flatnonzero(self.labels & bool(self.rules)):
+            count = len(self.space.inputs[j].levels)
+            for code in np.flatnonzero(np.bincount(X[:, j].astype(int), minlength=count) < 16):
+                U = self._uniform(_POOL // count, rng)
+                U[:, j] = (code + 0.5) / count
+                moved = self.place(U)
+                X = rng.permutation(np.vstack([X, self._walked(moved[self.obeys(moved)], rng)]))
+        return X
+
+    def _thin_pool(self, X: Array, rng: np.random.Generator) -> Array:
         for _ in range(_ATTEMPTS):
             if len(X) < _POOL // 8:
                 moved = self.place(self._uniform(_POOL, rng))
@@ -96,19 +111,41 @@ class Region:
         ends = self.space.to_unit(X)[rng.integers(len(X), size=(2, _POOL))]
         shares = np.where(self.labels, 0, rng.random((_POOL, 1)))
         between = self.place(ends[0] + shares * (ends[1] - ends[0]))
-        return rng.permutation(np.vstack([X[: _POOL // 4], between[self.obeys(between)]]))[:_POOL]
+        X = rng.permutation(np.vstack([X[: _POOL // 4], between[self.obeys(between)]]))[:_POOL]
+        return self._walked(X, rng)
+
+    def _walked(self, X: Array, rng: np.random.Generator) -> Array:
+        """Towards an even spread, by steps along the differences between points (ter Braak 2006).
+
+        Those suit the region's shape, however thin, and keep its linear equalities.
+        """
+        U = self.space.to_unit(X)
+        for _ in range(_WALK * (len(X) > 2)):
+            a, b = (U[rng.permutation(len(U))] for _ in range(2))
+            sizes = rng.uniform(0, 1.5 / np.sqrt(self.dimension), (len(U), 1))
+            moved = U + sizes * (a - b) * self.continuous
+            taken = ((moved >= 0) & (moved <= 1)).all(axis=1)
+            taken[taken] = self.obeys(self.space.from_unit(moved[taken]))
+            U[taken] = moved[taken]
+        walked = self.space.from_unit(U)
+        return np.where(self.obeys(walked)[:, None], walked, X)
 
     def sample(self, count: int, rng: np.random.Generator) -> Array:
         """Uniform points if the rules leave room to draw them, and otherwise some of the pool."""
         X = self.space.from_unit(self._uniform(count * (8 if self.rules else 1), rng))
         X = X[self.obeys(X)]
-        return X[:count] if len(X) >= count else rng.permutation(self.pool)[:count]
+        if len(X) < count or (self.rules and self.labels.any()):
+            return rng.permutation(self.pool)[:count]
+        return X[:count]
 
     def adopted(self, design: Array) -> Array:
         """The points of a design on the unit cube that keep the rules, or can meet equalities."""
         X = self.place(design) if self.equalities.any() else self.space.from_unit(design)
-        X = X[self.obeys(X)]
-        apart = cdist(self.coordinates(X), self.coordinates(X))
+        # A point that was moved onto a face has left the inside of the region empty.
+        on_face = (np.abs(self.space.to_unit(X) - 0.5) >= 0.5) & (np.abs(design - 0.5) < 0.5)
+        on_rule = (self.excess(X) > -1e-8) & ~self.equalities & self.equalities.any()
+        X = X[self.obeys(X) & ~on_face[:, self.continuous].any(axis=1) & ~on_rule.any(axis=1)]
+        apart = cdist(*[self.space.coordinates(X)] * 2)
         too_near = apart < min(0.2 * len(design) ** (-1 / self.dimension), self.least_step)
         return X[~np.tril(too_near, -1).any(axis=1)]
 
@@ -126,7 +163,28 @@ class Region:
         slack = 1e-9 * np.maximum(np.abs(self.low), np.abs(self.high))
         inside = ((self.low - slack <= X) & (self.high + slack >= X)).all(axis=1)
         whole = (X[:, self.discrete] % 1 == 0).all(axis=1)
-        return np.asarray(inside & whole & self.obeys(X, _TYPED))
+        kept = self.obeys(X, _TYPED)
+        if self.equalities.any() and not kept.all():
+            # Parts that were rounded one by one miss their total.
+            excess, nudges = self.excess(X), self.rounded_by(X)[None] * np.eye(X.shape[1])[:, None]
+            with np.errstate(invalid="ignore"):
+                slack = sum(np.abs(self.excess(X + nudge) - excess) for nudge in nudges)
+                missed = np.where(self.equalities, np.abs(excess) - slack - _TYPED, excess - 1e-9)
+            kept |= (missed <= 0).all(axis=1)
+        return np.asarray(inside & whole & kept)
+
+    def rounded_by(self, X: Array) -> Array:
+        """How far each number may lie from the one that was meant, going by its last digit."""
+        places = np.vectorize(_last_place, otypes=[float])(X)
+        widths = np.where([e.kind == "log" for e in self.space.inputs], 3 * X, self.high - self.low)
+        return np.asarray(np.minimum(0.5001 * places, _COARSEST * widths) * self.continuous)
+
+    def match(self, x: Array, points: Array, allowed: Mask) -> int | None:
+        """The nearest allowed one of the points that x could be, once rounded."""
+        apart = self.distance(points, x[None])
+        rounded = (np.abs(points - x) <= self.rounded_by(x[None])).all(axis=1)
+        near = allowed & (rounded | (apart < min(SAME_RUN, self.least_step)))
+        return int(np.where(near, apart, np.inf).argmin()) if near.any() else None
 
     def place(self, U: Array) -> Array:
         """Points of the unit cube, moved onto the rules where that can be done. Check `obeys`."""
@@ -137,19 +195,11 @@ class Region:
             U = self._mended(U, self.continuous)
         return self.space.from_unit(U)
 
-    def coordinates(self, X: Array) -> Array:
-        """Where distances mean something: each range is 1 long, and any two labels are 1 apart."""
-        U = self.space.to_unit(X)
-        parts = [U[:, ~self.labels]]
-        for j in np.flatnonzero(self.labels):
-            parts.append((X[:, [j]] == np.arange(len(self.space.inputs[j].levels))) / np.sqrt(2))
-        return np.hstack(parts)
-
     def distance(self, X: Array, others: Array) -> Array:
         """From each point to the nearest of the others."""
         if not len(others):
             return np.full(len(X), FAR)
-        return np.asarray(cdist(self.coordinates(X), self.coordinates(others)).min(axis=1))
+        return np.asarray(cdist(*map(self.space.coordinates, (X, others))).min(axis=1))
 
     @cached_property
     def least_step(self) -> float:
@@ -164,7 +214,11 @@ class Region:
     def roundings(self, x: Array, rng: np.random.Generator) -> Array:
         """Points beside x that a person can type and that keep the rules, the nearest first."""
         own = np.array([_decimals(*pair) for pair in zip(self.space.inputs, x, strict=True)])
-        moving = self.continuous & (self.low < x) & (x < self.high)
+        moving = self.continuous & (self.low != x) & (x != self.high)
+        low, high = (
+            np.where(x < self.low, -np.inf, self.low),
+            np.where(x > self.high, np.inf, self.high),
+        )
         # The parts of a mixture add up only if they have the same decimals.
         shared = np.full(len(x), own[moving].max(initial=-300))
         for decimals in (own + self.digits, shared + self.digits, shared + self.digits + 2):
@@ -173,7 +227,7 @@ class Region:
             for j in np.flatnonzero(moving):
                 places = int(decimals[j])
                 values = [round(float(x[j] + step * 10.0**-places), places) for step in (0, 1, -1)]
-                near[:, j] = np.clip(values, self.low[j], self.high[j])[steps[:, j]]
+                near[:, j] = np.clip(values, low[j], high[j])[steps[:, j]]
             near = np.unique(near[self.obeys(near)], axis=0)
             if len(near):
                 return near[np.argsort(self.distance(near, x[None]), kind="stable")]
@@ -235,6 +289,11 @@ def _shortest_step(slopes: Array, wanted: Array) -> Array:
     ridge = 1e-12 * np.diagonal(gram, axis1=1, axis2=2) + 1e-30
     gram += ridge[:, :, None] * np.eye(wanted.shape[1])
     return np.asarray((slopes @ np.linalg.solve(gram, wanted[:, :, None]))[:, :, 0])
+
+
+def _last_place(x: float) -> float:
+    digits, _, exponent = f"{x:.11e}".partition("e")
+    return float(10.0 ** (int(exponent) - len(digits.rstrip("0").partition(".")[2]) if x else 0))
 
 
 def _decimals(each: Input, x: float) -> int:

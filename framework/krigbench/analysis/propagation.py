@@ -2,22 +2,25 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from scipy.special import stdtrit
 
-from krigbench.analysis.sensitivity import Estimate, Sensitivities, plausible_paths, sobol_indices
-from krigbench.data.arrays import Array
-from krigbench.data.distributions import Distribution, distributions_of, draw
-from krigbench.data.errors import InputError, listing
-from krigbench.data.objectives import Aims
+from krigbench.analysis.caveats import about_crashes, outside_the_runs, poor_models
+from krigbench.analysis.failure import Crash, Failure, Hazard, Limit, beyond, failures
+from krigbench.analysis.quantities import Quantity, quantity
+from krigbench.analysis.sensitivity import ANCHORS, Estimate, Sensitivities, sobol_indices
+from krigbench.data.arrays import Array, column_names
+from krigbench.data.distributions import Distribution, distributions_of, scores_of
+from krigbench.data.errors import InputError
+from krigbench.data.objectives import Aims, crashes_fail
 from krigbench.data.sampling import even_sample, stream
+from krigbench.data.scatter import Correlations, Scatter
 from krigbench.gp.posterior import LEVEL
 from krigbench.gp.threads import threads_for
 from krigbench.gp.transform import spread
-from krigbench.models.expected import most_honest
 from krigbench.models.model import Model, check_model
 
 if TYPE_CHECKING:
@@ -27,12 +30,10 @@ Limits = tuple[float, float]
 NO_LIMITS = (-math.inf, math.inf)
 _MOST_RESPONSES = 12
 _LEAST_POINTS, _MOST_POINTS = 256, 2**18
-_MUCH_OUTSIDE = 0.01  # of the sample; tails and limits are decided by as little as this
 QUANTILES = (0.01, 0.05, 0.5, 0.95, 0.99)
-_DRAWS = 128
 _PARTS = 4  # of the sample, whose disagreement measures its error
 _TAILS = (0.5 - LEVEL / 2, 0.5 + LEVEL / 2)
-_UNSEEN = 3  # with no hit in m trials, the probability may still be 3/m
+_SD = "standard deviation"
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,7 @@ class Propagated:
     response: str
     values: Array  # (1 + draws, points): the prediction, then functions that the runs allow
     sensitivities: Sensitivities | None  # None if the response does not vary
+    chance: Estimate | None = None  # of breaking its limit
 
     @property
     def drawn(self) -> bool:
@@ -49,31 +51,25 @@ class Propagated:
         return len(self.values) > 1
 
     def summary(self) -> dict[str, Estimate]:
-        names = ["mean", "standard deviation", *(f"{q:.0%} quantile" for q in QUANTILES)]
+        names = ["mean", _SD, *(f"{q:.0%} quantile" for q in QUANTILES)]
         found = self._estimate(
             lambda y: np.vstack([y.mean(axis=1), _sd(y), np.quantile(y, QUANTILES, axis=1)]).T
         )
-        return dict(zip(names, map(Estimate._make, zip(*found, strict=True)), strict=True))
+        summary = dict(zip(names, map(Estimate._make, zip(*found, strict=True)), strict=True))
+        return summary | {_SD: summary[_SD]._replace(lower=summary[_SD].lower.clip(0))}
 
     def figures(self, limits: Limits) -> dict[str, Estimate]:
-        passing = {f"probability {beyond(limits)}": self.probability(*limits)}
-        return self.summary() | (passing if limits != NO_LIMITS else {})
-
-    def probability(self, low: float, high: float) -> Estimate:
-        """Of lying outside these limits, averaged over the plausible functions."""
-        value, lower, upper = self._estimate(
-            lambda y: ((y < low) | (y > high)).mean(axis=1), averaged=True
+        return self.summary() | (
+            {f"probability {beyond(limits)}": self.chance} if self.chance else {}
         )
-        unseen = _UNSEEN / self.values.shape[1]
-        return Estimate(value, np.clip(lower, 0, 1 - unseen), np.clip(upper, unseen, 1))
 
-    def _estimate(self, statistic: Callable[[Array], Array], averaged: bool = False) -> Estimate:
+    def _estimate(self, statistic: Callable[[Array], Array]) -> Estimate:
         found = statistic(self.values)
-        drawn = found[1:] if self.drawn else found
-        value = drawn.mean(axis=0) if averaged else found[0]
-        low, high = np.quantile(drawn, _TAILS, axis=0)
-        # Draws are rougher than the truth may be, which shifts them all to one side.
-        below, above = np.maximum([value - low, high - value], 0 if averaged else (high - low) / 2)
+        value, (low, high) = found[0], np.quantile(found[self.drawn :], _TAILS, axis=0)
+        # Draws are rougher than the truth may be, which shifts them all to one side. If they are
+        # skewed too, their shorter side shows how far the other way the truth may lie.
+        middle = np.median(found[self.drawn :], axis=0)
+        below, above = np.maximum([value - low, high - value], [middle - low, high - middle])
         parts = [statistic(part)[0] for part in np.split(self.values[:1], _PARTS, axis=1)]
         by_sample = stdtrit(_PARTS - 1, _TAILS[1]) * np.std(parts, 0, ddof=1) / np.sqrt(_PARTS)
         return Estimate(
@@ -86,16 +82,20 @@ class Propagation:
     """What `propagate` found. Every figure has a 95% interval."""
 
     model: Model
-    distributions: Sequence[Distribution]
+    scatter: Scatter
     X: Array  # the sample of the inputs
     responses: Sequence[tuple[Propagated, Limits]]
+    failures: Sequence[Failure]  # for each limit, for a crash, and last for any of them
     notes: Sequence[str]
 
     @property
+    def distributions(self) -> Sequence[Distribution]:
+        return self.scatter.laws
+
+    @property
     def varying(self) -> list[str]:
-        return [
-            n for n, law in zip(self.model.names, self.distributions, strict=True) if law.varies
-        ]
+        """Inputs that scatter together count as one."""
+        return [" & ".join(self.model.names[j] for j in group) for group in self.scatter.groups]
 
     @property
     def summary(self) -> "pd.DataFrame":
@@ -121,42 +121,111 @@ class Propagation:
 
     @property
     def failure(self) -> Estimate | None:
-        """The chance that any limit breaks, as (value, lower, upper). None without limits."""
-        if not (limited := [pair for pair in self.responses if pair[1] != NO_LIMITS]):
-            return None
-        broken = [(each.values < low) | (each.values > high) for each, (low, high) in limited]
-        return Propagated("", np.any(broken, axis=0).astype(float), None).probability(0, 0.5)
+        """The chance that any limit breaks, as (value, lower, upper). None if nothing can fail."""
+        return self.failures[-1].chance if self.failures else None
+
+    @property
+    def reliability(self) -> "pd.DataFrame":
+        """The chance of each way to fail and of any, and its reliability index β = −Φ⁻¹(chance)."""
+        rows = [[e.name, *map(float, (*e.chance, *e.index_of_reliability))] for e in self.failures]
+        kinds = [kind + end for kind in ("probability", "beta") for end in ("", "_lower", "_upper")]
+        return _frame(rows, ["failure", *kinds])
+
+    @property
+    def failure_points(self) -> "pd.DataFrame":
+        """Each way's likeliest failing point (its design point), and each input's part in it."""
+        rows = [
+            [each.name, name, value, float(share)]
+            for each in self.failures[:-1]
+            if each.point is not None and each.shares is not None
+            for (name, (value,)), share in zip(
+                self.model.runs.space.decode(each.point[None]).items(), each.shares, strict=True
+            )
+        ]
+        return _frame(rows, ["failure", "input", "value", "share"])
 
 
 def propagate(
     model: Model,
-    distributions: Mapping[str, Any] | Sequence[Distribution],
+    distributions: Mapping[str, Any] | Sequence[Any],
     constraints: Mapping[str, Sequence[float | None]] | None = None,
     *,
+    correlations: Correlations | None = None,
+    crashes: Literal["fail", "ignore"] = "fail",
     responses: Sequence[str] | None = None,
     points: int = 8192,
     seed: int = 0,
 ) -> Propagation:
-    """The scatter of a model's responses, from that of its inputs.
+    """The scatter of a model's responses and the chance of failure, from the scatter of its inputs.
 
     `distributions` gives inputs a frozen SciPy distribution, a fixed value, or probabilities by
-    label. Any other input is spread evenly over its range. `constraints` are (low, high) by
-    response, with None for an open end.
+    label. A data frame holds equally likely draws, and `{**draws, "load": law}` has both. Any other
+    input is spread evenly over its range. `correlations` go by pairs of names.
+
+    `constraints` are (low, high) by response, with None for an open end. They and `responses` may
+    name a formula, such as "stress/mass" or "max(T*)". Where the model's failed runs suggest a
+    crash, that counts as a broken limit unless `crashes` is "ignore".
     """
     check_model(model)
     if not _LEAST_POINTS <= points <= _MOST_POINTS:
         raise InputError(f"propagate.points must lie between {_LEAST_POINTS} and {_MOST_POINTS}.")
-    if isinstance(distributions, Mapping):
-        distributions = distributions_of(model.runs.space, distributions.items())
-    elif not isinstance(distributions, list):
-        raise InputError("Give the distributions by name, as in {'load': stats.norm(100, 10)}.")
+    scatter = Scatter.of(model.runs.space, _laws(model, distributions), correlations)
     given = Aims.of(None, constraints).limits if constraints else {}
-    limits = {model[name].runs.target: pair for name, pair in given.items()}
-    chosen = _chosen(model, [responses] if isinstance(responses, str) else responses, list(limits))
-    X = sample_inputs(distributions, points, seed)
-    found = [propagate_response(model[name], distributions, X, seed) for name in chosen]
-    pairs = [(each, limits.get(each.response, NO_LIMITS)) for each in found]
-    return Propagation(model, distributions, X, pairs, _outside(model, X))
+    asked = _chosen(model, [responses] if isinstance(responses, str) else responses, list(given))
+    named = {name: quantity(model, name) for name in asked}
+    chosen = {each.name: each for each in named.values()}
+    limits = {named[name].name: pair for name, pair in given.items()}
+    hazards: list[Hazard] = [Limit(chosen[name], *pair) for name, pair in limits.items()]
+    counted = crashes_fail(crashes)
+    if (crashing := getattr(model, "_crashes", None)) and counted:
+        hazards.append(Crash(crashing))
+    X = sample_inputs(scatter, points, seed)
+    with threads_for(len(model.y)):
+        ways = failures(hazards, scatter, stream(seed, "failure"), None, points) if hazards else []
+        chances = dict(zip(limits, (each.chance for each in ways), strict=False))
+        found = [_propagated(each, scatter, X, seed) for each in chosen.values()]
+    pairs = [
+        (replace(each, chance=chances.get(each.response)), limits.get(each.response, NO_LIMITS))
+        for each in found
+    ]
+    notes = [
+        *poor_models(chosen.values()),
+        *about_crashes(model, X, ways, counted),
+        *outside_the_runs(model, X, ways),
+    ]
+    return Propagation(model, scatter, X, pairs, ways, notes)
+
+
+def sample_inputs(scatter: Scatter, points: int, seed: int = 0) -> Array:
+    """At least so many points: the next power of two."""
+    return scatter.at(scores_of(even_sample(points, scatter.dimension, stream(seed, "propagate"))))
+
+
+def _laws(model: Model, given: Any) -> Sequence[Distribution]:
+    parts = given if isinstance(given, list) else [given]
+    if parts and all(isinstance(part, Distribution) for part in parts):
+        return parts
+    if not all(isinstance(part, Mapping) or column_names(part) for part in parts):
+        raise InputError("Give the distributions by name, as in {'load': stats.norm(100, 10)}.")
+    return distributions_of(model.runs.space, [item for part in parts for item in part.items()])
+
+
+def _propagated(each: Quantity, scatter: Scatter, X: Array, seed: int) -> Propagated:
+    rng, groups = stream(seed, "paths"), scatter.groups
+    values = each.plausible(X[rng.permutation(len(X))[:ANCHORS]], rng)(X)
+    # Sobol's indices need independent inputs, so each dependent group is drawn by one number.
+    pools = [X[np.argsort(X[:, group[0]], kind="stable")] for group in groups]
+
+    def sampler(V: Array) -> Array:
+        points = np.tile(X[0], (len(V), 1))
+        for group, pool, v in zip(groups, pools, V.T, strict=True):
+            rows = np.minimum(v * len(X), len(X) - 1).astype(int)
+            points[:, group] = pool[np.ix_(rows, group)]
+        return each.coded(points)
+
+    varies = np.ptp(values[0])
+    indices = sobol_indices(each.surrogate, sampler, len(groups), len(X), seed) if varies else None
+    return Propagated(each.name, values, indices)
 
 
 def _frame(rows: list[list[object]], columns: list[str]) -> "pd.DataFrame":
@@ -165,72 +234,13 @@ def _frame(rows: list[list[object]], columns: list[str]) -> "pd.DataFrame":
     return pd.DataFrame(rows, columns=columns)
 
 
-def sample_inputs(distributions: Sequence[Distribution], points: int, seed: int = 0) -> Array:
-    """At least so many points: the next power of two."""
-    if not (d := sum(each.varies for each in distributions)):
-        raise InputError("Every input is fixed. Give one a distribution, or use task=predict.")
-    return draw(distributions, even_sample(points, d, stream(seed, "propagate")))
-
-
-def propagate_response(
-    model: Model, distributions: Sequence[Distribution], X: Array, seed: int = 0
-) -> Propagated:
-    """For a model of one response, and X from `sample_inputs`."""
-    d = sum(each.varies for each in distributions)
-
-    def sampler(V: Array) -> Array:
-        return model.runs.to_unit(draw(distributions, V))
-
-    with threads_for(len(model.y)):
-        # A variance that the user chose stands. Otherwise held-out runs correct the model's own.
-        fit = model._as_fit()
-        surrogate = most_honest(fit) if fit.surrogate is model.surrogate else model.surrogate
-        paths = plausible_paths(surrogate, sampler, d, _DRAWS, seed)
-        rough = stream(seed, "detail")
-        values = paths.at(model.runs.to_unit(X), rough) if paths else model.predict(X)[None]
-        indices = None
-        if np.ptp(values[0]):
-            indices = sobol_indices(surrogate, sampler, d, len(X), seed)
-    return Propagated(model.runs.target, values, indices)
-
-
-def beyond_the_runs(model: Model, X: Array) -> np.ndarray:
-    """For each point and input. The usual gap between two runs' values is allowed for."""
-    logged = [each.kind == "log" for each in model.runs.space.inputs]
-    X, (low, high) = (np.log(A, out=A.astype(float), where=logged) for A in (X, model.bounds.T))
-    slack = (high - low) / len(model.y)
-    return (low - slack > X) | (high + slack < X)
-
-
 def _sd(values: Array) -> Array:
     return np.array([spread(y) if np.ptp(y) else 0.0 for y in values])
 
 
-def beyond(limits: Limits) -> str:
-    sides = zip(("below", "above"), limits, strict=True)
-    return " or ".join(f"{side} {limit:.12g}" for side, limit in sides if math.isfinite(limit))
-
-
-def _outside(model: Model, X: Array) -> list[str]:
-    beyond = beyond_the_runs(model, X)
-    if (share := beyond.any(axis=1).mean()) < _MUCH_OUTSIDE:
-        return []
-    shares, ends = beyond.mean(axis=0), model.bounds
-    culprits = (
-        f"{model.names[j]} ({shares[j]:.1%} beyond {ends[j, 0]:.4g} to {ends[j, 1]:.4g})"
-        for j in np.argsort(-shares)[: np.count_nonzero(shares)]
-    )
-    return [
-        f"{share:.0%} of the distribution lies outside the runs, where the model guesses and its "
-        f"ranges may be too narrow: {listing(culprits)}. Add runs there."
-    ]
-
-
 def _chosen(model: Model, asked: Sequence[str] | None, limited: list[str]) -> list[str]:
-    if asked:
-        return list(dict.fromkeys([*(model[name].runs.target for name in asked), *limited]))
-    if len(model.responses) <= _MOST_RESPONSES:
-        return list(model.responses)
+    if asked or len(model.responses) <= _MOST_RESPONSES:
+        return list(dict.fromkeys([*(asked or model.responses), *limited]))
     if not limited:
         raise InputError(
             f"This model has {len(model.responses)} responses. Choose some, as in "

@@ -1,13 +1,14 @@
-"""The keys goals, constraints, rules and reference, as `kb.Campaign` takes them."""
+"""The keys that say what a campaign is after, as `kb.Campaign` takes them."""
 
 import math
 import re
 from collections.abc import Mapping
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from krigbench.bench.plan.trials import Cell
 from krigbench.data.errors import InputError
 from krigbench.data.objectives import Goals, Limits
+from krigbench.tables.distributions import named_laws
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _BELOW, _ABOVE = r"\s*(?:<=?|≤)\s*", r"\s*(?:>=?|≥)\s*"
@@ -42,6 +43,44 @@ def read_aims(cell: Cell) -> Aimed:
     )
 
 
+def read_conditions(cell: Cell) -> dict[str, Any]:
+    """The keys for scatter and for costs."""
+    tolerances, costs = cell["tolerances"], cell["costs"]
+    if tolerances and not isinstance(tolerances, Mapping):
+        laws, others = named_laws(",".join(split(tolerances)))
+        if others:
+            raise InputError(f"Cannot read {others!r}. Write tolerances=depth:normal:0:0.002.")
+        tolerances = laws
+    if costs and not isinstance(costs, Mapping):
+        pairs = _pairs("costs", costs, "coarse:1,fine:10").items()
+        costs = {int(k) if re.fullmatch(r"-?\d+", k) else k: _number(v) for k, v in pairs}
+    return {
+        "tolerances": tolerances,
+        "correlations": read_correlations(cell["correlations"]),
+        "risk": _number(cell["risk"]),
+        "crashes": cell["crashes"],
+        "costs": costs,
+    }
+
+
+def read_correlations(given: object) -> dict[tuple[str, str], Any] | None:
+    pairs = {}
+    for item in split(given):
+        if len(cells := [cell.strip() for cell in item.split(":")]) != 3 or (*cells[:2],) in pairs:
+            raise InputError(f"Cannot read {item!r}. Name each pair once: correlations=a:b:0.5.")
+        pairs[cells[0], cells[1]] = _number(cells[2])
+    return pairs or None
+
+
+def split(given: object) -> list[str]:
+    return _items(given, r".*")
+
+
+def _number(cell: Any) -> Any:
+    """Anything else is left for the campaign to refuse."""
+    return float(cell) if isinstance(cell, str) and re.fullmatch(_NUMBER, cell) else cell
+
+
 def _items(given: object, whole: str) -> list[str]:
     """Split at commas and semicolons, but not inside brackets or before an item is `whole`."""
     if isinstance(given, list | tuple):
@@ -60,7 +99,7 @@ def _pairs(key: str, given: object, example: str) -> dict[str, str]:
     for item in _items(given, r".*:.*"):
         name, _, value = (part.strip() for part in item.rpartition(":"))
         if not name or name in pairs:
-            raise InputError(f"Cannot read {item!r}. Name each response once: {key}={example}.")
+            raise InputError(f"Cannot read {item!r}. Give each name once: {key}={example}.")
         pairs[name] = value
     return pairs
 

@@ -23,7 +23,7 @@ _TEXT_KEYS = (
     *(f"problem.{key}" for key in ("delimiter", "decimal", "sheet", "encoding")),
     *(name for name, option in options_of(Settings).items() if option.annotation == str | None),
     *(f"simulator.{key}" for key in ("command", "function", "templates", "result")),
-    *("distributions", "propagate.responses"),
+    *("distributions", "propagate.responses", "tolerances", "correlations"),
     *("inputs", "backend.address", "tracking.experiment"),
 )
 

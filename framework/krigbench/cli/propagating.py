@@ -10,7 +10,7 @@ from krigbench.analysis.propagation import (
 from krigbench.bench.output import results
 from krigbench.bench.output.folder import output_folder
 from krigbench.bench.plan.settings import Command
-from krigbench.cli.objectives import read_aims
+from krigbench.cli.objectives import read_aims, read_correlations, split
 from krigbench.cli.sheets import apart, reading_options
 from krigbench.data.distributions import EXAMPLE
 from krigbench.data.errors import InputError, listing
@@ -23,6 +23,7 @@ from krigbench.tables import write_csv
 from krigbench.tables.distributions import read_distributions
 
 _FILES = ("report.html", "summary.csv", "sobol.csv", "sample.csv")
+_OF_FAILURES = ("reliability.csv", "failure_points.csv")
 
 
 @dataclass(frozen=True)
@@ -39,19 +40,33 @@ def run_propagate(command: Command) -> int:
     notes: list[str] = []
     laws = read_distributions(given, model.runs.space, notes, **reading_options(command))
     asked = settings.responses or ""
-    names = [asked] if asked in model.responses else [n.strip() for n in asked.split(",") if n]
+    names = [asked] if asked in model.responses else split(asked)
     limits = read_aims(cell)["constraints"]
-    with output_folder(command, _FILES) as folder:
+    correlations = read_correlations(cell["correlations"])
+    with output_folder(command, (*_FILES, *_OF_FAILURES)) as folder:
         found = propagate(
-            model, laws, limits, responses=names, points=settings.points, seed=cell["seed"]
+            model,
+            laws,
+            limits,
+            correlations=correlations,
+            crashes=cell["crashes"],
+            responses=names,
+            points=settings.points,
+            seed=cell["seed"],
         )
-        sentences = [wording.headline(*each) for each in found.responses]
+        sentences = [wording.failure_in_words(found.failures)] if found.failures else []
+        sentences += [wording.headline(*each) for each in found.responses]
+        ways = wording.failure_tables(found.failures, model.runs.space)
         rows = [
             [name, law.words + ("" if law.given else " (not given, so as in the runs)")]
             for name, law in zip(model.names, laws, strict=True)
         ]
-        inputs = Table(["Input", "Distribution"], rows)
+        pairs = [f"{a} and {b} {value:g}" for (a, b), value in (correlations or {}).items()]
+        inputs = Table(
+            ["Input", "Distribution"], rows, f"Correlated: {listing(pairs)}" * bool(pairs)
+        )
         blocks = [*wording.opening(sentences, found.notes), Heading("Inputs"), inputs]
+        blocks += [Heading("Failure"), *ways] * bool(ways)
         for number, each in enumerate(found.responses, 1):
             blocks += wording.response_blocks(*each, found.varying, number)
         _write_tables(folder, found)
@@ -62,9 +77,12 @@ def run_propagate(command: Command) -> int:
             [*(("Warning", w) for w in found.notes), *(("Result", s) for s in sentences)]
         )
         tables = (t for each in found.responses for t in wording.tables(*each, found.varying))
-        terminal.show_blocks([inputs, *tables])
+        terminal.show_blocks([inputs, *ways, *tables])
         terminal.show_lines(
-            [("Ranges", wording.ABOUT_INTERVALS), ("Files", f"{folder}: {listing(_FILES)}")]
+            [
+                ("Ranges", wording.ABOUT_INTERVALS),
+                ("Files", f"{folder}: {listing((*_FILES, *_OF_FAILURES))}"),
+            ]
         )
     return 0
 
@@ -79,7 +97,8 @@ def _spare_other_reports(out: str | None) -> None:
 
 
 def _write_tables(folder: Path, found: Propagation) -> None:
-    for name, frame in (("summary.csv", found.summary), ("sobol.csv", found.sobol)):
+    frames = (found.summary, found.sobol, found.reliability, found.failure_points)
+    for name, frame in zip((*_FILES[1:3], *_OF_FAILURES), frames, strict=True):
         write_csv(folder / name, list(frame), frame.to_numpy().tolist())
     names, responses = found.model.names, [each for each, _ in found.responses]
     columns = [*found.model.runs.space.decode(found.X).values()]

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 
 import numpy as np
 
 from krigbench.data.arrays import Array, Mask, fold_name
 from krigbench.data.errors import InputError, listing, unknown
+from krigbench.data.scatter import RAREST, Scatter
 
 Goals = Mapping[str, str]  # "min" or "max" for each name
 Limits = Mapping[str, Sequence[float | None]]  # (low, high); None leaves that side open
@@ -21,6 +22,9 @@ class Aims:
     goals: Mapping[str, int]  # the sign that makes lower better
     limits: Mapping[str, tuple[float, float]]  # an open side is infinite
     reference: Mapping[str, float]  # for some goals, the worst value that is of any use
+    scatter: Scatter | None = None  # of the inputs in use; the goal is then an expected value
+    crashes_fail: bool = True  # whether a crash counts as a broken limit
+    risk: float | None = None  # the largest chance of breaking a limit that will do
 
     @classmethod
     def of(
@@ -53,6 +57,20 @@ class Aims:
             )
         return aims
 
+    def under(self, scatter: Scatter | None, risk: float | None, crashes: str = "fail") -> "Aims":
+        if risk is not None and not (isinstance(risk, Real) and RAREST <= risk <= 0.5):
+            raise InputError(f"risk is a chance from 1e-9 to 0.5, such as 1e-3; got {risk!r}.")
+        if risk and not (scatter and self.limits):
+            lack = "constraints" if scatter else "tolerances, or a distribution for an input"
+            raise InputError(f"risk is the chance that scatter breaks a limit. Give {lack}.")
+        if scatter and len(self.goals) > 1:
+            raise InputError("A design under scatter has one goal. Make the others limits.")
+        if scatter and self.goals and self.limits and not risk:
+            raise InputError(
+                "Under scatter, any design may break a limit. Say how often, as in risk=1e-3."
+            )
+        return replace(self, scatter=scatter, risk=risk, crashes_fail=crashes_fail(crashes))
+
     @property
     def responses(self) -> tuple[str, ...]:
         """The goals, then the other limited responses. This is the order of the columns of a Y."""
@@ -81,10 +99,18 @@ class Challenge:
     constraints: Limits | None = None
     rules: Sequence[str] = ()
     reference: Mapping[str, float] | None = None
+    scatter: Mapping[str, str] | None = None  # the inputs' distributions, in place of their ranges
+    failure: float | None = None  # the true chance that they break a limit
 
     @property
     def aims(self) -> Aims:
         return Aims.of(self.goals, self.constraints, self.reference)
+
+
+def crashes_fail(choice: str) -> bool:
+    if choice not in ("fail", "ignore"):
+        raise unknown("choice for crashes:", choice, ("fail", "ignore"))
+    return choice == "fail"
 
 
 def undominated(costs: Array) -> Mask:

@@ -41,7 +41,7 @@ class Input:
         if kind == "real" and len(cells) > 1 and all(isinstance(cell, str) for cell in cells):
             return cls.labelled(name, [str(cell) for cell in cells])
         pair = as_floats(cells if kind == "real" else cells[:2], f"The range of {name!r}")
-        if pair.shape != (2,) or not np.isfinite(pair).all() or pair[0] >= pair[1]:
+        if pair.shape != (2,) or not np.isfinite(pair).all() or pair[0] > pair[1]:
             raise InputError(
                 f"The range of {name!r} is {given}. Give two finite numbers, the lower first."
             )
@@ -49,6 +49,8 @@ class Input:
             raise InputError(f"{name!r} has a log scale, so its range must lie above 0: {given}.")
         if kind == "int" and (pair % 1).any():
             raise InputError(f"{name!r} is a whole number, so its bounds must be too: {given}.")
+        if kind == "log" and pair[0] == pair[1]:  # equal bounds hold an input still
+            kind = "real"
         return cls(name, float(pair[0]), float(pair[1]), kind)  # type: ignore[arg-type]
 
     @classmethod
@@ -159,6 +161,16 @@ class Space:
 
     def to_unit(self, X: Array) -> Array:
         return np.stack([each.to_unit(X[..., j]) for j, each in enumerate(self.inputs)], -1)
+
+    def coordinates(self, X: Array) -> Array:
+        """Where distances mean something: each range is 1 long, and any two labels are 1 apart."""
+        numbers = self.to_unit(X)[:, [not each.levels for each in self.inputs]]
+        labels = [
+            (x[:, None] == np.arange(len(each.levels))) / np.sqrt(2)
+            for each, x in zip(self.inputs, X.T, strict=True)
+            if each.levels
+        ]
+        return np.hstack([numbers, *labels])
 
     def encode(self, points: Points, by_name: bool = True) -> Array:
         """A finite (m, d) array. A data frame, a Series or a mapping is matched by name."""

@@ -36,6 +36,7 @@ class Merit(NamedTuple):
     apart: bool = False  # whether to keep well clear of earlier runs, instead of closing in
     # What to climb before `log_gain`. Its peak is taken if the gain there is worthwhile.
     favoured: Callable[[Array], Array] | None = None
+    among: Array | None = None  # points to choose from, in place of a search of the whole region
 
 
 class Fitted(Protocol):
@@ -53,6 +54,14 @@ class Fitted(Protocol):
     def predict(self, points: Array) -> Array: ...
 
     def posterior(self, points: Array) -> Posterior: ...
+
+
+def _without_scatter(hope: float) -> tuple[Array, Array]:
+    raise Infeasible("No input scatters. Give one a distribution, or a tolerance.")
+
+
+def _never(X: Array) -> Array:
+    return np.zeros(len(X))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +82,11 @@ class Situation:
     doubting: bool = False
     # What stands in for some models' own posteriors, such as a bootstrap's.
     beliefs: Mapping[str, Callable[[Array], Posterior]] = field(default_factory=dict)
+    # Points and weights: a sample of `aims.scatter` that is dense where a limit may break. With a
+    # goal it lies about the design that is best if the models err by so many sds in its favour.
+    scattered: Callable[[float], tuple[Array, Array]] = _without_scatter
+    # Of a crash at each point, where that counts as a broken limit.
+    crash_chance: Callable[[Array], Array] = _never
     _known: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
 
     def posterior(self, name: str, X: Array, doubted: bool = True) -> Posterior:

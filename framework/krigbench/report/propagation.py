@@ -5,15 +5,24 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from krigbench.analysis.propagation import NO_LIMITS, Limits, Propagated, beyond
+from krigbench.analysis.failure import (
+    ANY,
+    CRASH,
+    Failure,
+    beyond,
+    chance_in_words,
+    estimate_in_words,
+)
+from krigbench.analysis.propagation import NO_LIMITS, Limits, Propagated
 from krigbench.analysis.sensitivity import Estimate
 from krigbench.data.arrays import Array
+from krigbench.data.space import Space
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
 from krigbench.report.figures import COLOURS, finish, panels, short
 
 ABOUT_INTERVALS = (
     "Each range is a 95% interval for what the runs leave unknown about the simulator, and for the "
-    "finite sample. The inputs are taken to be independent."
+    "finite sample. Inputs are independent unless they were given correlations."
 )
 _STEPS = 200
 _MOST_BARS = 15
@@ -27,9 +36,8 @@ def headline(found: Propagated, limits: Limits) -> str:
         f"{found.response} has mean {write(summary['mean'].value)}, and lies between {low} and "
         f"{high} nine times in ten."
     )
-    if limits != NO_LIMITS:
-        value, lower, upper = (f"{100 * p:.3g}%" for p in found.probability(*limits))
-        text += f" It is {beyond(limits)} with probability {value} ({lower} to {upper})."
+    if found.chance:
+        text += f" It is {beyond(limits)} with probability {estimate_in_words(found.chance)}."
     if not found.drawn:
         text += " This predictor states no joint uncertainty, so the ranges leave out its error."
     return text
@@ -39,7 +47,7 @@ def tables(found: Propagated, limits: Limits, names: Sequence[str]) -> list[Bloc
     """`names` are those of the inputs that vary."""
     write, summary = _writer(found), found.summary()
     rows = [
-        [name, *(write(x) if name in summary else f"{100 * x:.3g}%" for x in estimate)]
+        [name, *(write(x) if name in summary else chance_in_words(float(x)) for x in estimate)]
         for name, estimate in found.figures(limits).items()
     ]
     blocks: list[Block] = [Table(["", "Estimate", "From", "To"], rows, found.response)]
@@ -51,6 +59,45 @@ def tables(found: Propagated, limits: Limits, names: Sequence[str]) -> list[Bloc
         caption = f"Sobol indices: each input's share of the variance of {found.response}"
         blocks.append(Table(["Input", "Alone", "With its interactions"], shares, caption))
     return blocks
+
+
+def failure_in_words(failures: Sequence[Failure]) -> str:
+    chance, beta = failures[-1].chance, failures[-1].index_of_reliability.value
+    crashes = any(each.name == CRASH for each in failures)
+    text = f"The chance of failure is {estimate_in_words(chance)}{', crashes included' * crashes}."
+    return text + f" The reliability index is {beta:.2f}." * math.isfinite(beta)
+
+
+def failure_tables(failures: Sequence[Failure], space: Space) -> list[Block]:
+    """Of the ways to fail, which end with any of them."""
+    shown = failures if len(failures) > 2 else failures[:1]
+    rows = [
+        [each.name, *(chance_in_words(float(x)) for x in each.chance), _index(each)]
+        for each in shown
+    ]
+    blocks: list[Block] = [Table(["Failure", "Chance", "From", "To", "Reliability index"], rows)]
+    for each in shown:
+        if each.name != ANY and each.point is not None and each.shares is not None:
+            point = [x for (x,) in space.decode(each.point[None]).values()]
+            places = [
+                [space.names[j], _plain(point[j]), f"{each.shares[j]:.1%}"]
+                for j in np.argsort(-each.shares, kind="stable")
+            ]
+            caption = f"The likeliest point with {each.name}, and each input's part in it"
+            blocks.append(Table(["Input", "Value", "Part"], places, caption))
+    return blocks if failures else []
+
+
+def _index(failure: Failure) -> str:
+    value, lower, upper = failure.index_of_reliability
+    if math.isfinite(value) and math.isfinite(upper - lower):
+        return f"{value:.2f} ({lower:.2f} to {upper:.2f})"
+    bound = f"above {lower:.2f}" if math.isfinite(lower) else f"below {upper:.2f}"
+    return f"{value:.2f} ({bound})" if math.isfinite(value) else bound
+
+
+def _plain(value: object) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
 def response_blocks(

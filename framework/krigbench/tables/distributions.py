@@ -9,8 +9,9 @@ from typing import Any, Unpack
 from krigbench.data.arrays import fold_name
 from krigbench.data.distributions import EXAMPLE, NUMBERS, Distribution, distributions_of
 from krigbench.data.errors import InputError
-from krigbench.data.space import Space
+from krigbench.data.space import Input, Space
 from krigbench.tables.numerals import is_number
+from krigbench.tables.ranges import read_ranges
 from krigbench.tables.reading import ReadingOptions, read_table
 from krigbench.tables.table import TableFile
 
@@ -30,6 +31,61 @@ def read_distributions(
     else:
         items = [_cells(item, space) for item in _items(given, space)]
     return distributions_of(space, [(name, [c.strip() for c in cells]) for name, *cells in items])
+
+
+def read_inputs(given: Any, notes: list[str], **options: Unpack[ReadingOptions]) -> dict[str, Any]:
+    """As `read_ranges`, but an input may have a distribution, as in load:gumbel:600:80."""
+    if isinstance(given, str) and os.path.isfile(given):
+        items = _rows_with_families(given, options)
+    else:
+        given = ",".join(given) if isinstance(given, list) else given
+        items = re.split(r",(?![^\[(]*[\])])", given) if isinstance(given, str) else []
+    laws, others = named_laws(",".join(items))
+    if not laws:
+        return dict(read_ranges(given, notes, **options))
+    found = laws | (dict(read_ranges(others, notes)) if others else {})
+    text = f",{','.join(items)}"
+    # In the user's order, which a simulator may rely on.
+    starts = {name: re.split(rf",\W*{re.escape(name)}\W*[:=]", text) for name in found}
+    if twice := [name for name in laws if len(starts[name]) > 2]:
+        raise InputError(f"Give {twice[0]!r} a range or a distribution, not both.")
+    return dict(sorted(found.items(), key=lambda item: len(starts[item[0]][0])))
+
+
+def named_laws(text: str) -> tuple[dict[str, Any], str]:
+    """The items that state a distribution, and the text of the others."""
+    laws: dict[str, Any] = {}
+    others = []
+    for item in re.split(r",(?![^\[(]*[\])])", text):
+        name, _, law = (part.strip() for part in item.partition(":"))
+        family, _, numbers = law.partition(":")
+        shares = re.fullmatch(r"(?:[^=/:]+=[\d.eE-]+(?:/|$)){2,}", law)
+        if name in laws:
+            raise InputError(f"Give {name!r} exactly one distribution, as in {EXAMPLE}.")
+        if shares:
+            laws[name] = {k.strip(): float(v) for k, v in re.findall(r"([^=/]+)=([^/]+)", law)}
+        elif family.isalpha() and not is_number(family) and is_number(numbers.partition(":")[0]):
+            laws[name] = law
+        else:
+            others.append(item)
+    return laws, ",".join(filter(str.strip, others))
+
+
+def _rows_with_families(path: str, options: ReadingOptions) -> list[str]:
+    """A file's rows as items of text, if it is one of distributions. Otherwise it holds ranges.
+
+    Files of ranges have long called a plain or a log scale uniform or loguniform.
+    """
+    telling = {family: names for family, names in NUMBERS.items() if "uniform" not in family}
+    try:
+        table = read_table(path, is_data=partial(_states_one, set(), NUMBERS), **options)
+    except InputError:
+        return []
+    cells = [[fold_name(cell).partition(":")[0] for cell in row] for row in table.rows]
+    if not any(row[1:2] and row[1] in telling and any(map(is_number, row)) for row in cells):
+        return []
+    space = Space(tuple(Input(row[0], 0, 1) for row in table.rows))
+    return [":".join(row) for row in _read_file(path, space, NUMBERS, [], **options)]
 
 
 def _items(text: str, space: Space) -> list[str]:

@@ -40,6 +40,7 @@ _OF_OTHER_TASKS = (
     "constraints",
     "rules",
     "reference",
+    *("risk", "tolerances", "correlations", "crashes", "costs"),
     "simulator",
 )
 

@@ -20,7 +20,8 @@ from krigbench.data.problem import Problem
 from krigbench.data.runs import Observations
 from krigbench.plugin import designs, registry
 
-_OF_ONE_CAMPAIGN = ("inputs", "goals", "constraints", "rules", "reference")
+_OF_ONE_CAMPAIGN: tuple[str, ...] = ("inputs", "goals", "constraints", "rules", "reference")
+_OF_ONE_CAMPAIGN += ("risk", "tolerances", "correlations", "costs")
 
 
 @dataclass(frozen=True)

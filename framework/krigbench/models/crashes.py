@@ -12,6 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, ndtr, softmax
 
 from krigbench.data.arrays import Array, Mask
+from krigbench.data.space import Space
 
 _MOST_RUNS = 150  # of more, those nearest to the other outcome are kept, with a spread of the rest
 _LENGTHS = (0.15, 0.3, 0.6, 1.2, 2.4)  # on the unit square; more inputs stretch them
@@ -24,9 +25,10 @@ _LEAST_WEIGHT = 0.05
 
 
 class Crashes:
-    """Points are in `Region.coordinates`."""
+    """Points are in the user's units. Some runs must have worked, and some not."""
 
-    def __init__(self, points: Array, worked: Mask) -> None:
+    def __init__(self, space: Space, X: Array, worked: Mask) -> None:
+        self._space, points = space, space.coordinates(X)
         self._good, self._bad = points[worked], points[~worked]
         if len(points) > _MOST_RUNS:
             to_other = np.where(worked, _nearest(points, self._bad), _nearest(points, self._good))
@@ -51,12 +53,20 @@ class Crashes:
         kept = np.flatnonzero(shares >= _LEAST_WEIGHT * shares.max())
         self._members, self._shares = [tried[at] for at in kept], shares[kept] / shares[kept].sum()
 
-    def chance(self, points: Array) -> Array:
+    def chance(self, X: Array) -> Array:
         """That a run at each point works."""
+        points = self._space.coordinates(X)
         learnt = self._shares @ [member.chance(points) for member in self._members]
         # Even a failure that looks like bad luck would recur at its own point.
         to_good, to_bad = _nearest(points, self._good), _nearest(points, self._bad)
         return np.minimum(learnt, 2 * to_bad / (to_bad + to_good + 1e-300))
+
+    def plausible(self, anchors: Array, X: Array, size: int, rng: np.random.Generator) -> Array:
+        """The chance of a crash by each of some edges that the runs allow: shape (size, m)."""
+        A, B = map(self._space.coordinates, (anchors, X))
+        counts = rng.multinomial(size, self._shares)
+        pairs = zip(self._members, counts, strict=True)
+        return np.vstack([1 - member.plausible(A, B, count, rng) for member, count in pairs])
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,9 +108,26 @@ class _Classifier:
         return cls(points, weights, variance, alpha, whitener, evidence)
 
     def chance(self, points: Array) -> Array:
-        k = self.variance * _kernel(self.points * self.weights, points * self.weights)
-        spread = np.maximum(2 * self.variance - ((self.whitener @ k) ** 2).sum(axis=0), 0)
-        return np.asarray(ndtr(self.alpha @ k / np.sqrt(1 + spread)))
+        mean, spread, _ = self._latent(points)
+        return np.asarray(ndtr(mean / np.sqrt(1 + spread)))
+
+    def plausible(self, A: Array, B: Array, size: int, rng: np.random.Generator) -> Array:
+        """The chances at B, given draws of the latent process at A."""
+        by_a, (mean, spread, by_b) = self._latent(A)[2], self._latent(B)
+        sizes, axes = np.linalg.eigh(self._prior(A, A) - by_a.T @ by_a)
+        kept = sizes > 1e-9 * self.variance
+        loadings = (axes[:, kept] / np.sqrt(sizes[kept])).T @ (self._prior(A, B) - by_a.T @ by_b)
+        drawn = mean + rng.standard_normal((size, len(loadings))) @ loadings
+        return np.asarray(ndtr(drawn / np.sqrt(1 + (spread - (loadings**2).sum(axis=0)).clip(0))))
+
+    def _latent(self, points: Array) -> tuple[Array, Array, Array]:
+        """Its mean and variance, and what the runs explain of it."""
+        k = self._prior(self.points, points)
+        explained = self.whitener @ k
+        return self.alpha @ k, (2 * self.variance - (explained**2).sum(axis=0)).clip(0), explained
+
+    def _prior(self, A: Array, B: Array) -> Array:
+        return self.variance * _kernel(A * self.weights, B * self.weights)
 
 
 def _kernel(A: Array, B: Array) -> Array:

@@ -1,10 +1,12 @@
-"""Rules on the inputs, such as `w + h <= 1.5`: parsed into arithmetic on arrays, and never run."""
+"""Rules such as `w + h <= 1.5`, and quantities such as `max(T*)`: parsed, and never run."""
 
 import ast
+import glob
 import operator
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from fnmatch import fnmatchcase
 from functools import reduce
 from itertools import pairwise
 
@@ -29,12 +31,31 @@ _ARITHMETIC: dict[type, Callable[[Array, Array], Array]] = {
 }
 _OF_ONE = {"abs": np.abs, "sqrt": np.sqrt, "exp": np.exp, "log": np.log, "log10": np.log10}
 _OF_ONE |= {"sin": np.sin, "cos": np.cos, "tan": np.tan}
-_OF_SEVERAL = {"min": np.minimum, "max": np.maximum}
+_OF_SEVERAL: dict[str, Callable[..., Array]] = {"min": np.min, "max": np.max}
+_OF_SEVERAL |= {"sum": np.sum, "mean": np.mean}
+_PATTERN = re.compile(r"(?<=[(,])\s*([^(),`]*\*[^(),`]*?)\s*(?=[,)])")  # a whole argument
 _SPELLINGS = {"≤": "<=", "≥": ">=", "≠": "!=", "^": "**", "−": "-", "×": "*", "·": "*"}
 _ALLOWED = (
     "A rule compares sums, products and powers of inputs and numbers, as in w + h <= 1.5. It may "
     f"use {listing([*_OF_ONE, *_OF_SEVERAL, 'pi', 'and', 'or'], 20)}, and alloy == 'a' for a label."
 )
+_CALCULABLE = (
+    "It may hold sums, products and powers of responses, inputs and numbers, as in stress/mass, "
+    f"and {listing([*_OF_ONE, *_OF_SEVERAL], 20)}. In max(T*), the star stands for any text."
+)
+
+
+@dataclass(frozen=True)
+class Derived:
+    names: tuple[str, ...]  # of the responses and inputs that it needs
+    formula: Formula  # of their columns, in that order
+
+    def __call__(self, columns: Sequence[Array]) -> Array:
+        """The columns may have any shapes that broadcast. What cannot be calculated is NaN."""
+        table = np.stack(np.broadcast_arrays(*columns), dtype=float)
+        with np.errstate(all="ignore"):
+            found = self.formula(table.reshape(len(table), -1).T)
+        return np.where(np.isfinite(found), found, np.nan).reshape(table.shape[1:])
 
 
 @dataclass(frozen=True)
@@ -53,28 +74,63 @@ def parse(rule: str, space: Space) -> list[Condition]:
     """The conditions that must all hold."""
     if not isinstance(rule, str):
         raise InputError(f"A rule is text, such as 'w + h <= 1.5'; got {rule!r}.")
-    if len(rule) > LONGEST_RULE:
-        raise InputError(f"A rule may have {LONGEST_RULE:,} characters. Split {rule[:40]!r}…")
-    return _Parser(rule, space).parse()
+    parser = _Parser(rule, space)
+    return parser.conditions(parser.tree())
+
+
+def derive(text: str, responses: Sequence[str], inputs: Sequence[str] = ()) -> Derived:
+    """A quantity that is calculated from responses, and perhaps from inputs too."""
+    space = Space(tuple(Input(name, 0, 1) for name in dict.fromkeys([*responses, *inputs])))
+    parser = _Parser(text, space, responses)
+    formula = parser.formula(parser.tree())
+    if not parser.used.keys() & set(responses):
+        raise InputError(f"{text!r} holds no response. Choose from: {listing(responses, 20)}.")
+    return Derived(tuple(parser.used), formula)
+
+
+def is_formula(name: str) -> bool:
+    """Whether a name that no response has may be calculated from those that there are."""
+    return bool(re.search(r"[-+*/^(−×·]", name))
 
 
 class _Parser:
-    def __init__(self, rule: str, space: Space) -> None:
-        self.rule, self.space = rule, space
-        self.words: list[str] = []  # the names and labels, which the tree holds as _0, _1 and so on
+    """Of a rule or, if it is given responses, of a quantity."""
 
-    def parse(self) -> list[Condition]:
+    def __init__(self, rule: str, space: Space, responses: Sequence[str] | None = None) -> None:
+        self.rule, self.space, self.responses = rule, space, responses
+        self.kind = "rule" if responses is None else "quantity"
+        self.words: list[str] = []  # the names and labels, which the tree holds as _0, _1 and so on
+        self.used: dict[str, int] = {}  # the names that a quantity needs, with their columns
+        self._exact = {each.name: each for each in space.inputs}
+
+    def tree(self) -> ast.expr:
+        if len(self.rule) > LONGEST_RULE:
+            most = f"{LONGEST_RULE:,} characters"
+            raise InputError(f"A {self.kind} may have {most}. Split {self.rule[:40]!r}…")
+        text = self._plain_text()
         try:
-            tree = ast.parse(self._plain_text(), mode="eval").body
+            tree = ast.parse(text, mode="eval").body
         except (SyntaxError, ValueError, RecursionError, MemoryError):
-            inputs = f"The inputs are {listing(map(repr, self.space.names), 20)}."
-            raise self._refusal(f"cannot be read. {inputs}") from None
+            names = f"The names are {listing(map(repr, self.space.names), 20)}."
+            raise self._refusal(f"cannot be read. {names}") from None
         level: list[ast.AST] = [tree]
         for _ in range(_DEEPEST):
             level = [child for node in level for child in ast.iter_child_nodes(node)]
         if level:
             raise self._refusal("is nested too deeply.")
-        return self._conditions(tree)
+        return tree
+
+    def _matches(self, argument: re.Match[str]) -> str:
+        """The responses that a pattern such as T* stands for. A product stays as it is."""
+        pieces = argument[1].split("*")
+        is_open = "" in (pieces[0], pieces[-1])
+        if self.responses is None or (not is_open and pieces[0].strip() in self._exact):
+            return argument[0]
+        pattern = "*".join(map(glob.escape, pieces))
+        found = [name for name in self.responses if fnmatchcase(name, pattern)]
+        if is_open and not found:
+            raise self._refusal(f"matches none of {listing(map(repr, self.responses), 20)}.")
+        return ",".join(f"`{name}`" for name in found) or argument[0]
 
     def _plain_text(self) -> str:
         """Names may hold spaces and signs, so the longest that fits is taken out first."""
@@ -87,13 +143,14 @@ class _Parser:
             self.words.append(match[0][1:-1] if match[1] else match[0])
             return f" _{len(self.words) - 1} "
 
-        text = word.sub(stand_in, self.rule).translate(str.maketrans(_SPELLINGS))
+        text = word.sub(stand_in, _PATTERN.sub(self._matches, self.rule))
+        text = text.translate(str.maketrans(_SPELLINGS))
         # Python would drop all that follows a #.
         return " ".join(re.sub(r"(?<![<>=!])=(?!=)", "==", text).replace("#", "?").split())
 
-    def _conditions(self, node: ast.expr) -> list[Condition]:
+    def conditions(self, node: ast.expr) -> list[Condition]:
         if isinstance(node, ast.BoolOp):
-            parts = [self._conditions(value) for value in node.values]
+            parts = [self.conditions(value) for value in node.values]
             if isinstance(node.op, ast.And):
                 return [condition for part in parts for condition in part]
 
@@ -114,7 +171,7 @@ class _Parser:
                 return self._on_label(each, other, wanted=isinstance(op, ast.Eq))
         if isinstance(op, ast.Gt | ast.GtE):
             left, right = right, left
-        small, large = self._formula(left), self._formula(right)
+        small, large = self.formula(left), self.formula(right)
         if isinstance(op, ast.LtE | ast.GtE | ast.Eq):
             return Condition(self.rule, lambda X: small(X) - large(X), isinstance(op, ast.Eq))
         if not isinstance(op, ast.Lt | ast.Gt | ast.NotEq):
@@ -136,7 +193,7 @@ class _Parser:
             raise unknown(f"label of {each.name!r} in the rule {self.rule!r}:", label, each.levels)
         return Condition(self.rule, lambda X: np.where((X[:, at] == code) == wanted, -1.0, 1.0))
 
-    def _formula(self, node: ast.expr) -> Formula:
+    def formula(self, node: ast.expr) -> Formula:
         match node:
             case ast.Constant(value=int() | float() as number) if abs(number) < 1e308:
                 return lambda X: np.full(len(X), float(number))
@@ -145,34 +202,43 @@ class _Parser:
             case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
                 sign, inner = (
                     -1 if isinstance(node.op, ast.USub) else 1,
-                    self._formula(node.operand),
+                    self.formula(node.operand),
                 )
                 return lambda X: sign * inner(X)
             case ast.BinOp() if type(node.op) in _ARITHMETIC:
                 join = _ARITHMETIC[type(node.op)]
-                left, right = self._formula(node.left), self._formula(node.right)
+                left, right = self.formula(node.left), self.formula(node.right)
                 return lambda X: join(left(X), right(X))
             case ast.Call(func=ast.Name(), keywords=[]):
-                name, parts = self._word(node.func), [self._formula(part) for part in node.args]
+                name, parts = self._word(node.func), [self.formula(part) for part in node.args]
                 if name in _OF_ONE and len(parts) == 1:
                     return lambda X: _OF_ONE[name](parts[0](X))
-                if name in _OF_SEVERAL and len(parts) > 1:
-                    return lambda X: reduce(_OF_SEVERAL[name], (part(X) for part in parts))
+                if name in _OF_SEVERAL and len(parts) > (self.responses is None):
+                    return lambda X: _OF_SEVERAL[name]([part(X) for part in parts], axis=0)
         raise self._refusal("holds something other than arithmetic.")
 
     def _variable(self, node: ast.Name) -> Formula:
         each = self._input(node)
         if each is None and node.id == "pi":
             return lambda X: np.full(len(X), np.pi)
+        if each is None and self.responses is not None:
+            raise unknown(f"response in {self.rule!r}:", self._word(node), self.space.names)
         if each is None:
             refusal = unknown(
                 f"input in the rule {self.rule!r}:", self._word(node), self.space.names
             )
             raise InputError(f"{refusal} A limit on a response goes in constraints.")
-        if each.kind == "label":
-            raise self._refusal(f"calculates with {each.name!r}, which is a label.")
-        at = self.space.names.index(each.name)
-        return lambda X: X[:, at]
+        if self.responses is None:
+            at = self.space.names.index(each.name)
+        else:
+            at = self.used.setdefault(each.name, len(self.used))
+        if each.kind != "label":
+            return lambda X: X[:, at]
+        try:
+            sizes = np.array(each.levels, float)  # of a choice such as 4, 8 or 16
+        except ValueError:
+            raise self._refusal(f"calculates with {each.name!r}, which is a label.") from None
+        return lambda X: sizes[X[:, at].astype(int)]
 
     def _word(self, node: ast.expr) -> str:
         text = ast.unparse(node)
@@ -181,10 +247,11 @@ class _Parser:
     def _input(self, node: ast.expr) -> Input | None:
         if not isinstance(node, ast.Name):
             return None
-        word, inputs = self._word(node), self.space.inputs
-        found = [each for each in inputs if each.name == word]
-        found = found or [each for each in inputs if fold_name(each.name) == fold_name(word)]
+        if (word := self._word(node)) in self._exact:
+            return self._exact[word]
+        found = [each for each in self.space.inputs if fold_name(each.name) == fold_name(word)]
         return found[0] if len(found) == 1 else None
 
     def _refusal(self, fault: str) -> InputError:
-        return InputError(f"The rule {self.rule!r} {fault} {_ALLOWED}")
+        allowed = _ALLOWED if self.responses is None else _CALCULABLE
+        return InputError(f"The {self.kind} {self.rule!r} {fault} {allowed}")
