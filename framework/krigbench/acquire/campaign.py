@@ -317,6 +317,8 @@ def _choices(inputs: Mapping[str, Any] | Space) -> dict[str, list[Any]]:
 
 def _check_names(space: Space, aims: Aims, costs: Costs | None) -> None:
     inputs = list(map(fold_name, space.names))
+    if not np.ptp(space.bounds, axis=1).any():
+        raise InputError("Every input is held still. Give one a range, as in load:1:5.")
     for name in aims.responses:
         if fold_name(name) in inputs:
             raise InputError(

@@ -55,8 +55,6 @@ class Region:
 
     def check(self) -> None:
         """Refuse rules that nothing satisfies, and name the fewest that are to blame."""
-        if not self.free.any():
-            raise InputError("Every input is held still. Give one a range, as in load:1:5.")
         if len(self.pool):
             return
         blamed = list(self.rules)
@@ -94,10 +92,11 @@ class Region:
         for j in np.flatnonzero(self.labels & bool(self.rules)):
             count = len(self.space.inputs[j].levels)
             for code in np.flatnonzero(np.bincount(X[:, j].astype(int), minlength=count) < 16):
-                U = self._uniform(_POOL // count, rng)
+                U = self._uniform(4 * _POOL, rng)
                 U[:, j] = (code + 0.5) / count
                 moved = self.place(U)
-                X = rng.permutation(np.vstack([X, self._walked(moved[self.obeys(moved)], rng)]))
+                moved = moved[self.obeys(moved)][: max(len(X) // max(count - 1, 1), 16)]
+                X = rng.permutation(np.vstack([X, self._walked(moved, rng)]))
         return X
 
     def _thin_pool(self, X: Array, rng: np.random.Generator) -> Array:
@@ -117,13 +116,19 @@ class Region:
     def _walked(self, X: Array, rng: np.random.Generator) -> Array:
         """Towards an even spread, by steps along the differences between points (ter Braak 2006).
 
-        Those suit the region's shape, however thin, and keep its linear equalities.
+        Those suit the region's shape, however thin. A jitter takes them off a face that all lie on.
         """
-        U = self.space.to_unit(X)
+        U, moving = self.space.to_unit(X), self.continuous
+        # Both kinds of step keep linear equalities.
+        ends = self.excess(self.space.from_unit(np.vstack([0 * moving, np.diag(moving)]) / 2))
+        across = np.where(np.isfinite(ends), ends, 0)[:, self.equalities]
+        across = across[1:] - across[0]
+        along = np.diag(moving) - across @ np.linalg.pinv(across)
         for _ in range(_WALK * (len(X) > 2)):
             a, b = (U[rng.permutation(len(U))] for _ in range(2))
             sizes = rng.uniform(0, 1.5 / np.sqrt(self.dimension), (len(U), 1))
-            moved = U + sizes * (a - b) * self.continuous
+            jitter = 10 ** rng.uniform(-4, -1, sizes.shape) * rng.standard_normal(U.shape)
+            moved = U + sizes * (a - b) * moving + jitter @ along
             taken = ((moved >= 0) & (moved <= 1)).all(axis=1)
             taken[taken] = self.obeys(self.space.from_unit(moved[taken]))
             U[taken] = moved[taken]
