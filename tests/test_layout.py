@@ -13,6 +13,7 @@ FRONTS = [
     ("krigbench.plugin", "krigbench.for_plugins"),
     ("krigbench.bench.sweeping", "krigbench.report"),
     ("krigbench.models.model", ("krigbench.report", "krigbench.analysis")),
+    ("krigbench.models.model", ("krigbench.models.export", "krigbench.models.fitting")),
 ]
 
 

@@ -32,7 +32,6 @@ from krigbench.gp.solvers.gls import cholesky, root_mean_square
 from krigbench.gp.solvers.gradients import GradientNoise
 from krigbench.gp.solvers.limit import Limit
 from krigbench.gp.solvers.solver import Derivatives, Objective, Solution, Solver, System
-from krigbench.gp.state import storable
 from krigbench.gp.student import Student, StudentProcess
 from krigbench.gp.surrogate import Facts, Step
 from krigbench.gp.terms import (
@@ -48,8 +47,14 @@ from krigbench.gp.terms import (
 from krigbench.gp.threads import one_thread, side_by_side
 from krigbench.gp.transform import Response, Standardised, Transform, Untransformed, spread
 from krigbench.gp.trends import Candidates, TrendFit
+from krigbench.models.averaging.average import shares
 from krigbench.models.averaging.ensemble import Ensemble
+from krigbench.models.averaging.inflation import LocalInflation, variance_factor
 from krigbench.models.cokriging.levels import level_by_level
+from krigbench.models.folds import cross_validate
+from krigbench.models.predictor import Predictor
+from krigbench.models.repeats import fit_to_means
+from krigbench.models.screening.pilot import pilot
 from krigbench.models.validation import Fit
 from krigbench.plugin.acquisition import Merit, Situation
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
@@ -59,6 +64,7 @@ from krigbench.plugin.registry import Choice, create, describe, plugins, run_sou
 from krigbench.plugin.regressors import Estimator, Regressor
 from krigbench.plugin.scoring import score
 from krigbench.plugin.selection import Score, Update
+from krigbench.plugin.storing import storable
 from krigbench.plugin.studies import Check, Context, Findings
 from krigbench.report.figures import COLOURS, GUIDE, finish, log_axis, panels
 from krigbench.tables import Names, read_ranges, read_runs, read_table
@@ -100,6 +106,7 @@ __all__ = [
     "Interrupted",
     "Latent",
     "Limit",
+    "LocalInflation",
     "Mask",
     "Merit",
     "Names",
@@ -112,6 +119,7 @@ __all__ = [
     "Plot",
     "Pool",
     "Posterior",
+    "Predictor",
     "Process",
     "Product",
     "Regressor",
@@ -147,10 +155,12 @@ __all__ = [
     "check_size",
     "cholesky",
     "create",
+    "cross_validate",
     "describe",
     "effect",
     "explain",
     "finish",
+    "fit_to_means",
     "has_levels",
     "independent_terms",
     "innermost",
@@ -163,6 +173,7 @@ __all__ = [
     "open_boxes",
     "panels",
     "parse_term",
+    "pilot",
     "plugins",
     "polynomial_terms",
     "progress",
@@ -172,6 +183,7 @@ __all__ = [
     "root_mean_square",
     "run_source",
     "score",
+    "shares",
     "side_by_side",
     "spread",
     "stop_workers",
@@ -179,4 +191,5 @@ __all__ = [
     "stream",
     "term_name",
     "unknown",
+    "variance_factor",
 ]

@@ -10,10 +10,9 @@ from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.preparing import RepeatsDisagree, prepare_runs
 from krigbench.data.runs import Runs
 from krigbench.data.space import Space
-from krigbench.gp.process import cheaply_updated
 from krigbench.gp.surrogate import Surrogate
 from krigbench.gp.threads import threads_for
-from krigbench.models.fitting.one_response import assemble, fit_runs
+from krigbench.models.fitting.assembly import assemble, fit_runs
 from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.kriging import Estimation, Noise
@@ -118,9 +117,7 @@ class Learner:
         if not (misses < _SURPRISE).all():
             return None
         try:
-            surrogate = cheaply_updated(
-                last.surrogate, runs, Estimation(optimizer="local").estimate
-            )
+            surrogate = last.surrogate.refit(runs, Estimation(optimizer="local").estimate)
         except Infeasible:  # such as a logarithm, for a new run below zero
             return None
         return None if surrogate is None else assemble(runs, surrogate, last.predictor)

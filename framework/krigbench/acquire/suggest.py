@@ -16,7 +16,7 @@ from krigbench.data.objectives import Aims
 from krigbench.data.sampling import stream
 from krigbench.data.space import Input, Ranges, Space
 from krigbench.models.bootstrap import bootstrap
-from krigbench.models.model import Model, check_single
+from krigbench.models.model import Model, check_model, check_single
 from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 from krigbench.plugin.acquisition import Acquisition
@@ -54,13 +54,14 @@ def suggest(
 
     `bounds` maps names to (low, high); an input that it leaves out keeps its training range.
     `variance` names a plugin; by default it is the one that the model was fitted with.
+    Several responses, or a curve, are learnt together.
     `rules` are as for `kb.Campaign`, which also takes limits, several goals and failed runs.
     """
-    check_single(model, "kb.suggest")
+    check_model(model)
     check_batch(k)
     check_choices(rule, goal, variance)
-    name = model.runs.target
-    aims = Aims.of({name: goal})
+    if rule == "improvement":
+        check_single(model, "Seeking an optimum with kb.suggest")
     rules = [rules] if isinstance(rules, str) else list(rules)
     if mixture := mixture_rule(model.runs.space, model.runs.X, rules):
         rules.append(mixture)
@@ -68,12 +69,13 @@ def suggest(
     region = Region(space, [*rules, *label_rules(space, bounds)], DIGITS)
     if variance not in ("classic", "bootstrap"):
         model = with_variance(model, variance, seed)
-    picker = from_models({name: model}, aims, region)
+    aims = Aims.of(dict.fromkeys(models := model._learnt(), goal))
+    picker = from_models(models, aims, region)
     if variance == "bootstrap":
         picker = bootstrapped(picker, replicates, seed)
     picks = all_picks(picker, choose_acquisition(rule, aims), k, seed, picker.X[:0])
     X = np.array([pick.x for pick in picks])
-    belief = picker.posterior(name, X)
+    belief = model.forecast(X) if model.runs.targets else picker.posterior(model.runs.target, X)
     return Suggestions(X, belief.mean, np.sqrt(belief.variance), np.array([p.gain for p in picks]))
 
 

@@ -110,8 +110,8 @@ def told_runs(
 
 def _saved(path: Path, given: Spec | None, responses: Sequence[str]) -> Evidence:
     several = [] if (path / "model.npz").exists() else sorted(path.glob("models/*/model.npz"))
-    loaded = [model[name] for model in map(load, several or [path]) for name in model.responses]
-    targets = [model.runs.target for model in loaded]
+    loaded = list(map(load, several or [path]))
+    targets = [name for model in loaded for name in model.responses]
     if len(set(targets)) < len(targets) or len({model.names for model in loaded}) > 1:
         raise InputError(f"{path} holds rival models. Choose from {listing(several)}.")
     models = _by_name(loaded, responses)
@@ -131,13 +131,18 @@ def _saved(path: Path, given: Spec | None, responses: Sequence[str]) -> Evidence
 
 def _read(spec: Spec, responses: Sequence[str]) -> tuple[TableFile, list[Problem]]:
     targets = list({fold_name(name): name for name in responses}.values())
-    spec = {**spec, "target": targets or None, "test": None, "subsample": False}
+    spec = {**spec, "target": None if spec.get("curve") else targets or None}
+    spec |= {"test": None, "subsample": False}
     found = problems(checked_spec("problem", spec))
     options = cast(ReadingOptions, {key: spec.get(key) for key in READING_KEYS})
     return read_table(spec["train"], **options), found
 
 
-def _by_name(models: Sequence[Model], responses: Sequence[str]) -> dict[str, Model]:
+def _by_name(wholes: Sequence[Model], responses: Sequence[str]) -> dict[str, Model]:
+    """Unless some of its columns are named, a curve is learnt as one."""
+    if not responses:
+        return {name: each for whole in wholes for name, each in whole._learnt().items()}
+    models = [whole[name] for whole in wholes for name in whole.responses]
     targets = [model.runs.target for model in models]
     try:
         places = {name: position(name, targets, "response") for name in responses}

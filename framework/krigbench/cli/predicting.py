@@ -9,7 +9,6 @@ from krigbench.data.errors import listing
 from krigbench.data.preparing import level_of
 from krigbench.models.loading import load
 from krigbench.models.model import Model, check_level
-from krigbench.models.several import SeveralModel
 from krigbench.models.variances import variance_name, with_variance
 from krigbench.report import terminal
 from krigbench.report.wording import counted
@@ -59,7 +58,7 @@ def run_predict(command: Command) -> int:
 
 
 def _fidelity_line(model: Model) -> list[tuple[str, str]]:
-    runs = (model.parts[0] if isinstance(model, SeveralModel) else model).runs
+    runs = model.parts[0].runs
     return [("Fidelity", f"{level_of(runs)}, the highest, at every point")] if runs.cheaper else []
 
 

@@ -28,7 +28,9 @@ def own_columns(evidence: Evidence, space: Space, X: Array) -> tuple[list[str], 
             list(table.names[: suggested.first_forecast(table)]),
             table.find(space.names),
         )
-        responses = table.find([each.target for each in evidence.problems])
+        responses = table.find(
+            [n for each in evidence.problems for n in each.targets or [each.target]]
+        )
         for at in set(range(len(names))) - {*inputs, *responses}:
             cells[at] = _counted_on(table.columns[at], len(X))
         if evidence.fidelity_column and evidence.fidelity is not None:

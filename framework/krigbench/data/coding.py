@@ -83,15 +83,22 @@ class Coding:
 
     def per_unit(self, X: Array) -> Array:
         """dx/du of each column, at points in the user's units."""
-        return self.span * np.where(self.logarithmic, X[:, self.inputs], 1)
+        return self.span * np.where(self.logarithmic, np.maximum(X[:, self.inputs], self.knees), 1)
+
+    @cached_property
+    def knees(self) -> Array:
+        """Below these values, a logarithm that the user did not ask for goes on straight."""
+        inputs = [self.space.inputs[j] for j in self.inputs]
+        return np.array([each.low / 2 if each.inferred else 0.0 for each in inputs])
 
     def _logged(self, columns: Array) -> Array:
-        if (impossible := self.logarithmic & (columns <= 0).any(axis=0)).any():
+        held = np.where(self.logarithmic, np.maximum(columns, self.knees), 1.0)
+        if (impossible := (held <= 0).any(axis=0)).any():
             raise InputError(
                 f"{self.names[impossible.argmax()]} is modelled by its logarithm, so it must lie "
                 "above 0. Correct the points where it does not."
             )
-        return np.log(columns, out=columns.astype(float), where=self.logarithmic)
+        return np.where(self.logarithmic, np.log(held) + (columns / held - 1), columns)
 
     @property
     def _inputs(self) -> list[Input]:

@@ -15,6 +15,7 @@ MAX_FILE_BYTES = 200 * 2**20
 MAX_STORED_ENTRIES = 600_000_000  # of all the matrices that a model file asks for
 MAX_TEST_POINTS = 1_000_000
 MAX_JOINT_POINTS = 10_000
+MAX_DRAWN = 250_000_000  # draws × points × responses
 MAX_TRIALS = 1_000_000
 
 
@@ -66,9 +67,14 @@ def check_trials(count: int) -> None:
         )
 
 
-def check_joint(points: int) -> None:
+def check_joint(points: int, draws: int = 1) -> None:
     if points > MAX_JOINT_POINTS:
         raise InputError(
             f"Joint draws at {points:,} points need a matrix of that size squared; the limit is "
             f"{MAX_JOINT_POINTS:,}. Use fewer points."
+        )
+    if points * draws > MAX_DRAWN:
+        raise InputError(
+            f"These draws would hold {points * draws:,} numbers, and the limit is {MAX_DRAWN:,}. "
+            "Lower size, or draw in batches, each with a seed of its own."
         )

@@ -19,11 +19,8 @@ from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.limits import MAX_FIDELITIES, MAX_INPUTS, MAX_NUMBERS, MAX_RESPONSES, check_size
 from krigbench.data.runs import PER_RUN, Origins, Runs
 
-_CLEARLY_MORE_EVEN = 0.1
 # The steepest believable slope between two runs at one point, in ranges of y per range of x.
 STEEPEST = 1e3
-# An estimated warp can follow the logarithm of an input up to about this ratio of its ends.
-_WIDE_RATIO = 100.0
 
 
 class RepeatsDisagree(InputError):
@@ -61,6 +58,10 @@ def cleaned_runs(runs: Runs, noise: Points, lines: Sequence[int] | None) -> Runs
         runs = usable_gradients(_merge_repeats(runs, may_differ, lines))
     if constant:
         runs = replace(runs, notes=(*runs.notes, f"Ignored as constant: {listing(constant)}."))
+    still = (runs.level_counts == 1) & ~runs.coding.labelled
+    if held := [runs.active_names[j] for j in np.flatnonzero(still)]:
+        note = f"All {len(runs.y)} runs of {runs.target} share their {listing(held)}"
+        runs = replace(runs, notes=(*runs.notes, f"{note}, so they cannot show what that does."))
     return runs
 
 
@@ -82,23 +83,9 @@ def _by_fidelity(runs: Runs, may_differ: bool, lines: Sequence[int] | None) -> R
     return replace(levels[-1], cheaper=tuple(levels[:-1]), notes=(*runs.notes, *notes))
 
 
-def spanning_decades(runs: Runs) -> list[str]:
-    """The positive inputs whose values span decades, and lie more evenly on a log scale."""
-
-    def unevenness(x: Array) -> float:
-        return float(np.abs((x - x[0]) / (x[-1] - x[0]) - np.linspace(0, 1, len(x))).max())
-
-    wide = []
-    for name, (low, high), x in zip(runs.names, runs.bounds, runs.X.T, strict=True):
-        if 0 < _WIDE_RATIO * low < high and name not in runs.kinds and name not in runs.levels:
-            values = np.unique(x)
-            wide += [name] * (unevenness(np.log(values)) < unevenness(values) - _CLEARLY_MORE_EVEN)
-    return wide
-
-
 def _told_apart(runs: Runs) -> Runs:
     """On log scales, if runs that are decades apart would otherwise pass for repeats."""
-    if not (wide := spanning_decades(runs)):
+    if not (wide := runs.spanning_decades):
         return runs
     logged = runs.on_log_scales(wide)
     before, after = (sum(len(group) - 1 for group in each.coincident()) for each in (runs, logged))
@@ -127,12 +114,16 @@ def checked_runs(X: Points, y: Points, given_names: tuple[str, ...] | None) -> R
         raise InputError(f"X repeats a column name among {listing(names)}. Rename one.")
     require_finite(X, "X", names)
     targets = _checked_targets(y, targets) if y.ndim == 2 else ()
-    require_finite(np.where(np.isnan(y), 0, y) if targets else y, "y", targets)
+    require_finite(np.where(np.isnan(y), 0, y), "y", targets)
+    finished = ~np.isnan(y) | bool(targets)
+    if finished.sum() < 2:
+        raise InputError("Kriging needs at least 2 runs with a value of y; NaN marks a failed one.")
     if max(np.abs(X).max(), np.nanmax(np.abs(y))) > 1e150:
         raise InputError("Values beyond 1e150 overflow when squared. Use larger units.")
-    if 0 < np.ptp(y) < 1e-150:
+    if 0 < np.nanmax(y) - np.nanmin(y) < 1e-150:
         raise InputError("y varies by less than 1e-150, so its variance is 0. Use smaller units.")
-    bounds = np.column_stack([X.min(axis=0), X.max(axis=0)])
+    spanned = X if targets else X[finished]
+    bounds = np.column_stack([spanned.min(axis=0), spanned.max(axis=0)])
     runs = Runs(X.copy(), y.copy(), names, bounds, named=bool(given_names), target=str(target))
     return replace(runs, target=listing(targets, 3), targets=targets) if targets else runs
 
@@ -234,9 +225,14 @@ def highest_fidelity(runs: Runs) -> Runs:
 
 
 def all_fidelities(runs: Runs) -> Runs:
-    """The inverse of `highest_fidelity`."""
-    given = [name for name in PER_RUN if getattr(runs, name) is not None]
-    joined = {name: np.concatenate([getattr(r, name) for r in runs.by_fidelity]) for name in given}
+    """The inverse of `highest_fidelity`. A level may lack the noise or gradients of another."""
+    levels, joined = runs.by_fidelity, {}
+    for name in PER_RUN:
+        own, blank = [getattr(each, name) for each in levels], np.nan if name == "gradients" else 0
+        if shapes := [each.shape[1:] for each in own if each is not None]:
+            blanks = (np.full((len(each.y), *shapes[0]), blank) for each in levels)
+            pairs = zip(own, blanks, strict=True)
+            joined[name] = np.concatenate([b if a is None else a for a, b in pairs])
     return replace(runs, cheaper=(), **joined)  # type: ignore[arg-type]
 
 

@@ -41,6 +41,9 @@ Scaling = Literal["unit", "levels", "standard", "none"]
 
 # Closer than this share of each range, two runs differ by less than the jitter in R.
 SAME_POINT = 1e-6
+_CLEARLY_MORE_EVEN = 0.1
+# An estimated warp can follow the logarithm of an input up to about this ratio of its ends.
+_WIDE_RATIO = 100.0
 PER_RUN = ("X", "y", "noise", "gradients", "fidelity")
 
 
@@ -66,10 +69,14 @@ class Runs:
     fidelity: Indices | None = None  # each run's; a predictor's runs are all of the highest
     cheaper: "tuple[Runs, ...]" = ()  # those of each lower fidelity: see `by_fidelity`
     origins: Origins | None = field(default=None, metadata={"stored": False})
+    inferred: tuple[str, ...] = ()  # the inputs whose log scale the user did not ask for
+    failed: Array | None = None  # the inputs of further runs, which gave no response
+    # Points at which another response is extreme too, so that an extreme here is likely true.
+    vouched: Array | None = field(default=None, metadata={"stored": False})
 
     @cached_property
     def space(self) -> Space:
-        return Space.over(self.names, self.bounds, self.levels, self.kinds)
+        return Space.over(self.names, self.bounds, self.levels, self.kinds, self.inferred)
 
     @cached_property
     def coding(self) -> Coding:
@@ -115,7 +122,8 @@ class Runs:
     @property
     def by_fidelity(self) -> list["Runs"]:
         """The runs of each fidelity alone, all on this unit cube. The cheapest come first."""
-        shared = {"bounds": self.bounds, "kinds": self.kinds, "cheaper": ()}
+        shared = {"bounds": self.bounds, "kinds": self.kinds, "inferred": self.inferred}
+        shared["cheaper"] = ()
         return [replace(each, **shared) for each in (*self.cheaper, self)]  # type: ignore[arg-type]
 
     @cached_property
@@ -126,6 +134,30 @@ class Runs:
     def has_repeats(self) -> bool:
         """Whether two runs share their inputs. Those that agreed on y have been merged."""
         return next(self.coincident(), None) is not None
+
+    @cached_property
+    def points(self) -> Indices:
+        """Each run's place among the distinct points."""
+        first = np.arange(len(self.y))
+        for group in self.coincident():
+            first[group] = group.min(initial=len(first))
+        return np.unique(first, return_inverse=True)[1]
+
+    @property
+    def spanning_decades(self) -> list[str]:
+        """The positive inputs whose values span decades, and lie more evenly on a log scale."""
+
+        def unevenness(x: Array) -> float:
+            return float(np.abs((x - x[0]) / (x[-1] - x[0]) - np.linspace(0, 1, len(x))).max())
+
+        wide = []
+        for name, (low, high), x in zip(self.names, self.bounds, self.X.T, strict=True):
+            if 0 < _WIDE_RATIO * low < high and name not in self.kinds and name not in self.levels:
+                values = np.unique(x)
+                wide += [name] * (
+                    unevenness(np.log(values)) < unevenness(values) - _CLEARLY_MORE_EVEN
+                )
+        return wide
 
     def coincident(self) -> Iterator[Indices]:
         """Each group of rows that lie at one point."""
@@ -148,6 +180,8 @@ class Runs:
         expected = (n, len(self.targets)) if self.targets else (n,)
         if (self.y.shape, self.bounds.shape, len(self.names)) != (expected, (d, 2), d):
             raise ValueError("its runs do not fit together")
+        if self.failed is not None and self.failed.shape[1:] != (d,):
+            raise ValueError("its failed runs do not fit the others")
         if self.gradients is not None:
             if self.gradients.shape != (*expected, d):
                 raise ValueError("its gradients do not fit its runs")
@@ -161,8 +195,14 @@ class Runs:
         if not names:
             return self
         note = f"Modelled by the logarithm, as the values span decades: {listing(names)}."
-        kinds: dict[str, Kind] = dict.fromkeys(names, "log")
-        return replace(self, kinds={**self.kinds, **kinds}, notes=(*self.notes, note))
+        kinds: dict[str, Kind] = {**self.kinds, **dict.fromkeys(names, "log")}
+        inferred = (*self.inferred, *names)
+        return replace(self, kinds=kinds, inferred=inferred, notes=(*self.notes, note))
+
+    def with_failed(self, X: Array) -> "Runs":
+        if not len(X):
+            return self
+        return replace(self, failed=X if self.failed is None else np.vstack([self.failed, X]))
 
     def width(self, scaling: Scaling) -> Array:
         """The length of each active input's range in the units that θ refers to."""
@@ -179,7 +219,9 @@ class Runs:
         return replace(self, **taken, origins=origins)
 
     def thin(self, size: int) -> "Runs":
-        """That many runs, evenly spaced in y so that row order does not matter."""
+        """At most that many runs, evenly spaced in y so that row order does not matter."""
+        if size >= len(self.y):
+            return self
         ranked = np.lexsort((((self.unit - 0.5) ** 2).sum(axis=1), self.y))
         return self.take(ranked[np.linspace(0, len(ranked) - 1, size).round().astype(int)])
 

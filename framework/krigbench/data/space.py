@@ -33,6 +33,7 @@ class Input:
     high: float
     kind: Kind = "real"
     levels: tuple[str, ...] = ()
+    inferred: bool = False  # whether a fit chose its log scale, which then refuses no point
 
     @classmethod
     def of(cls, name: str, given: Sequence[float | str]) -> "Input":
@@ -125,13 +126,14 @@ class Space:
         bounds: Array,
         levels: Mapping[str, Sequence[str]],
         kinds: Mapping[str, Kind],
+        inferred: Sequence[str] = (),
     ) -> "Space":
         """From the fields of a `Problem` or `Runs`, whose ranges may be single values."""
         return cls(
             tuple(
                 Input.labelled(name, levels[name])
                 if name in levels
-                else Input(name, low, high, kinds.get(name, "real"))
+                else Input(name, low, high, kinds.get(name, "real"), (), name in inferred)
                 for name, (low, high) in zip(names, np.asarray(bounds, float).tolist(), strict=True)
             )
         )

@@ -28,7 +28,7 @@ class Parameter:
     size: int | None = None  # by default 1, or with `per_input` one for each column
     logarithmic: bool = False  # positive, and searched by its logarithm
     prior: Prior | None = None
-    caution: Prior | None = None  # a further prior, under the option `prior=true`
+    caution: Prior | None = None  # a weak prior besides, under the option `prior=true`
 
     def first_guess(self, inputs: int) -> Array:
         low, high = self.likely

@@ -6,13 +6,10 @@ from krigbench.data.arrays import Array
 from krigbench.gp.compiled import machine_code
 from krigbench.gp.compiled.layout import GAUSSIAN, LANES, NONE, Band, Run, Scalar, Slot, Task
 from krigbench.gp.component import Slopes
-from krigbench.gp.covariances.covariance import Additive, Product
 from krigbench.gp.covariances.kernel import Kernel
-from krigbench.gp.covariances.warp import Warp, Warped
+from krigbench.gp.covariances.warp import Warp
 from krigbench.gp.solvers import objectives
-from krigbench.gp.solvers.dense import Dense
 from krigbench.gp.solvers.gls import LEAST_VARIANCE, jitters
-from krigbench.gp.solvers.limit import Limit
 from krigbench.gp.solvers.solver import Derivatives, Solver, System
 
 # Plain numbers: a member of an enumeration takes as long to look up as a band takes to compute.
@@ -24,27 +21,14 @@ _KEEP_BANDS_UP_TO = 30_000
 
 
 def compiled_for(solver: Solver, system: System, parameters: int) -> "Likelihood | None":
-    """Types must match exactly: a subclass may have changed any formula."""
-    covariance, warp = system.covariance, None
-    additive: int | None = NONE
-    if type(covariance) is Warped:
-        warp = covariance.warp
-        covariance = covariance.base
-        own = [each.per_input for each in warp.parameters]
-        if own != [True] or type(warp).backward is not Warp.backward:
-            return None
-    if type(covariance) is Additive:
-        additive = _order(covariance.kernel)
-        covariance = covariance.base
-    if type(solver) not in (Dense, Limit) or type(covariance) is not Product:
+    form = system.covariance.compiled()
+    if form is None or not solver.compiled or system.objective == "loo":
         return None
-    product = _order(covariance.kernel)
-    if system.objective == "loo" or product is None or additive is None:
+    product, additive = _order(form.product), _order(form.additive) if form.additive else NONE
+    if product is None or additive is None or (perform := machine_code.load()) is None:
         return None
-    if (perform := machine_code.load()) is None:
-        return None
-    radial = covariance.kernel.radial or product == GAUSSIAN
-    return Likelihood(perform, system, (product, radial, additive), warp, parameters)
+    radial = form.product.radial or product == GAUSSIAN
+    return Likelihood(perform, system, (product, radial, additive), form.warp, parameters)
 
 
 def _order(kernel: Kernel) -> int | None:
@@ -78,7 +62,7 @@ class Likelihood:
         self._scalars, self._rates = shared[Slot.SCALARS][0], list(shared[Slot.RATES])
         self._scalars[: Scalar.JITTER] = *kernels, system.objective == "reml"
         shared[Slot.BAND][Band.ONES] = 1
-        self._points, self._motions = (shared[k][:, :n].T for k in (Slot.POINTS, Slot.MOTIONS))
+        self._points, self._jacobian = (shared[k][:, :n].T for k in (Slot.POINTS, Slot.MOTIONS))
         self._points[:] = system.runs.unit
         self._F, self._z = shared[Slot.COLUMNS][:-1].T, shared[Slot.COLUMNS][-1]
         self._nugget, self._by_nugget = (shared[Slot.RUNS][k] for k in (Run.NUGGET, Run.BY_NUGGET))
@@ -114,8 +98,8 @@ class Likelihood:
         system = self._system
         self._scalars[_SIGMA2] = sigma2 = system.sigma2 or self._rss / self._count
         if self._warp:
-            motions = self._warp.motions(system.values, system.runs.unit, self._points)
-            (self._motions[:],) = motions.values()
+            jacobian = self._warp.motions(system.values, system.runs.unit, self._points)
+            (self._jacobian[:],) = jacobian.values()
         self._perform(self._address, _DIFFERENTIATE)
         slopes: Slopes = self._slopes.copy()
         by_log_sigma2 = self._count - self._rss / sigma2

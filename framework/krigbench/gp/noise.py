@@ -7,13 +7,11 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
 from krigbench.gp.component import Component, Parameter, Slopes, Values
-from krigbench.gp.state import storable
 from krigbench.gp.transform import Response
 
 _BARELY_NOISY = 1e-3
 
 
-@storable("exact")
 @dataclass(frozen=True)
 class NoiseModel(Component):
     """The base has none: the model interpolates."""
@@ -41,7 +39,6 @@ class NoiseModel(Component):
         return {}
 
 
-@storable("estimated noise")
 @dataclass(frozen=True)
 class EstimatedNoise(NoiseModel):
     """One variance for all runs, on the scale of z."""
@@ -63,7 +60,6 @@ class EstimatedNoise(NoiseModel):
         return {"noise": values["noise"][0] * alpha[None]}
 
 
-@storable("known noise")
 @dataclass(frozen=True)
 class KnownNoise(NoiseModel):
     """The variances that the runs carry, in y's units."""

@@ -160,6 +160,13 @@ class Transformed(Posterior):
         return self.response.inverse(self.latent.at(scores))
 
 
+def through(response: Response, mean: Array, variance: Array) -> Posterior:
+    """Of y, where z is normal."""
+    if response.linear:
+        return Normal(response.inverse(mean), variance * response.scale**2)
+    return Transformed(Normal(mean, variance), response)
+
+
 @dataclass(frozen=True, eq=False)
 class Narrowed(Posterior):
     """What is left of a belief once other runs are known. Its variance is right to first order."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -15,17 +14,15 @@ from krigbench.gp.covariances.covariance import Covariance
 from krigbench.gp.covariances.kernel import Kernel
 from krigbench.gp.formula import Formula, Traced, traced
 from krigbench.gp.noise import NoiseModel
-from krigbench.gp.posterior import Forecast, Normal, Posterior, Transformed
+from krigbench.gp.posterior import Posterior, through
 from krigbench.gp.solvers.dense import Dense, DenseSolution
 from krigbench.gp.solvers.formulas import process_formula
 from krigbench.gp.solvers.solver import Objective, Solution, Solver, System
-from krigbench.gp.state import storable
-from krigbench.gp.surrogate import Facts, Step, Surrogate, normal_draws
+from krigbench.gp.surrogate import Facts, Step, Surrogate, Warm, correlation_of
 from krigbench.gp.terms import Term, check_terms, model_matrix, term_name, trend_gradient
-from krigbench.gp.transform import Response, Standardised, Transform, Untransformed
+from krigbench.gp.transform import Response, Transform, Untransformed
 
 
-@storable("process")
 @dataclass(frozen=True, eq=False)
 class Process(Surrogate):
     """z(y) = f(x)ᵀβ + a process with this covariance + noise. "Latent" means on z's scale."""
@@ -41,7 +38,7 @@ class Process(Surrogate):
     solver: Solver = Dense()  # noqa: RUF009
     further: tuple[Component, ...] = ()  # such as a joint prior
     objective: Objective = "ml"
-    prior: bool = False  # whether the parameters' `caution` applies
+    prior: bool = False  # whether the parameters' weak priors apply
     scaling: Scaling = "unit"
     known_mean: float | None = None
     path: tuple[Step, ...] = ()
@@ -80,9 +77,13 @@ class Process(Surrogate):
         guesses |= simpler.values
         return replace(self, values={k: guesses.get(k, own) for k, own in self.values.items()})
 
-    def updated(self, runs: Runs, estimate: Callable[["Process"], "Process"]) -> "Process":
+    def refit(self, runs: Runs, warm: Warm) -> "Process":
         transform = self.transform.suited_to(runs.y, runs.target, self.known_mean)
-        return estimate(replace(self, runs=runs, transform=transform))
+        return warm(replace(self, runs=runs, transform=transform))
+
+    def updated(self, runs: Runs, estimate: Warm) -> "Process":
+        """`refit`, by its first name."""
+        return self.refit(runs, estimate)
 
     def system(self, values: Values, response: Response) -> System:
         z = self.z if response is self.response else self._latent(response)
@@ -153,19 +154,13 @@ class Process(Surrogate):
         part = f"the transform {type(self.transform).__name__}"
         return traced(part, self.response.inverse, self.latent_mean(u))
 
-    def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
-        return self.posterior(U, noise).forecast(level)
-
     def posterior(self, U: Array, noise: bool) -> Posterior:
         mean, variance = self.latent_moments(U)
         return self.to_posterior(mean, variance + self.latent_noise_at(U) if noise else variance)
 
     def to_posterior(self, mean: Array, variance: Array) -> Posterior:
         """From the latent mean and variance."""
-        response, variance = self.response, np.maximum(variance, 0)
-        if isinstance(response, Standardised):
-            return Normal(response.inverse(mean), response.squared_error(mean, variance))
-        return Transformed(Normal(mean, variance), response)
+        return through(self.response, mean, np.maximum(variance, 0))
 
     def latent_mean(self, U: Array) -> Array:
         if isinstance(U, Formula):
@@ -185,9 +180,9 @@ class Process(Surrogate):
         slope_a, slope_b = (self.response.inverse_slope(self.latent_mean(U)) for U in (A, B))
         return slope_a[:, None] * self.latent_covariance(A, B) * slope_b
 
-    def sample(self, U: Array, size: int, rng: np.random.Generator) -> Array:
-        draws = normal_draws(self.latent_covariance(U, U), size, rng)
-        return self.response.inverse(self.latent_mean(U) + draws)
+    def correlation(self, A: Array, B: Array) -> Array:
+        variances = (self.latent_moments(U)[1] for U in (A, B))
+        return correlation_of(self.latent_covariance(A, B), *(() if A is B else variances))
 
     def gradient(self, U: Array) -> Array:
         latent = trend_gradient(U, self.trend_terms, self.solution.beta)
@@ -259,22 +254,6 @@ class Process(Surrogate):
 Estimate = Callable[[Process, bool], Process]
 
 
-@runtime_checkable
-class Staged(Protocol):
-    """A solver that estimates in stages, and keeps what it chose in the result's own solver."""
-
-    def fit(self, process: Process, estimate: Estimate, warm: bool) -> Process: ...
-
-
-@runtime_checkable
-class Updatable(Protocol):
-    """A surrogate with a cheap fit to a few more runs on the same cube."""
-
-    def updated(self, runs: Runs, estimate: Callable[[Process], Process]) -> Surrogate | None:
-        """None asks for a fresh fit. `estimate` moves a process to the nearest optimum."""
-
-
-def cheaply_updated(
-    surrogate: Surrogate, runs: Runs, estimate: Callable[[Process], Process]
-) -> Surrogate | None:
-    return surrogate.updated(runs, estimate) if isinstance(surrogate, Updatable) else None
+def processes_of(surrogate: Surrogate) -> list[Process]:
+    """Those among the models that it averages, the heaviest first."""
+    return [each for _, each in surrogate.averaged if isinstance(each, Process)]

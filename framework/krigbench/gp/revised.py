@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from krigbench.data.arrays import Array
-from krigbench.gp.posterior import Forecast, Posterior
-from krigbench.gp.surrogate import Facts, Surrogate, normal_draws
+from krigbench.gp.formula import Traced
+from krigbench.gp.posterior import Posterior
+from krigbench.gp.surrogate import Facts, Surrogate
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,9 +26,6 @@ class Revised(Surrogate):
     @abstractmethod
     def posterior(self, U: Array, noise: bool) -> Posterior: ...
 
-    def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
-        return self.posterior(U, noise).forecast(level)
-
     def mean(self, U: Array) -> Array:
         return self.plain.mean(U)
 
@@ -37,10 +35,15 @@ class Revised(Surrogate):
     def error_covariance(self, A: Array, B: Array) -> Array:
         return self.plain.error_covariance(A, B) * np.outer(self._stretch(A), self._stretch(B))
 
-    def sample(self, U: Array, size: int, rng: np.random.Generator) -> Array:
-        covariance = self.plain.error_covariance(U, U)
-        sd = np.sqrt(covariance.diagonal().clip(1e-300))
-        return self.posterior(U, False).at(normal_draws(covariance, size, rng) / sd)
+    def correlation(self, A: Array, B: Array) -> Array:
+        return self.plain.correlation(A, B)
+
+    def formula(self, u: Traced) -> Traced:
+        return self.plain.formula(u)
+
+    @property
+    def averaged(self) -> tuple[tuple[float, Surrogate], ...]:
+        return self.plain.averaged
 
     def leave_one_out(self) -> tuple[Array, Array] | None:
         return self.plain.leave_one_out()

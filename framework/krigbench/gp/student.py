@@ -8,9 +8,6 @@ from scipy.special import ndtr, ndtri, stdtr, stdtrit
 from krigbench.data.arrays import Array
 from krigbench.gp.posterior import Posterior, Transformed
 from krigbench.gp.process import Process
-from krigbench.gp.state import storable
-from krigbench.gp.surrogate import normal_draws
-from krigbench.gp.transform import Standardised
 
 _FARTHEST = 8.0  # past this normal score the quantiles go on in proportion
 _LEAST_FREEDOM = 3  # with fewer degrees of freedom the variance is infinite
@@ -40,7 +37,6 @@ class Student(Posterior):
         return np.sign(gap) * size
 
 
-@storable("student process")
 @dataclass(frozen=True, eq=False)
 class StudentProcess(Process):
     """Under the prior 1/σ², the error over its REML scale has n − p degrees of freedom."""
@@ -61,15 +57,9 @@ class StudentProcess(Process):
         if np.isinf(self.freedom):
             return super().to_posterior(mean, variance)
         response, variance = self.response, self._widening * np.maximum(variance, 0)
-        if isinstance(response, Standardised):
+        if response.linear:
             return Student(response.inverse(mean), variance * response.scale**2, self.freedom)
         return Transformed(Student(mean, variance, self.freedom), response)
 
     def error_covariance(self, A: Array, B: Array) -> Array:
         return self._widening * super().error_covariance(A, B)
-
-    def sample(self, U: Array, size: int, rng: np.random.Generator) -> Array:
-        draws = normal_draws(self.latent_covariance(U, U), size, rng)
-        if np.isfinite(self.freedom):
-            draws /= np.sqrt(rng.chisquare(self.freedom, (size, 1)) / self.freedom)
-        return self.response.inverse(self.latent_mean(U) + draws)

@@ -1,13 +1,12 @@
 """The contract of a transform plugin: the map between y and the z that the process models."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.gp.component import Component, Values
-from krigbench.gp.state import storable
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(12)
 
@@ -44,6 +43,11 @@ class Response(ABC):
 
     def inverse_slope(self, z: Array) -> Array:
         return 1 / self.slope(self.inverse(z))
+
+    @property
+    def linear(self) -> bool:
+        """Whether a normal z makes a normal y."""
+        return False
 
     @property
     def support(self) -> tuple[float, float]:
@@ -83,6 +87,8 @@ class Standardised(Response):
     centre: float
     scale: float
 
+    linear = True
+
     def forward(self, y: Array) -> Array:
         return (y - self.centre) / self.scale
 
@@ -92,6 +98,9 @@ class Standardised(Response):
     def inverse(self, z: Array) -> Array:
         return self.centre + self.scale * z
 
+    def inverse_slope(self, z: Array) -> Array:
+        return self.scale * np.ones_like(z)
+
     def squared_error(self, z: Array, variance: Array) -> Array:
         return variance * self.scale**2
 
@@ -99,7 +108,54 @@ class Standardised(Response):
         return target
 
 
-@storable("untransformed")
+@dataclass(frozen=True)
+class Logarithm(Response):
+    """z is log |y|, standardised; with no sign, y itself. It has no parameter to estimate.
+
+    Beyond `reach` it goes on straight, so that neither a value near 0 nor a wide variance explodes.
+    """
+
+    centre: float
+    scale: float
+    sign: float = 0.0  # y's
+    reach: tuple[float, float] = (1e-300, 1e300)  # of |y|
+
+    @classmethod
+    def of(cls, y: Array, logarithmic: bool, reach: float) -> "Logarithm":
+        """`reach` is a factor beyond the least and the largest |y|."""
+        size, plain = np.abs(y), cls(0.0, 1.0)
+        if logarithmic:
+            plain = cls(0.0, 1.0, np.sign(y[0]), (size.min() / reach, size.max() * reach))
+        t = plain.forward(y)
+        return replace(plain, centre=float(t.mean()), scale=spread(t))
+
+    def forward(self, y: Array) -> Array:
+        if self.sign:
+            held = self._held(y)
+            y = self.sign * (np.log(held) + self.sign * y / held - 1)
+        return (y - self.centre) / self.scale
+
+    def slope(self, y: Array) -> Array:
+        return 1 / (self.scale * (self._held(y) if self.sign else np.ones_like(y)))
+
+    def inverse(self, z: Array) -> Array:
+        t = self.centre + self.scale * z
+        if not self.sign:
+            return t
+        held = np.clip(self.sign * t, *np.log(self.reach))
+        return self.sign * np.exp(held) * (1 + self.sign * t - held)
+
+    def label(self, target: str) -> str:
+        return f"log |{target}|" if self.sign else target
+
+    @property
+    def linear(self) -> bool:
+        return not self.sign
+
+    def _held(self, y: Array) -> Array:
+        return np.clip(self.sign * y, *self.reach)
+
+
 @dataclass(frozen=True)
 class Untransformed(Transform):
     """The response as it is."""

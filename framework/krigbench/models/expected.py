@@ -53,7 +53,7 @@ def expected_error(fit: Fit) -> ExpectedError:
 
 def most_honest(fit: Fit) -> Surrogate:
     """With the calibrated variance where that is cheap, so that bands and bars are not too sure."""
-    if fit.starts_warm or fit.found:
+    if fit.starts_warm:
         with suppress(InputError):
             return registry.create("variance", "calibrated")(fit)
     return fit.surrogate

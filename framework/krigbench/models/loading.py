@@ -8,8 +8,8 @@ import numpy as np
 
 from krigbench.data.errors import InputError, listing
 from krigbench.gp.transform import spread
+from krigbench.models.fitting.assembly import assemble
 from krigbench.models.fitting.fit import fit_again
-from krigbench.models.fitting.one_response import assemble
 from krigbench.models.model import Model, probe
 from krigbench.models.storage import archive
 from krigbench.models.variances import with_variance

@@ -1,44 +1,43 @@
 """A fitted model in the user's units."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from copy import deepcopy
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from krigbench.analysis.paths import Paths
-from krigbench.analysis.sensitivity import (
-    DRAWS,
-    Estimate,
-    Sensitivities,
-    plausible_paths,
-    sobol_indices,
-)
 from krigbench.data.arrays import Array, Points, match_columns
 from krigbench.data.errors import Infeasible, InputError, listing
+from krigbench.data.files import atomic_write
 from krigbench.data.limits import check_count, check_joint
 from krigbench.data.runs import Runs
 from krigbench.data.sampling import stream
-from krigbench.gp.posterior import Joined, Posterior
+from krigbench.gp.posterior import Joined, Normal, Posterior
 from krigbench.gp.revised import unrevised, variance_choice
 from krigbench.gp.solvers.gls import root_mean_square
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
 from krigbench.gp.threads import threads_for
+from krigbench.models.curves import Basis
 from krigbench.models.display import model_html
-from krigbench.models.expected import ExpectedError, expected_error, most_honest
-from krigbench.models.repeats import Predictor
+from krigbench.models.expected import ExpectedError, expected_error
+from krigbench.models.folds import Fitting
 from krigbench.models.storage import archive
 from krigbench.models.storage.format2 import is_storable
 from krigbench.models.validation import Fit, HeldOut
 from krigbench.plugin import registry
 
+if TYPE_CHECKING:
+    from krigbench.analysis.paths import Paths
+    from krigbench.analysis.sensitivity import Sensitivities
+
 _LEAST_BLOCK, _LARGEST_BLOCK, _CACHED_ENTRIES = 256, 4096, 2**18
 _PROBES = 8
-_MOST_DRAWN_RUNS = 1500  # beyond this, plausible functions would take longer than the fit
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +47,7 @@ class Model:
     runs: Runs
     surrogate: Surrogate
     predictor: Mapping[str, Any] | None  # its name and options; None for an unregistered one
+    plugin: Fitting | None = field(default=None, kw_only=True)  # that unregistered one
 
     def predict(self, points: Points) -> Array:
         return self._in_blocks(points, self.surrogate.mean)
@@ -75,6 +75,8 @@ class Model:
         places = [np.arange(len(X))[block] for block in self._blocks(len(X))]
         with threads_for(len(self.runs.y)):
             parts = [self.surrogate.posterior(self.runs.to_unit(X[at]), noise) for at in places]
+        if not parts:
+            return Normal(np.empty(0), np.empty(0))
         return parts[0] if len(parts) == 1 else Joined(parts, places)
 
     def gradient(self, points: Points) -> Array:
@@ -87,7 +89,7 @@ class Model:
         """Joint draws of the function given the runs, shape (size, m)."""
         check_count("size", size)
         X = self._points(points)
-        check_joint(len(X))
+        check_joint(len(X), size)
         if not len(X):
             return np.empty((size, 0))
         with threads_for(max(len(X), len(self.y))):
@@ -96,21 +98,64 @@ class Model:
     def expected_error(self) -> ExpectedError:
         """The root mean square error to expect at new points, and a range for it.
 
-        It holds runs out and fits again, which takes kriging about as long as the fit did.
+        It holds runs out and fits again, which takes kriging about as long as the fit did. With
+        several responses, each figure is an array.
         """
-        check_single(self, "expected_error")
-        with threads_for(len(self.runs.y)):
-            return expected_error(self._as_fit())
+        return self._expected_error
 
-    def sensitivities(self) -> Sensitivities:
+    def sensitivities(self) -> "Sensitivities":
         """Sobol indices, `first` and `total`, each with a `value`, `lower` and `upper` by input.
 
-        The inputs vary evenly and independently over their ranges in the runs.
+        The inputs vary evenly and independently over their ranges in the runs. With several
+        responses, each array has the shape (inputs, responses).
         """
-        check_single(self, "sensitivities")
-        found, whole = self._sensitivities, np.zeros((2, 3, len(self.names)))
-        whole[..., self.runs.coding.varying] = found.first, found.total
-        return Sensitivities(Estimate(*whole[0]), Estimate(*whole[1]), found.drawn)
+        return deepcopy(self._sensitivities)
+
+    def score(self, X: Points, y: Points) -> dict[str, Any]:
+        """Every metric, such as "rmspe" and "coverage95", on runs that the model has not seen.
+
+        With several responses each is an array; a curve's values are scored all together.
+        """
+        from krigbench.models.fitting.updating import scores_of
+
+        return scores_of(self, X, y)
+
+    def update(
+        self,
+        X: Points,
+        y: Points,
+        *,
+        fidelity: Points = None,
+        gradients: Points = None,
+        noise: Points = None,
+    ) -> "Model":
+        """A new model of its runs and these, by the same predictor and variance.
+
+        New runs are of the highest fidelity unless `fidelity` says otherwise. `noise` gives their
+        variances, if the model's own runs had one each.
+        """
+        from krigbench.models.fitting.updating import updated
+
+        return updated(self, X, y, fidelity, gradients, noise)
+
+    def export(self, language: str = "python", path: str | os.PathLike[str] | None = None) -> str:
+        """The prediction as source code that needs nothing else: "python", "c" or "javascript".
+
+        It is checked against `predict`, and returned. Given a file or folder, it is written there.
+        """
+        from krigbench.models.export import export
+
+        written = export(self, language)
+        if path is not None:
+            with atomic_write(Path(path, written.file) if Path(path).is_dir() else path) as file:
+                file.write(written.source.encode("ascii"))
+        return written.source
+
+    def report(self, path: str | os.PathLike[str] = "report.html") -> Path:
+        """Write the page with the verdict, the profiler and the plots, as one offline file."""
+        from krigbench.report.single import write_report
+
+        return write_report(self, Path(path))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         whole = is_storable(self.surrogate) and not isinstance(self.surrogate, Constant)
@@ -126,6 +171,23 @@ class Model:
     @property
     def responses(self) -> tuple[str, ...]:
         return self.runs.targets or (self.runs.target,)
+
+    @property
+    def parts(self) -> "list[Model]":
+        """A model for each response or, for a curve, each component. With one response, itself."""
+        return [self]
+
+    @property
+    def basis(self) -> Basis | None:
+        """What turns a curve's components into its columns."""
+        return None
+
+    def _with_parts(self, parts: "Sequence[Model]") -> "Model":
+        return parts[0]
+
+    def _learnt(self) -> "dict[str, Model]":
+        """What further runs are to improve, by name."""
+        return {part.runs.target: part for part in self.parts}
 
     def __getitem__(self, response: str | int) -> "Model":
         """The model of one response, by its name or position."""
@@ -217,27 +279,39 @@ class Model:
 
     @property
     def _variance_choice(self) -> Mapping[str, Any] | None:
-        return variance_choice(getattr(self.surrogate, "surrogates", [self.surrogate])[0])
+        return variance_choice(self.parts[0].surrogate)
 
     @cached_property
     def _held_out(self) -> dict[int, HeldOut]:
         return {}
 
     @cached_property
-    def _sensitivities(self) -> Sensitivities:
-        coding, draws = self.runs.coding, DRAWS * (len(self.runs.y) <= _MOST_DRAWN_RUNS)
+    def _expected_error(self) -> ExpectedError:
         with threads_for(len(self.runs.y)):
-            surrogate = most_honest(self._as_fit()) if draws else self.surrogate
-            return sobol_indices(surrogate, coding.from_cube, len(coding.varying), draws=draws)
+            return expected_error(self._as_fit())
 
     @cached_property
-    def _paths(self) -> Paths | None:
-        if len(self.runs.y) > _MOST_DRAWN_RUNS:
-            return None
-        coding = self.runs.coding
-        return plausible_paths(most_honest(self._as_fit()), coding.from_cube, len(coding.varying))
+    def _sensitivities(self) -> "Sensitivities":
+        from krigbench.analysis.sensitivity import sensitivities
 
-    def _as_fit(self, predictor: Predictor | None = None) -> Fit:
+        return sensitivities(self)
+
+    @property
+    def _terms(self) -> "tuple[list[Model], Basis | None]":
+        """The models that it is computed from, and what joins them if they are a curve's."""
+        return self.parts, self.basis
+
+    def __getstate__(self) -> dict[str, object]:
+        return vars(self) | {"plugin": None}  # a lambda could not be pickled
+
+    @cached_property
+    def _paths(self) -> "Paths | None":
+        from krigbench.analysis.sensitivity import paths_over_the_box
+
+        return paths_over_the_box(self)
+
+    def _as_fit(self) -> Fit:
+        predictor = self.plugin
         if predictor is None and self.predictor:
             with suppress(InputError):  # a stored model may outlive its predictor's plugin
                 predictor = registry.create("predictor", self.predictor)

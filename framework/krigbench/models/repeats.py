@@ -14,46 +14,42 @@ from scipy.special import chdtrc, digamma, polygamma
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.runs import Runs
 from krigbench.gp.posterior import Posterior, Widened
-from krigbench.gp.process import Process, cheaply_updated
+from krigbench.gp.process import Process
 from krigbench.gp.revised import Revised
-from krigbench.gp.state import storable
-from krigbench.gp.surrogate import Facts, Surrogate
+from krigbench.gp.surrogate import Facts, Surrogate, Warm
 from krigbench.plugin.kriging import Kriging
 
 
 @dataclass(frozen=True, eq=False)
 class Repeats:
     runs: Runs
-    point: Indices  # each run's, among the distinct points
-
-    @classmethod
-    def of(cls, runs: Runs) -> "Repeats":
-        first = np.arange(len(runs.y))
-        for group in runs.coincident():
-            first[group] = group.min(initial=len(first))
-        return cls(runs, np.unique(first, return_inverse=True)[1])
 
     @cached_property
     def counts(self) -> Indices:
-        return np.bincount(self.point)
+        return np.bincount(self.runs.points)
 
     @cached_property
     def means(self) -> Runs:
-        first = np.unique(self.point, return_index=True)[1]
-        y = np.bincount(self.point, self.runs.y) / self.counts
-        return replace(self.runs.take(first), y=y, origins=None)
+        first = np.unique(self.runs.points, return_index=True)[1]
+        y = np.bincount(self.runs.points, self.runs.y) / self.counts
+        means = replace(self.runs.take(first), y=y, origins=None)
+        if (given := self.runs.gradients) is None:
+            return means
+        sums, known = np.zeros((2, len(y), given.shape[1]))
+        np.add.at(sums, self.runs.points, np.nan_to_num(given))
+        np.add.at(known, self.runs.points, np.isfinite(given))
+        return replace(means, gradients=sums / np.where(known, known, np.nan))
 
     @cached_property
     def squares(self) -> Array:
         """Each point's sum of squares about its mean, with counts − 1 degrees of freedom."""
-        deviations = self.runs.y - self.means.y[self.point]
-        return np.bincount(self.point, deviations**2).astype(float)
+        deviations = self.runs.y - self.means.y[self.runs.points]
+        return np.bincount(self.runs.points, deviations**2).astype(float)
 
     def with_noise(self, scatter: "Scatter") -> Runs:
         return replace(self.means, noise=scatter.variance(self.means.unit) / self.counts)
 
 
-@storable("scatter")
 @dataclass(frozen=True, eq=False)
 class Scatter:
     """The variance of one run: `size`, times the exponential of a process if it varies."""
@@ -72,7 +68,6 @@ class Scatter:
             raise ValueError("its noise is impossible")
 
 
-@storable("repeated")
 @dataclass(frozen=True, eq=False)
 class Repeated(Revised):
     """`plain` is fitted to the means."""
@@ -87,23 +82,20 @@ class Repeated(Revised):
     def error_covariance(self, A: Array, B: Array) -> Array:
         return self.plain.error_covariance(A, B)
 
-    def sample(self, U: Array, size: int, rng: np.random.Generator) -> Array:
-        return self.plain.sample(U, size, rng)
-
     def leave_one_out(self) -> tuple[Array, Array] | None:
         """A run is left out with its repeats, which would otherwise predict it."""
         if (of_means := self.plain.leave_one_out()) is None:
             return None
         repeats, (errors, scores) = self._repeats, of_means
-        noise, point = self.scatter.variance(repeats.means.unit), repeats.point
+        noise, point = self.scatter.variance(repeats.means.unit), repeats.runs.points
         usable = np.isfinite(errors) & (scores != 0)
         sd = np.divide(errors, scores, out=np.zeros(len(errors)), where=usable)
         variance = np.maximum(sd**2 - noise / repeats.counts, 0) + noise
         errors = self.runs.y - (repeats.means.y - errors)[point]
         return errors, errors / np.sqrt(variance)[point]
 
-    def updated(self, runs: Runs, estimate: Callable[[Process], Process]) -> Surrogate | None:
-        plain = cheaply_updated(self.plain, Repeats.of(runs).with_noise(self.scatter), estimate)
+    def refit(self, runs: Runs, warm: Warm) -> Surrogate | None:
+        plain = self.plain.refit(Repeats(runs).with_noise(self.scatter), warm)
         return plain and replace(self, plain=plain, runs=runs)
 
     def facts(self) -> Facts:
@@ -123,23 +115,18 @@ class Repeated(Revised):
             notes=(f"{count}, whose means are fitted. {noise}", *facts.notes),
         )
 
-    def run_by_run(self) -> Surrogate:
-        """The same process given every run, for what needs them all."""
-        if not isinstance(self.plain, Process):
-            return self.plain
-        every = replace(self.runs, noise=self.scatter.variance(self.runs.unit))
-        process = replace(self.plain, runs=every)
-        sigma2 = (
-            process.values["sigma2"] * (self.plain.response.scale / process.response.scale) ** 2
+    def run_by_run(self, plain: Process) -> Process:
+        """That process of the means, given every run, for what needs them all."""
+        process = replace(
+            plain, runs=replace(self.runs, noise=self.scatter.variance(self.runs.unit))
         )
+        sigma2 = plain.values["sigma2"] * (plain.response.scale / process.response.scale) ** 2
         return replace(process, values={**process.values, "sigma2": sigma2})
 
     @cached_property
     def _repeats(self) -> Repeats:
-        return Repeats.of(self.runs)
+        return Repeats(self.runs)
 
-
-Predictor = Callable[[Runs], Surrogate]
 
 # With fewer spare runs than this, or than half the points, the likelihood of all runs says more
 # about the noise than the repeats do, and costs little more.
@@ -150,19 +137,24 @@ _MOST_POINTS, _MOST_KRIGED = 400, 1000  # that the noise's own process is fitted
 _ROUNDED = 1e-2  # of a typical variance: equal readings do not show that there is none
 
 
-def call_predictor(predictor: Predictor, runs: Runs) -> Surrogate:
-    """One that says it `averages_repeats` is given the means, with their noise known."""
-    extras = (runs.noise, runs.gradients, runs.fidelity)
-    if not getattr(predictor, "averages_repeats", False) or any(e is not None for e in extras):
-        return predictor(runs)
-    repeats = Repeats.of(runs)
+def fit_to_means(fit: Callable[[Runs], Surrogate], runs: Runs) -> Surrogate:
+    """Each fidelity whose repeats measure its noise is given as its means, with known noise."""
+    levels = [(level, _measured(level)) for level in runs.by_fidelity]
+    if not any(scatter for _, scatter in levels):
+        return fit(runs)
+    *cheaper, top = (Repeats(each).with_noise(found) if found else each for each, found in levels)
+    plain, scatter = fit(replace(top, cheaper=tuple(cheaper))), levels[-1][1]
+    return Repeated(plain, runs, scatter) if scatter else plain
+
+
+def _measured(runs: Runs) -> Scatter | None:
+    if runs.noise is not None or not runs.has_repeats:
+        return None
+    repeats = Repeats(replace(runs, gradients=None))
     points = len(repeats.counts)
-    spare = len(runs.y) - points
-    measurable = spare >= max(LEAST_SPARE, points / 2) and repeats.squares.any()
-    if points < LEAST_POINTS or not measurable or np.ptp(repeats.means.y) == 0:
-        return predictor(runs)
-    scatter = fit_scatter(repeats)
-    return Repeated(predictor(repeats.with_noise(scatter)), runs, scatter)
+    measurable = len(runs.y) - points >= max(LEAST_SPARE, points / 2) and repeats.squares.any()
+    varies = points >= LEAST_POINTS and np.ptp(repeats.means.y)
+    return fit_scatter(repeats) if measurable and varies else None
 
 
 def fit_scatter(repeats: Repeats) -> Scatter:
@@ -177,8 +169,8 @@ def fit_scatter(repeats: Repeats) -> Scatter:
     if len(repeated) < LEAST_POINTS or np.ptp(logs.y) == 0:
         return pooled
     smooth = Kriging(kernel="matern52", objective="reml", prior=True)
-    fewer = logs.thin(_MOST_POINTS) if len(repeated) > _MOST_POINTS else logs
-    kriged = logs.thin(_MOST_KRIGED) if len(repeated) > _MOST_KRIGED else logs
+    fewer = logs.thin(_MOST_POINTS)
+    kriged = logs.thin(_MOST_KRIGED)
     process = replace(smooth.estimate(smooth.draft(fewer)), runs=kriged)
     flat = replace(process, values={**process.values, "sigma2": np.array([1e-10])})
     # σ² and a common range are about all that the prior leaves free.

@@ -3,37 +3,25 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from krigbench.data.arrays import Array, Points
 from krigbench.data.errors import listing
+from krigbench.data.limits import check_count, check_joint
 from krigbench.data.runs import Runs
 from krigbench.data.sampling import stream
 from krigbench.gp.posterior import Forecast, Joined, Posterior
-from krigbench.gp.state import storable
-from krigbench.gp.surrogate import Facts, Surrogate
+from krigbench.gp.revised import innermost
+from krigbench.gp.surrogate import Facts, normal_scores
 from krigbench.gp.transform import spread
-from krigbench.models.basis import Basis, Column
+from krigbench.models.curves import Basis, Column, Parts
+from krigbench.models.expected import ExpectedError
 from krigbench.models.model import Model, check_level
 
 _MOST_VALUES = 2**18  # points × responses in one block
-
-
-@storable("several")
-@dataclass(frozen=True, eq=False)
-class Parts:
-    """What is stored: a surrogate for each response or, with a basis, for each component."""
-
-    runs: tuple[Runs, ...]
-    surrogates: tuple[Surrogate, ...]
-    basis: Basis | None = None
-
-    def verify(self) -> None:
-        count = len(self.runs) if self.basis is None else len(self.basis.loadings)
-        if not 0 < len(self.runs) == len(self.surrogates) == count:
-            raise ValueError("its responses do not fit together")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,7 +31,7 @@ class SeveralModel(Model):
     surrogate: Parts  # type: ignore[assignment]
 
     def predict(self, points: Points) -> Array:
-        X, basis = self._points(points), self.surrogate.basis
+        X, basis = self._points(points), self.basis
         means = self._each(lambda part: part.predict(X))
         return basis.expand(means) if basis else means
 
@@ -61,9 +49,9 @@ class SeveralModel(Model):
 
     def posterior(self, points: Points, noise: bool = False) -> Posterior:
         """Of the m·k values in the order of `predict(points).ravel()`."""
-        X, basis = self._points(points), self.surrogate.basis
+        X, basis = self._points(points), self.basis
         beliefs = [part.posterior(X, noise) for part in self.parts]
-        places = np.arange(len(X) * len(self.responses)).reshape(len(X), -1)
+        places = np.arange(len(X) * len(self.responses)).reshape(-1, len(self.responses))
         if basis is None:
             return Joined(beliefs, list(places.T))
         scores, variances = np.transpose(
@@ -75,7 +63,7 @@ class SeveralModel(Model):
 
     def gradient(self, points: Points) -> Array:
         """Shape (m, k, d)."""
-        X, basis = self._points(points), self.surrogate.basis
+        X, basis = self._points(points), self.basis
         gradients = self._each(lambda part: part.gradient(X))
         if basis:
             gradients = gradients @ basis.loadings * basis.slope(self.predict(X))[:, None]
@@ -83,14 +71,28 @@ class SeveralModel(Model):
 
     def sample(self, points: Points, size: int = 1, seed: int = 0) -> Array:
         """Shape (size, m, k). Responses that have parts of their own are drawn independently."""
-        X, basis, rng = self._points(points), self.surrogate.basis, stream(seed, "responses")
-        draws = self._each(lambda part: part.sample(X, size, int(rng.integers(2**62))))
-        return basis.draws(draws, rng) if basis else draws
+        X, basis, rng = self._points(points), self.basis, stream(seed, "responses")
+        check_count("size", size)
+        check_joint(len(X), size * len(self.responses))
+        if basis is None or not len(X):
+            draws = self._each(lambda part: part.sample(X, size, int(rng.integers(2**62))))
+            return basis.expand(draws) if basis else draws
+
+        def normal(part: Model) -> Array:  # as `posterior` takes each component to be
+            U, belief = part.runs.to_unit(X), part.posterior(X)
+            scores = normal_scores(part.surrogate.correlation(U, U), belief.variance, size, rng)
+            return belief.mean + np.sqrt(belief.variance) * scores
+
+        return basis.draws(self._each(normal), rng)
 
     @cached_property
     def parts(self) -> list[Model]:
         pairs = zip(self.surrogate.runs, self.surrogate.surrogates, strict=True)
-        return [Model(runs, surrogate, self.predictor) for runs, surrogate in pairs]
+        return [Model(*pair, self.predictor, plugin=self.plugin) for pair in pairs]
+
+    @property
+    def basis(self) -> Basis | None:
+        return self.surrogate.basis
 
     @property
     def theta(self) -> Array:
@@ -123,7 +125,7 @@ class SeveralModel(Model):
 
     @cached_property
     def facts(self) -> Facts:
-        if self.surrogate.basis:
+        if self.basis:
             return Facts()
         notes = [f"{part.runs.target}: {note}" for part in self.parts for note in part.runs.notes]
         return Facts(notes=tuple(notes))
@@ -132,20 +134,54 @@ class SeveralModel(Model):
         return f"{super().__repr__()[:-1]} and {len(self.responses)} responses>"
 
     def _response(self, at: int) -> Model:
-        basis = self.surrogate.basis
+        basis = self.basis
         if basis is None:
             return self.parts[at]
-        known = np.flatnonzero(np.isfinite(self.runs.y[:, at]))
-        column = replace(
-            self.runs, y=self.runs.y[:, at], target=self.responses[at], targets=(), curve=False
-        )
+
+        def column(runs: Runs) -> Runs:
+            own = replace(runs, y=runs.y[:, at], target=self.responses[at], targets=(), curve=False)
+            cheaper = tuple(map(column, runs.cheaper))
+            return replace(own.take(np.flatnonzero(np.isfinite(own.y))), cheaper=cheaper)
+
+        known = np.isfinite(self.runs.y[:, at])
         loo = self._loo[0][known, at], self._loo[1][known, at]
-        surrogate = Column(self.surrogate.surrogates, basis.columns(slice(at, at + 1)), loo)
-        return Model(column.take(known), surrogate, self.predictor)
+        return self._column(column(self.runs), basis.columns(slice(at, at + 1)), loo)
+
+    def _column(self, runs: Runs, basis: Basis, loo: tuple[Array, Array] | None) -> Model:
+        surrogate = Column(self.surrogate.surrogates, basis, loo, self.surrogate.runs)
+        model = ColumnModel(runs, surrogate, self.predictor, plugin=self.plugin)
+        vars(model)["_components"] = self.parts  # with all that they have worked out
+        return model
+
+    def _with_parts(self, parts: Sequence[Model]) -> Model:
+        if all(new is old for new, old in zip(parts, self.parts, strict=True)):
+            return self
+        surrogates = tuple(part.surrogate for part in parts)
+        return replace(self, surrogate=replace(self.surrogate, surrogates=surrogates))
+
+    def _learnt(self) -> dict[str, Model]:
+        """For a curve, one column that stands for all: it has their mean variance."""
+        if (basis := self.basis) is None:
+            return super()._learnt()
+        loadings = np.sqrt((basis.loadings**2).mean(axis=1, keepdims=True))
+        whole, first = (
+            Basis(np.zeros(1), loadings, basis.leftover.mean(keepdims=True)),
+            self.parts[0],
+        )
+        y = whole.expand(self._each(lambda part: part.predict(first.X)))[:, 0]
+        return {
+            "the curve": self._column(replace(first.runs, y=y, target="the curve"), whole, None)
+        }
+
+    @cached_property
+    def _expected_error(self) -> ExpectedError:
+        if self.basis:
+            return _curve_error(self.parts, self.basis)
+        return ExpectedError(*self._each(Model.expected_error))
 
     @cached_property
     def _loo(self) -> tuple[Array, Array]:
-        basis, Y = self.surrogate.basis, self.runs.y
+        basis, Y = self.basis, self.runs.y
         if basis is None:
             found = [
                 _left_out(part, self.runs.X, y) for part, y in zip(self.parts, Y.T, strict=True)
@@ -159,6 +195,46 @@ class SeveralModel(Model):
 
     def _each(self, compute: Callable[[Model], Array | float]) -> Array:
         return np.stack([np.asarray(compute(part)) for part in self.parts], axis=-1)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ColumnModel(Model):
+    """One column of a curve. Its error and its sensitivities are those that the whole gives it."""
+
+    @cached_property
+    def _components(self) -> list[Model]:
+        pairs = zip(self._column.runs, self._column.parts, strict=False)  # an old file has no runs
+        return [Model(*pair, self.predictor, plugin=self.plugin) for pair in pairs]
+
+    @property
+    def _column(self) -> Column:
+        return cast(Column, innermost(self.surrogate))
+
+    @property
+    def _terms(self) -> tuple[list[Model], Basis | None]:
+        return (self._components, self._column.basis) if self._components else super()._terms
+
+    @cached_property
+    def _expected_error(self) -> ExpectedError:
+        parts, basis = self._terms
+        if basis is None:
+            return super()._expected_error
+        return ExpectedError(*(float(np.ravel(each)[0]) for each in _curve_error(parts, basis)))
+
+
+def _curve_error(parts: Sequence[Model], basis: Basis) -> ExpectedError:
+    """From the components' own errors, which are correlated as those of leaving out a run are."""
+    X = parts[0].runs.X
+    errors = np.nan_to_num([part.loo_errors for part in parts], posinf=0, neginf=0)
+    errors /= np.linalg.norm(errors, axis=1, keepdims=True) + 1e-300
+    correlation = errors @ errors.T
+    np.fill_diagonal(correlation, 1)
+    curves = basis.expand(np.transpose([part.predict(X) for part in parts]))
+    slope = np.sqrt((basis.slope(curves) ** 2).mean(axis=0))
+    sizes = np.transpose([part.expected_error() for part in parts])[:, :, None] * basis.loadings
+    return ExpectedError(
+        *slope * np.sqrt((sizes * (correlation @ sizes)).sum(axis=1) + basis.leftover)
+    )
 
 
 def _left_out(part: Model, X: Array, y: Array | None = None) -> tuple[Array, Array]:
@@ -176,7 +252,8 @@ def _left_out(part: Model, X: Array, y: Array | None = None) -> tuple[Array, Arr
         )
     distances, rows = KDTree(own).query(U)
     unseen, kept = part.forecast(X), distances < 1e-5
-    return np.where(kept, (part.y - errors)[rows], unseen.mean), np.where(kept, sd[rows], unseen.sd)
+    mean = np.nan if y is not None and part.runs.outliers else unseen.mean  # a wrong run is no test
+    return np.where(kept, (part.y - errors)[rows], mean), np.where(kept, sd[rows], unseen.sd)
 
 
 def joined(models: Sequence[Model]) -> SeveralModel:
@@ -193,4 +270,5 @@ def joined(models: Sequence[Model]) -> SeveralModel:
     bounds = np.column_stack([spanned.min(axis=0), spanned.max(axis=0)])
     runs = Runs(X, Y, first.names, bounds, None, first.named, listing(names, 3), first.levels)
     parts = Parts(tuple(m.runs for m in models), tuple(m.surrogate for m in models))
-    return SeveralModel(replace(runs, kinds=first.kinds, targets=names), parts, models[0].predictor)
+    runs = replace(runs, kinds=first.kinds, inferred=first.inferred, failed=first.failed)
+    return SeveralModel(replace(runs, targets=names), parts, models[0].predictor)

@@ -10,31 +10,21 @@ from krigbench.gp.revised import Revised, unrevised
 from krigbench.gp.surrogate import Surrogate
 from krigbench.gp.threads import threads_for
 from krigbench.models.model import Model
-from krigbench.models.repeats import Predictor
-from krigbench.models.several import SeveralModel
 from krigbench.plugin import registry
 
 
-def with_variance(
-    model: Model,
-    variance: registry.Choice,
-    seed: int = 0,
-    n_jobs: int = 1,
-    predictor: Predictor | None = None,
-) -> Model:
-    """In place of any that it has. `predictor` is needed only if the model cannot name its own."""
-    if isinstance(model, SeveralModel):
-        parts = (with_variance(part, variance, seed, n_jobs, predictor) for part in model.parts)
-        surrogates = tuple(part.surrogate for part in parts)
-        same = all(a is b for a, b in zip(surrogates, model.surrogate.surrogates, strict=True))
-        whole = replace(model.surrogate, surrogates=surrogates)
-        return model if same else replace(model, surrogate=whole)
+def with_variance(model: Model, variance: registry.Choice, seed: int = 0, n_jobs: int = 1) -> Model:
+    """In place of any that it has."""
+    return model._with_parts([_revised(part, variance, seed, n_jobs) for part in model.parts])
+
+
+def _revised(model: Model, variance: registry.Choice, seed: int, n_jobs: int) -> Model:
     plugin, plain = registry.create("variance", variance), unrevised(model.surrogate)
     revised: Surrogate = plain
     described = registry.describe("variance", plugin)
     if described != {"name": "classic"} and np.ptp(model.runs.y) > 0:
         with threads_for(len(model.runs.y)):
-            revised = plugin(replace(model._as_fit(predictor), seed=seed, n_jobs=n_jobs))
+            revised = plugin(replace(model._as_fit(), seed=seed, n_jobs=n_jobs))
     if revised is not plain:
         if not (isinstance(revised, Revised) and revised.plain is plain):
             raise InputError(

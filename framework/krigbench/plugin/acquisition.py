@@ -21,7 +21,6 @@ from krigbench.data.objectives import Aims
 from krigbench.data.runs import Runs
 from krigbench.data.space import Space
 from krigbench.gp.posterior import Posterior, Widened
-from krigbench.gp.process import Process
 from krigbench.gp.surrogate import Surrogate
 
 _TINY = 1e-300
@@ -128,17 +127,10 @@ class Situation:
         runs, surrogate = self.models[name].runs, self.models[name].surrogate
         A, B = runs.to_unit(A), runs.to_unit(B)
         try:
-            if isinstance(surrogate, Process):  # exact also after a transform
-                covariance = surrogate.latent_covariance(A, B)
-                variances = [surrogate.latent_moments(U)[1] for U in (A, B)]
-            else:
-                covariance = surrogate.error_covariance(A, B)
-                variances = [surrogate.posterior(U, False).variance for U in (A, B)]
+            return surrogate.correlation(A, B)
         except Infeasible:  # with no joint distribution, a run informs as far as its neighbours
             spacing = len(runs.y) ** (-1 / max(A.shape[1], 1))
             return np.asarray(np.exp(-cdist(A, B, "sqeuclidean") / spacing**2))
-        sd_a, sd_b = (np.sqrt(np.maximum(variance, _TINY)) for variance in variances)
-        return np.asarray((covariance / sd_a[:, None] / sd_b).clip(-1, 1))
 
 
 Acquisition = Callable[[Situation, np.random.Generator], Merit | Array]

@@ -26,7 +26,7 @@ from krigbench.data.sampling import stream
 from krigbench.gp.posterior import LEVEL
 from krigbench.gp.search import Search
 from krigbench.plugin import designs, registry
-from krigbench.plugin.predictor import taken
+from krigbench.plugin.capabilities import taken
 from krigbench.plugin.studies import Context, Findings
 
 Spec = Mapping[str, object]

@@ -15,9 +15,8 @@ from krigbench.gp.covariances.covariance import THETA, Additive, Covariance, Pro
 from krigbench.gp.covariances.labels import Exchangeable, Latent
 from krigbench.gp.covariances.warp import Warped
 from krigbench.gp.noise import EstimatedNoise, KnownNoise, NoiseModel
-from krigbench.gp.process import Process, Staged
+from krigbench.gp.process import Process
 from krigbench.gp.search import estimate
-from krigbench.gp.solvers.dense import Dense
 from krigbench.gp.solvers.gradients import GradientNoise, WithGradients
 from krigbench.gp.solvers.solver import Objective, Solver
 from krigbench.plugin import registry
@@ -59,9 +58,7 @@ class Estimation:
         return isinstance(self.noise, str) and self.transform == "none"
 
     def estimate(self, process: Process, warm: bool = False) -> Process:
-        if isinstance(process.solver, Staged):
-            return process.solver.fit(process, self._searched, warm)
-        return self._searched(process, warm)
+        return process.solver.fit(process, self._searched, warm)
 
     def _searched(self, process: Process, warm: bool) -> Process:
         optimizer = registry.create("optimizer", self.optimizer)
@@ -94,7 +91,7 @@ class Estimation:
         process = form(
             runs=runs, values={}, theta_bounds=np.empty(0), estimated=(), **(settled | fields)
         )
-        if isinstance(process.solver, Dense):
+        if process.solver.dense:
             check_dense(len(runs.y), "An exact fit", "Use predictor=auto or ok without solver")
         values = {each.name: each.first_guess(runs.unit.shape[1]) for each in process.parameters}
         if len(values) < len(process.parameters):

@@ -10,7 +10,7 @@ from krigbench.data.errors import Infeasible
 from krigbench.gp.formula import NoFormula, Routine
 from krigbench.models.export import checked_formula, render
 from krigbench.models.export.checking import TOLERANCE, computed, spreads, trial_points
-from krigbench.models.export.description import bounds, parts_of
+from krigbench.models.export.description import bounds
 from krigbench.models.export.languages import LANGUAGES, script_text
 from krigbench.models.export.program import Program
 from krigbench.models.model import Model
@@ -75,7 +75,7 @@ def _fixed(reason: str) -> list[Block]:
 
 def _intervals(model: Model) -> Routine | None:
     """None unless the formula gives the model's own intervals."""
-    exact = {id(part) for part in parts_of(model)[0] if not np.ptp(part.y)}
+    exact = {id(part) for part in model.parts if not np.ptp(part.y)}
     try:
         routine = bounds(model, lambda part: id(part) not in exact)
     except NoFormula:

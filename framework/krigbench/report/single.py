@@ -1,6 +1,7 @@
 """The report of one fitted model."""
 
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from krigbench.bench.comparison.metrics import own_metrics
-from krigbench.bench.trials.trial import Row
+from krigbench.bench.trials.trial import Row, assessment
 from krigbench.data.arrays import Array
 from krigbench.gp.surrogate import Forecast
 from krigbench.models.model import Model
+from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text, format_cell
 from krigbench.report.curves import curve_lines, curve_plots
 from krigbench.report.figures import COLOURS, GUIDE, finish, fixed_panels, short
 from krigbench.report.influence import effect_blocks, sensitivity_blocks
+from krigbench.report.page import write_page
 from krigbench.report.profiler import profiler_blocks
 from krigbench.report.verdict import curve_verdict, verdict_lines
 from krigbench.report.wording import counted, model_lines, number, trend_equation
@@ -191,3 +194,18 @@ def several_blocks(model: Model, rows: Sequence[Row]) -> list[Block]:
         Heading("Profiler"),
         *profiler_blocks(model),
     ]
+
+
+def write_report(model: Model, path: Path) -> Path:
+    """Of a model with no test set. `path` is the page, or a folder for report.html."""
+    name = (model.predictor or {}).get("name", "custom")
+    separate = bool(model.runs.targets) and not model.basis
+    rows = [
+        {"predictor": name, "cvpe": float(np.sqrt(np.mean(np.square(each.cvpe))))}
+        | assessment(with_variance(each, "classic"), None, True, at_any_cost=True)
+        for each in (model.parts if separate else [model])
+    ]
+    blocks = several_blocks(model, rows) if separate else run_blocks(model, rows[0])
+    page = path if path.suffix.lower() in (".html", ".htm") else path / "report.html"
+    write_page(page, f"{name} model of {model.runs.target}", blocks)
+    return page

@@ -67,8 +67,8 @@ def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[L
 def curve_verdict(model: Model, row: Row) -> list[Line]:
     """For many responses as one: the spread is that between runs, at a typical response."""
     tested = bool(format_cell(row.get("rmspe")))
-    error = row["rmspe"] if tested else np.sqrt(np.mean(np.square(model.cvpe)))
-    if not np.isfinite(error):
+    error = row["rmspe"] if tested else row.get("expected_error")
+    if not format_cell(error):
         return [("Verdict", _UNCHECKED), ("Next", " ".join(["Set folds=5.", *_use_auto(row)]))]
     share = error / (np.sqrt(np.nanvar(model.runs.y, axis=0).mean()) or 1.0)
     verdict = (
@@ -76,8 +76,8 @@ def curve_verdict(model: Model, row: Row) -> list[Line]:
         f"curve at new points, which is {percent(share)} of the spread between runs."
     )
     source = f"runs that the fit had not seen ({row.get('scored_on')})"
-    source = source if tested else "leaving out one run at a time, which flatters the model"
-    steps = [*_use_auto(row), *["Set folds=5 for an honest figure."] * (not tested)]
+    source = source if tested else f"the {len(model.y):,} runs, held out in turn"
+    steps = [*_use_auto(row), *["Set folds=5 to check the components too."] * (not tested)]
     sureness = ("How sure", f"That figure comes from {source}.")
     return [("Verdict", verdict), sureness, ("Next", " ".join(steps or [_PREDICT]))]
 

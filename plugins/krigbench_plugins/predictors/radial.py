@@ -7,8 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigbench import Infeasible, register
-from krigbench.plugin import Array, Estimator, Regressor, check_dense, stream
+from krigbench import Infeasible, Runs, Surrogate, register
+from krigbench.plugin import (
+    Array,
+    Estimator,
+    Posterior,
+    Regressor,
+    Student,
+    check_dense,
+    cross_validate,
+    root_mean_square,
+    stream,
+)
 
 _FOLDS = 10
 _MOST_TUNING_RUNS = 300
@@ -67,7 +77,9 @@ class _Tuned:
     def fit(self, U: Array, y: Array) -> None:
         check_dense(len(y), "The predictor rbf")
         rows = stream(self.seed, "rbf").permutation(len(y))[:_MOST_TUNING_RUNS]
-        errors = [_cross_validated(setting, U[rows], y[rows]) for setting in _SETTINGS]
+        names = tuple(map(str, range(U.shape[1])))
+        runs = Runs(U[rows], y[rows], names, np.tile([0.0, 1.0], (len(names), 1)))
+        errors = [_cross_validated(setting, runs) for setting in _SETTINGS]
         for at in np.argsort(errors, kind="stable"):
             try:
                 self.interpolant = _SETTINGS[at].fit(U, y)
@@ -80,15 +92,19 @@ class _Tuned:
         return self.interpolant(U)
 
 
-def _cross_validated(setting: _Setting, U: Array, y: Array) -> float:
-    """The sum of squared errors. Repeats stay in one fold, lest they predict each other."""
-    _, first, group = np.unique(U, axis=0, return_index=True, return_inverse=True)
-    if len(first) < len(y) and not setting.smoothing:
+@dataclass(frozen=True)
+class _Interpolant(Surrogate):
+    function: Callable[[Array], Array]
+
+    def posterior(self, U: Array, noise: bool) -> Posterior:
+        return Student(self.function(U), np.full(len(U), np.nan), np.inf)
+
+
+def _cross_validated(setting: _Setting, runs: Runs) -> float:
+    if runs.has_repeats and not setting.smoothing:
         return np.inf
-    fold, total = first[group.ravel()] % _FOLDS, 0.0
-    for held in fold == np.unique(fold)[:, None]:
-        try:
-            total += np.sum((setting.fit(U[~held], y[~held])(U[held]) - y[held]) ** 2)
-        except ValueError:
-            return np.inf
-    return total
+    try:
+        held = cross_validate(lambda kept: _Interpolant(setting.fit(kept.X, kept.y)), runs, _FOLDS)
+    except Infeasible:
+        return np.inf
+    return root_mean_square(held.errors) if len(held.rows) == len(runs.y) else np.inf

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from krigbench import Forecast, Infeasible, Runs, Surrogate, register
+from krigbench import Infeasible, Runs, Surrogate, register
 from krigbench.plugin import Array, Posterior, create, spread
 from krigbench_plugins.predictors.peers import Moments, Peer
 
@@ -15,9 +15,6 @@ class AtTheTop(Surrogate):
 
     model: Surrogate
 
-    def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
-        return self.posterior(U, noise).forecast(level)
-
     def posterior(self, U: Array, noise: bool) -> Posterior:
         return self.model.posterior(np.column_stack([U, np.ones(len(U))]), noise)
 
@@ -25,7 +22,7 @@ class AtTheTop(Surrogate):
 @register("predictor", "workaround", takes=("fidelity", "gradients"))
 def workaround(runs: Runs) -> Surrogate:
     """A baseline: auto with the fidelity as one more input, which leaves gradients out."""
-    auto, levels = create("predictor", "auto"), runs.by_fidelity
+    auto, levels = create("predictor", "auto").fit, runs.by_fidelity
     if len(levels) == 1:
         return auto(replace(runs, gradients=None))
     ranks = np.repeat(np.linspace(0, 1, len(levels)), [len(each.y) for each in levels])

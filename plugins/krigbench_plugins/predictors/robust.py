@@ -44,7 +44,7 @@ def _least_theta(runs: Runs) -> float:
 
     Below it, an input that acts linearly on a grid lets σ² and the intervals run away.
     """
-    U = runs.thin(min(len(runs.y), _MOST_PROBED_RUNS)).unit
+    U = runs.thin(_MOST_PROBED_RUNS).unit
     U = np.unique(U, axis=0)
     covariance, low, high = Product(create("kernel", "matern52")), np.log(1e-10), 0.0
     for _ in range(_HALVINGS):

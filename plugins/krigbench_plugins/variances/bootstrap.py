@@ -11,15 +11,12 @@ import krigbench as kb
 from krigbench.plugin import (
     Array,
     Choice,
-    Dense,
-    Ensemble,
     Fit,
     Posterior,
     Process,
     Revised,
     Widened,
     check_count,
-    innermost,
     storable,
 )
 
@@ -38,8 +35,7 @@ class Bootstrap:
         check_count("variance.replicates", self.replicates, least=2)
 
     def __call__(self, fit: Fit) -> Revised:
-        members, _ = _members(fit.surrogate)
-        if not all(isinstance(m, Process) and isinstance(m.solver, Dense) for m in members):
+        if not all(isinstance(m, Process) and m.solver.dense for _, m in fit.surrogate.averaged):
             raise kb.Infeasible(
                 "The bootstrap draws new data from an exact Gaussian process, and "
                 f"{(fit.described or {}).get('name', 'this predictor')} has fitted none here. "
@@ -60,15 +56,15 @@ class Bootstrapped(Revised):
     n_jobs: int = field(default=1, metadata={"stored": False})
 
     def posterior(self, U: Array, noise: bool) -> Posterior:
-        if isinstance(self.plain, Process):
+        weights, members = zip(*self.plain.averaged, strict=True)
+        if members[0] is self.plain:
             return self._twins[0](U, noise)
         # Of an average, each member is bootstrapped, and what that adds to its variance is added.
-        members, weights = _members(self.plain)
         excess = [
             twin(U, False).variance - member.posterior(U, False).variance
             for twin, member in zip(self._twins, members, strict=True)
         ]
-        return Widened(self.plain.posterior(U, noise), np.sqrt((weights @ excess).clip(0)))
+        return Widened(self.plain.posterior(U, noise), np.sqrt(np.dot(weights, excess).clip(0)))
 
     @cached_property
     def _twins(self) -> list[Callable[[Array, bool], Posterior]]:
@@ -82,11 +78,6 @@ class Bootstrapped(Revised):
                 reestimate=options.reestimate,
                 n_jobs=self.n_jobs,
             ).on_unit_cube
-            for member in _members(self.plain)[0]
+            for _, member in self.plain.averaged
             if isinstance(member, Process)
         ]
-
-
-def _members(surrogate: kb.Surrogate) -> tuple[tuple[kb.Surrogate, ...], Array]:
-    core = innermost(surrogate)
-    return (core.members, core.weights) if isinstance(core, Ensemble) else ((core,), np.ones(1))

@@ -16,6 +16,7 @@ from krigbench.plugin import (
     check_count,
     root_mean_square,
     storable,
+    variance_factor,
 )
 
 # Errors have heavier tails than a normal law however many runs there are, as no model has the
@@ -43,7 +44,7 @@ class Calibrate:
         even = not len(scores)
         count = len(np.unique(fit.runs.X[held.rows], axis=0))
         freedom = max(1 / (1 / count + 1 / MOST_FREEDOM), _LEAST_FREEDOM)
-        scale = root_mean_square(held.errors if even else scores)
+        scale = root_mean_square(held.errors) if even else variance_factor(scores**2) ** 0.5
         if fit.coarse_inputs and not even:  # the held-out runs were easier than new points
             scale = max(scale, 1.0)
         return Calibrated(fit.surrogate, scale, freedom, even)

@@ -22,6 +22,7 @@ from krigbench.data.problem import Problem
 from krigbench.data.runs import Observations
 from krigbench.gp.compiled import machine_code
 from krigbench.gp.posterior import LEVEL, Joined, Posterior
+from krigbench.gp.solvers.gls import root_mean_square
 from krigbench.models.fitting.fit import fit_sample
 from krigbench.models.model import Model
 from krigbench.models.variances import with_variance
@@ -270,16 +271,17 @@ def assessment(
     model: Model, test: Observations | None, noisy: bool, at_any_cost: bool
 ) -> dict[str, float]:
     """Of a model with its predictor's own variance. Empty if folds are dear or impossible."""
-    fit = model._as_fit()
-    cheap = fit.starts_warm or bool(fit.found)
-    if model.runs.targets or np.ptp(model.runs.y) == 0 or not (cheap or at_any_cost):
+    fit = model.parts[0]._as_fit()
+    if np.ptp(fit.runs.y) == 0 or not (fit.starts_warm or fit.found or at_any_cost):
         return {}
     try:
         expected = model.expected_error()
     except InputError:
         return {}
     names = ("expected_error", "expected_error_lower", "expected_error_upper")
-    columns = dict(zip(names, expected, strict=True))
+    columns = {k: root_mean_square(np.ravel(x)) for k, x in zip(names, expected, strict=True)}
+    if model.runs.targets:
+        return columns
     if len(scores := (scores := fit.held_out().scores)[np.isfinite(scores)]):
         columns["held_out_coverage95"] = float(np.mean(np.abs(scores) <= ndtri(0.5 + LEVEL / 2)))
     if test:

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,10 +18,10 @@ from krigbench.gp.component import (
     StudentPrior,
     Values,
 )
-from krigbench.gp.covariances import crossing, pairwise
+from krigbench.gp.covariances import crossing, derivatives, pairwise
+from krigbench.gp.covariances.derivatives import Adjoint, Joint, Sites
 from krigbench.gp.covariances.kernel import Kernel
 from krigbench.gp.formula import Formula, NoFormula, Traced, traced
-from krigbench.gp.state import storable
 
 # W -> the derivatives of Σ W∘R by the parameters, and by the points if those were asked for
 Backward = Callable[[Array], tuple[Slopes, Array | None]]
@@ -40,10 +41,24 @@ THETA = Parameter(
 )
 
 
+class Compiled(NamedTuple):
+    """(product + additive part) of warped inputs."""
+
+    product: Kernel
+    additive: Kernel | None = None
+    warp: Any = None
+
+
 class Covariance(Component, ABC):
     """A correlation with 1 on its diagonal. Its parameters include `THETA`."""
 
     kernel: Kernel | None  # the one whose θ the model reports
+
+    def __init_subclass__(cls) -> None:
+        """A subclass with a formula of its own must not inherit the shortcuts of another."""
+        for name in ("joint", "slope_formula", "compiled"):
+            if {"matrix", "cross"} & vars(cls).keys() and name not in vars(cls):
+                setattr(cls, name, getattr(Covariance, name))
 
     @abstractmethod
     def matrix(self, values: Values, U: Array, by_point: bool = False) -> tuple[Array, Backward]:
@@ -69,12 +84,52 @@ class Covariance(Component, ABC):
         """Optional, for export: r at the one point t, which is a `Formula`."""
         raise NoFormula(f"the covariance {type(self).__name__}")
 
+    def joint(self, values: Values, a: Sites, b: Sites) -> Joint:
+        """Of values and derivatives, to fit gradients. By default from central differences.
+
+        `a` either has no derivatives, or is `b`.
+        """
+        (A, left), (B, right) = a.stencil, b.stencil
+        shape = (left.shape[1], len(a.points), right.shape[1], len(b.points))
+        factors = a.factors[:, :, None, None] * b.factors
+        R = self.cross(values, A, B).reshape(shape)
+        K = factors * np.einsum("ip,pmqn,jq->imjn", left, R, right, optimize=True)
+
+        def backward(W: Array) -> Adjoint:
+            by_R = np.einsum("ip,imjn,jq->pmqn", left, W * factors, right, optimize=True)
+            by_R, by_log_slopes = by_R.reshape(len(A), len(B)), np.zeros(a.points.shape)
+            by_log_slopes[:, a.by] = np.einsum("iajb,iajb->ai", W[1:], K[1:])
+            by_points = self.cross_gradient(values, A, B, by_R).reshape(-1, *a.points.shape)
+            slopes = self.matrix(values, A)[1](np.triu(by_R))[0] if len(a.by) else {}
+            halves = {name: slope / 2 for name, slope in slopes.items()}
+            return Adjoint(halves, by_points.sum(axis=0), by_log_slopes)
+
+        return K, backward
+
+    def slope_formula(self, values: Values, t: Traced, U: Array, weights: Array) -> Traced:
+        """For export with gradients: for each run i, Σⱼ weightsᵢⱼ·∂rᵢ/∂Uᵢⱼ."""
+        steps = derivatives.STEP * np.eye(U.shape[1])
+        return sum(
+            (self.formula(values, t, U + step) - self.formula(values, t, U - step))
+            * Formula.of(column / (2 * derivatives.STEP), "slope_weights")
+            for step, column in zip(steps, weights.T, strict=True)
+            if column.any()
+        )
+
+    def compiled(self) -> Compiled | None:
+        """Its parts, if it has the form that the machine code knows."""
+        return None
+
+    def plainer(self, kernel: Kernel | None = None) -> "Covariance":
+        """Without an additive part, and with another kernel if one is given."""
+        base = getattr(self, "base", None)
+        return replace(self, base=base.plainer(kernel)) if base else self  # type: ignore[type-var]
+
     def variance_unit(self, values: Values) -> float:
         """What σ² is multiplied by when it is reported."""
         return 1.0
 
 
-@storable("product")
 @dataclass(frozen=True)
 class Product(Covariance):
     """R = Πⱼ ψ(θⱼ, hⱼ)."""
@@ -116,6 +171,21 @@ class Product(Covariance):
         logs = _log_formula(self.kernel, values["theta"], t, U, self.kernel.radial)
         return np.exp(logs if self.kernel.radial else logs.sum())
 
+    def joint(self, values: Values, a: Sites, b: Sites) -> Joint:
+        return derivatives.product(self.kernel, values["theta"], a, b)
+
+    def slope_formula(self, values: Values, t: Traced, U: Array, weights: Array) -> Traced:
+        s, change = derivatives.moved(values["theta"], t, U, weights)
+        if self.kernel.radial:
+            return self.formula(values, t, U) * self.kernel.log_slope(s.sum()) * change.sum()
+        return self.formula(values, t, U) * (self.kernel.log_slope(s) * change).sum()
+
+    def compiled(self) -> Compiled:
+        return Compiled(self.kernel)
+
+    def plainer(self, kernel: Kernel | None = None) -> Covariance:
+        return Product(kernel) if kernel else self
+
     def _log_gradient(self, theta: Array, T: Array, U: Array, weighted: Array) -> Array:
         kernel, gradient = self.kernel, np.empty(T.shape)
         radii = np.maximum(_squared(theta, T, U), 0) if kernel.radial else None
@@ -153,7 +223,6 @@ _PHI = Parameter(
 )
 
 
-@storable("additive")
 @dataclass(frozen=True)
 class Additive(Covariance):
     """R = (base + Σⱼ wⱼ ψ(φⱼ, hⱼ)) / (1 + Σⱼ wⱼ)."""
@@ -207,6 +276,22 @@ class Additive(Covariance):
         weight, logs = values[_WEIGHT.name], _log_formula(self.kernel, values[_PHI.name], t, U)
         own = (Formula.of(weight, "share") * np.exp(logs)).sum()
         return (self.base.formula(values, t, U) + own) / (1 + weight.sum())
+
+    def joint(self, values: Values, a: Sites, b: Sites) -> Joint:
+        return derivatives.additive(self.kernel, values, a, b, self.base.joint(values, a, b))
+
+    def slope_formula(self, values: Values, t: Traced, U: Array, weights: Array) -> Traced:
+        shares, kernel = values[_WEIGHT.name], self.kernel
+        s, change = derivatives.moved(values[_PHI.name], t, U, weights)
+        own = (shares * np.exp(kernel.log_correlation(s)) * kernel.log_slope(s) * change).sum()
+        return (self.base.slope_formula(values, t, U, weights) + own) / (1 + shares.sum())
+
+    def compiled(self) -> Compiled | None:
+        inner = self.base.compiled()
+        return inner._replace(additive=self.kernel) if inner and not any(inner[1:]) else None
+
+    def plainer(self, kernel: Kernel | None = None) -> Covariance:
+        return self.base.plainer(kernel)
 
 
 def _log_formula(kernel: Kernel, theta: Array, t: Traced, U: Array, radial: bool = False) -> Traced:

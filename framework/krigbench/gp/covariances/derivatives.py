@@ -11,15 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from krigbench.data.arrays import Array, Indices
-from krigbench.data.errors import Infeasible
 from krigbench.gp.component import Slopes, Values
-from krigbench.gp.covariances.covariance import Additive, Covariance, Product
 from krigbench.gp.covariances.kernel import Kernel
-from krigbench.gp.covariances.labels import Exchangeable
-from krigbench.gp.covariances.warp import Warped
-from krigbench.gp.formula import Formula, NoFormula, Traced
+from krigbench.gp.formula import Formula, Traced
 
-_STEP = 1e-4  # of the central difference in a warp's slope
+STEP = 2e-3  # of central differences: second differences of a shorter one are mostly rounding
 
 
 class Sites(NamedTuple):
@@ -38,6 +34,15 @@ class Sites(NamedTuple):
         """The chain rule's, shape (1 + len(by), n)."""
         return np.vstack([np.ones(len(self.points)), self.slopes.T[self.by]])
 
+    @property
+    def stencil(self) -> tuple[Array, Array]:
+        """Points, and the matrix that turns values there into values and central differences."""
+        k, d = len(self.by), self.points.shape[1]
+        steps = STEP * np.vstack([np.zeros(d), np.eye(d)[self.by], -np.eye(d)[self.by]])
+        weights = np.eye(1 + k, 1 + 2 * k) / np.r_[1, np.full(k, 2 * STEP)][:, None]
+        weights[1:, 1 + k :] = -weights[1:, 1 : 1 + k]
+        return (steps[:, None] + self.points).reshape(-1, d), weights
+
 
 class Adjoint(NamedTuple):
     """Derivatives of Σ W∘K."""
@@ -52,62 +57,12 @@ class Adjoint(NamedTuple):
 Joint = tuple[Array, Callable[[Array], Adjoint]]
 
 
-def joint(covariance: Covariance, values: Values, a: Sites, b: Sites) -> Joint:
-    """`a` has either no derivatives or the same ones as `b`."""
-    if type(covariance) is Product:
-        return _scaled(covariance.kernel, values["theta"], "theta", a, b)
-    if type(covariance) is Additive:
-        return _additive(covariance, values, a, b)
-    if type(covariance) is Warped:
-        return _warped(covariance, values, a, b)
-    if type(covariance) is Exchangeable:
-        return _exchangeable(covariance, values, a, b)
-    raise Infeasible(
-        f"The covariance {type(covariance).__name__} cannot be fitted to gradients. Use the "
-        "predictor ok or auto, or leave the gradients out."
-    )
-
-
-def _exchangeable(covariance: Exchangeable, values: Values, a: Sites, b: Sites) -> Joint:
-    K, base_backward = joint(covariance.base, covariance._shared(values), a, b)
-
-    def backward(W: Array) -> Adjoint:
-        found = base_backward(W)
-        for name in found.by_parameters.keys() & covariance._names:
-            summed = np.bincount(covariance._inputs, found.by_parameters[name])
-            found.by_parameters[name] = summed.astype(float)
-        return found
-
-    return K, backward
-
-
-def _warped(covariance: Warped, values: Values, a: Sites, b: Sites) -> Joint:
-    warp = covariance.warp
-    warped_a, warped_b = (
-        Sites(warp.apply(values, U), by, slopes * warp.slope(values, U)) for U, by, slopes in (a, b)
-    )
-    K, base_backward = joint(covariance.base, values, warped_a, warped_b)
-
-    def backward(W: Array) -> Adjoint:
-        slopes, by_points, by_log_slopes = base_backward(W)
-        U, slope = a.points, warped_a.slopes / a.slopes
-        if len(a.by):
-            slopes |= warp.backward(values, U, warped_a.points, by_points)
-            for step in (_STEP, -_STEP):
-                Z, weights = warp.apply(values, U + step), by_log_slopes / slope / (2 * step)
-                for name, change in warp.backward(values, U + step, Z, weights).items():
-                    slopes[name] = slopes[name] + change
-        return Adjoint(slopes, by_points * slope, by_log_slopes)
-
-    return K, backward
-
-
-def _additive(covariance: Additive, values: Values, a: Sites, b: Sites) -> Joint:
+def additive(kernel: Kernel, values: Values, a: Sites, b: Sites, inner: Joint) -> Joint:
     weight, phi = values["additive_weight"], values["additive_theta"]
-    base, base_backward = joint(covariance.base, values, a, b)
+    base, base_backward = inner
     root, total = np.sqrt(phi), 1 + weight.sum()
     h = (a.points * root).T[:, :, None] - (b.points * root).T[:, None]
-    psi, first, second, third = _differentiated(covariance.kernel, h * h)
+    psi, first, second, third = _differentiated(kernel, h * h)
     psi *= weight[:, None, None]
     # Each input's kernel and its three derivatives by h.
     k0, k1, k2, k3 = psi, *(psi * each for each in _by_gap(h, first, second, third))
@@ -144,7 +99,7 @@ def _additive(covariance: Additive, values: Values, a: Sites, b: Sites) -> Joint
     return K, backward
 
 
-def _scaled(kernel: Kernel, theta: Array, name: str, a: Sites, b: Sites) -> Joint:
+def product(kernel: Kernel, theta: Array, a: Sites, b: Sites) -> Joint:
     root = np.sqrt(theta)
     a, b = (Sites((U - 0.5) * root, by, slopes * root) for U, by, slopes in (a, b))
     gaps = _Gaps(kernel, a.points.T[:, :, None] - b.points.T[:, None], a.by, b.by)
@@ -156,7 +111,7 @@ def _scaled(kernel: Kernel, theta: Array, name: str, a: Sites, b: Sites) -> Join
         by_z, by_log_slopes = gaps.backward(W * factors).sum(axis=2).T, np.zeros(a.points.shape)
         by_log_slopes[:, a.by] = np.einsum("iajb,iajb->ai", W[1:], K[1:])
         by_theta = (by_z * a.points + by_log_slopes).sum(axis=0) / 2
-        return Adjoint({name: by_theta}, by_z * root, by_log_slopes)
+        return Adjoint({"theta": by_theta}, by_z * root, by_log_slopes)
 
     return K, backward
 
@@ -223,35 +178,8 @@ def _by_gap(h: Array, first: Array, second: Array, third: Array) -> tuple[Array,
     return 2 * h * first, 2 * first + 4 * s * second, h * (12 * second + 8 * s * third)
 
 
-def along(covariance: Covariance, values: Values, t: Traced, U: Array, weights: Array) -> Traced:
-    """For each run i, Σⱼ weightsᵢⱼ·∂rᵢ/∂Uᵢⱼ."""
-    if type(covariance) is Product:
-        kernel = covariance.kernel
-        s, change = _distances(values["theta"], t, U, weights)
-        if kernel.radial:
-            s, change = s.sum(), change.sum()
-            return _psi(kernel, s) * kernel.log_slope(s) * change
-        return covariance.formula(values, t, U) * (kernel.log_slope(s) * change).sum()
-    if type(covariance) is Additive:
-        kernel, shares = covariance.kernel, values["additive_weight"]
-        s, change = _distances(values["additive_theta"], t, U, weights)
-        own = (shares * _psi(kernel, s) * kernel.log_slope(s) * change).sum()
-        return (along(covariance.base, values, t, U, weights) + own) / (1 + shares.sum())
-    if type(covariance) is Warped:
-        warp = covariance.warp
-        z, Z = Formula.of(warp.apply(values, t), "warped"), warp.apply(values, U)
-        return along(covariance.base, values, z, Z, weights * warp.slope(values, U))
-    if type(covariance) is Exchangeable:
-        return along(covariance.base, covariance._shared(values), t, U, weights)
-    raise NoFormula(f"the covariance {type(covariance).__name__} with gradients")
-
-
-def _distances(theta: Array, t: Traced, U: Array, weights: Array) -> tuple[Traced, Traced]:
+def moved(theta: Array, t: Traced, U: Array, weights: Array) -> tuple[Traced, Traced]:
     """s = θh², and its change as each run moves by its weights."""
     h = Formula.of(U, "runs") - t
     pull = Formula.of(theta, "theta") * h
     return pull * h, 2 * pull * Formula.of(weights, "slope_weights")
-
-
-def _psi(kernel: Kernel, s: Traced) -> Traced:
-    return np.exp(kernel.log_correlation(s))

@@ -10,9 +10,9 @@ from scipy.special import expit, logit
 from krigbench.data.arrays import Array, Indices
 from krigbench.gp.component import NormalPrior, Parameter, Slopes, Values
 from krigbench.gp.covariances.covariance import Backward, Covariance
+from krigbench.gp.covariances.derivatives import Adjoint, Joint, Sites
 from krigbench.gp.covariances.kernel import Kernel
 from krigbench.gp.formula import Formula, Traced
-from krigbench.gp.state import storable
 
 _POSITIONS = "label_position"
 _CLOSER = 10  # in squared distance: two typical positions, against two exchangeable labels
@@ -47,7 +47,6 @@ class _ByInput(Covariance):
         return np.array([j for j, group in enumerate(self.groups) for _ in group])
 
 
-@storable("exchangeable labels")
 @dataclass(frozen=True)
 class Exchangeable(_ByInput):
     """Any two labels of an input are equally far apart: its columns share their parameters."""
@@ -57,10 +56,7 @@ class Exchangeable(_ByInput):
 
         def backward(W: Array) -> tuple[Slopes, Array | None]:
             slopes, by_points = base_backward(W)
-            summed = {
-                name: np.bincount(self._inputs, slopes[name]).astype(float) for name in self._names
-            }
-            return slopes | summed, by_points
+            return self._summed(slopes), by_points
 
         return R, backward
 
@@ -82,6 +78,22 @@ class Exchangeable(_ByInput):
     def formula(self, values: Values, t: Traced, U: Array) -> Traced:
         return self.base.formula(self._shared(values), t, U)
 
+    def joint(self, values: Values, a: Sites, b: Sites) -> Joint:
+        K, base_backward = self.base.joint(self._shared(values), a, b)
+
+        def backward(W: Array) -> Adjoint:
+            found = base_backward(W)
+            return found._replace(by_parameters=self._summed(found.by_parameters))
+
+        return K, backward
+
+    def slope_formula(self, values: Values, t: Traced, U: Array, weights: Array) -> Traced:
+        return self.base.slope_formula(self._shared(values), t, U, weights)
+
+    def _summed(self, slopes: Slopes) -> Slopes:
+        shared = slopes.keys() & self._names
+        return slopes | {k: np.bincount(self._inputs, slopes[k]).astype(float) for k in shared}
+
     @cached_property
     def _names(self) -> list[str]:
         return [parameter.name for parameter in self.base.parameters if parameter.per_input]
@@ -90,7 +102,6 @@ class Exchangeable(_ByInput):
         return {**values, **{name: values[name][self._inputs] for name in self._names}}
 
 
-@storable("latent labels")
 @dataclass(frozen=True)
 class Latent(_ByInput):
     """Each label has an estimated position in (0, 1), where it acts as a number would.
@@ -131,9 +142,7 @@ class Latent(_ByInput):
         def backward(W: Array) -> tuple[Slopes, Array | None]:
             slopes, by_projected = base_backward(W)
             assert by_projected is not None
-            position = expit(values[_POSITIONS])
-            by_position = (U * by_projected[:, self._inputs]).sum(axis=0)[self._labelled]
-            slopes[_POSITIONS] = by_position * position * (1 - position)
+            slopes[_POSITIONS] = self._by_positions(values, U, by_projected)
             return slopes, by_projected @ projection.T if by_point else None
 
         return R, backward
@@ -151,6 +160,30 @@ class Latent(_ByInput):
         projection = self.projection(values)
         placed = Formula.of(t @ projection, "placed")
         return self.base.formula(values, placed, U @ projection)
+
+    def joint(self, values: Values, a: Sites, b: Sites) -> Joint:
+        projection, first = self.projection(values), [group[0] for group in self.groups]
+        placed = (
+            Sites(U @ projection, self._inputs[by], rates[:, first]) for U, by, rates in (a, b)
+        )
+        K, base_backward = self.base.joint(values, *placed)
+
+        def backward(W: Array) -> Adjoint:
+            slopes, by_projected, by_log_slopes = base_backward(W)
+            slopes[_POSITIONS] = self._by_positions(values, a.points, by_projected)
+            return Adjoint(slopes, by_projected @ projection.T, by_log_slopes[:, self._inputs])
+
+        return K, backward
+
+    def slope_formula(self, values: Values, t: Traced, U: Array, weights: Array) -> Traced:
+        projection = self.projection(values)
+        placed = Formula.of(t @ projection, "placed")
+        return self.base.slope_formula(values, placed, U @ projection, weights @ projection)
+
+    def _by_positions(self, values: Values, U: Array, by_projected: Array) -> Array:
+        position = expit(values[_POSITIONS])
+        by_position = (U * by_projected[:, self._inputs]).sum(axis=0)[self._labelled]
+        return by_position * position * (1 - position)
 
     @cached_property
     def _labelled(self) -> np.ndarray:

@@ -10,10 +10,8 @@ from krigbench.gp.component import Slopes, Values
 from krigbench.gp.covariances import pairwise
 from krigbench.gp.covariances.covariance import THETA, Backward, Covariance
 from krigbench.gp.formula import Formula, Traced
-from krigbench.gp.state import storable
 
 
-@storable("variogram")
 @dataclass(frozen=True)
 class Variogram(Covariance):
     """γ(h) = (Σⱼ θⱼhⱼ² / Σⱼ θⱼ)^(exponent/2), posing as R = 1 − γ/c.

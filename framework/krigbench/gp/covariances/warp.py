@@ -7,12 +7,12 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.gp.component import Component, Parameter, Slopes, Values
-from krigbench.gp.covariances.covariance import Backward, Covariance
+from krigbench.gp.covariances.covariance import Backward, Compiled, Covariance
+from krigbench.gp.covariances.derivatives import Adjoint, Joint, Sites
 from krigbench.gp.covariances.kernel import Kernel
 from krigbench.gp.formula import Formula, Traced, traced
-from krigbench.gp.state import storable
 
-_STEP = 1e-6  # of the central differences
+_STEP, _SLOPE_STEP = 1e-6, 1e-4  # of the central differences, and of those of a slope
 
 
 class Warp(Component, ABC):
@@ -31,7 +31,7 @@ class Warp(Component, ABC):
         return (self.apply(values, U + _STEP) - self.apply(values, U - _STEP)) / (2 * _STEP)
 
     def motions(self, values: Values, U: Array, Z: Array) -> Slopes:
-        """dZ by each parameter, where Z is the warp of the runs U.
+        """The Jacobian: dZ by each parameter, where Z is the warp of the runs U.
 
         One input's parameter moves that input alone, so the shape is (n, d) for a parameter that
         is `per_input`, and (size, n, d) for another.
@@ -60,7 +60,6 @@ class Warp(Component, ABC):
         }
 
 
-@storable("warped")
 @dataclass(frozen=True)
 class Warped(Covariance):
     """R(u, u′) = base(warp(u), warp(u′))."""
@@ -109,6 +108,36 @@ class Warped(Covariance):
     def formula(self, values: Values, t: Traced, U: Array) -> Traced:
         z = traced(f"the warp {type(self.warp).__name__}", self.warp.apply, values, t)
         return self.base.formula(values, Formula.of(z, "warped"), self.warp.apply(values, U))
+
+    def joint(self, values: Values, a: Sites, b: Sites) -> Joint:
+        warp = self.warp
+        warped_a, warped_b = (
+            Sites(warp.apply(values, U), by, rates * warp.slope(values, U))
+            for U, by, rates in (a, b)
+        )
+        K, base_backward = self.base.joint(values, warped_a, warped_b)
+
+        def backward(W: Array) -> Adjoint:
+            slopes, by_points, by_log_slopes = base_backward(W)
+            U, slope = a.points, warped_a.slopes / a.slopes
+            if len(a.by):
+                slopes |= warp.backward(values, U, warped_a.points, by_points)
+                for step in (_SLOPE_STEP, -_SLOPE_STEP):
+                    Z, weights = warp.apply(values, U + step), by_log_slopes / slope / (2 * step)
+                    for name, change in warp.backward(values, U + step, Z, weights).items():
+                        slopes[name] = slopes[name] + change
+            return Adjoint(slopes, by_points * slope, by_log_slopes)
+
+        return K, backward
+
+    def slope_formula(self, values: Values, t: Traced, U: Array, weights: Array) -> Traced:
+        z, Z = Formula.of(self.warp.apply(values, t), "warped"), self.warp.apply(values, U)
+        return self.base.slope_formula(values, z, Z, weights * self.warp.slope(values, U))
+
+    def compiled(self) -> Compiled | None:
+        inner, own = self.base.compiled(), [each.per_input for each in self.warp.parameters]
+        simple = own == [True] and type(self.warp).backward is Warp.backward
+        return inner._replace(warp=self.warp) if inner and simple and not inner.warp else None
 
     def variance_unit(self, values: Values) -> float:
         return self.base.variance_unit(values)

@@ -11,7 +11,6 @@ from krigbench.gp.solvers import objectives
 from krigbench.gp.solvers.formulas import dense_formulas
 from krigbench.gp.solvers.gls import Gls, cholesky, loo_errors
 from krigbench.gp.solvers.solver import Derivatives, Solution, Solver, System
-from krigbench.gp.state import storable
 
 
 class DenseSolution(Gls, Solution):
@@ -96,10 +95,11 @@ class DenseSolution(Gls, Solution):
         return self.solve_trend(f.T, True) - blas.dgemm(1.0, self.Q, whitened_weights, trans_a=1)
 
 
-@storable("dense")
 @dataclass(frozen=True)
 class Dense(Solver):
     """Exact, in time as n³ and memory as n²."""
+
+    dense = compiled = True
 
     def solve(self, system: System, scratch: dict[str, object] | None = None) -> DenseSolution:
         return DenseSolution(system, scratch)

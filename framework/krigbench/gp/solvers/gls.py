@@ -1,12 +1,12 @@
 """Generalised least squares by Cholesky and QR: the one factorisation behind every predictor."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Indices
 
 # Keeps log σ² finite when the trend fits exactly. The response has unit variance here.
 LEAST_VARIANCE = 1e-26
@@ -110,6 +110,22 @@ class Gls:
     def precision(self) -> Array:
         """Pᵢᵢ: leaving run i out gives the error αᵢ/Pᵢᵢ, with variance σ²/Pᵢᵢ."""
         return self.inverse_diagonal - (self.trend_directions**2).sum(axis=1)
+
+    def leave_out(self, groups: Sequence[Indices]) -> list[tuple[Array, Array]]:
+        """Without a group B, its errors are (P_BB)⁻¹α_B, with the covariance σ²(P_BB)⁻¹.
+
+        They are infinite if the trend cannot be estimated without it.
+        """
+        inverse, found = invert_triangle(self.factor.copy(order="F")), []
+        for rows in groups:
+            columns = inverse[:, rows]
+            _, sizes, axes = np.linalg.svd(columns - self.Q @ (self.Q.T @ columns), False)
+            if sizes[-1] > 1e-12 * sizes[0]:
+                covariance = (axes.T / sizes**2) @ axes
+                found.append((covariance @ self.alpha[rows], covariance))
+            else:
+                found.append((np.full(len(rows), np.inf), np.eye(len(rows))))
+        return found
 
     @property
     def log_determinant(self) -> float:

@@ -1,19 +1,18 @@
 """The exact solver for values and derivatives together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Indices
 from krigbench.gp.component import AlikePrior, Component, Parameter, Slopes, Values
-from krigbench.gp.covariances.derivatives import Sites, along, joint
+from krigbench.gp.covariances.derivatives import Sites
 from krigbench.gp.formula import Formula, Traced
 from krigbench.gp.solvers import objectives
-from krigbench.gp.solvers.gls import Gls, cholesky, invert_triangle
+from krigbench.gp.solvers.gls import Gls, cholesky
 from krigbench.gp.solvers.solver import Derivatives, Solution, Solver, System
-from krigbench.gp.state import storable
 from krigbench.gp.terms import trend_gradient
 
 GRADIENT_NOISE = "gradient_noise"
@@ -21,7 +20,6 @@ _BARELY_NOISY = 1e-2  # of θ, which a derivative's variance is proportional to
 _HELD_ENTRIES = 2**20  # of the cross-covariance, at once
 
 
-@storable("gradient noise")
 @dataclass(frozen=True)
 class GradientNoise(Component):
     """The variance of each input's derivatives, over σ². One wrong column spoils no other."""
@@ -55,7 +53,7 @@ class GradientSolution(Solution):
         self.observed, self.run_of = observed[self.known], self.known % n
         self.input_of = by[self.known[n:] // n - 1]
 
-        K, backward = joint(system.covariance, values, self.sites, self.sites)
+        K, backward = system.covariance.joint(values, self.sites, self.sites)
         self._backward = backward if searching else None
         K = K.reshape(len(observed), -1)
         if len(self.known) < len(K):
@@ -111,24 +109,17 @@ class GradientSolution(Solution):
         return Derivatives(slopes, by_noise[:n], by_observed[:n], by_log_sigma2)
 
     def leave_one_out(self) -> tuple[Array, Array]:
-        """A run leaves with its derivatives."""
-        errors, variances = np.full(len(self.slope), np.inf), np.ones(len(self.slope))
-        for run, (error, covariance) in self.left_out.items():
-            errors[run], variances[run] = error[0], covariance[0, 0]
-        return errors, variances
+        found = self.leave_out(list(np.arange(len(self.slope))[:, None]))
+        return np.array([e[0] for e, _ in found]), np.array([c[0, 0] for _, c in found])
 
-    @cached_property
-    def left_out(self) -> dict[int, tuple[Array, Array]]:
-        """By run, the errors of its value and derivatives without it, and their covariance."""
-        fit, found = self.fit, {}
-        whitener = invert_triangle(fit.factor.copy(order="F"))
-        for run in range(len(self.slope)):
-            own = np.flatnonzero(self.run_of == run)
-            columns = whitener[:, own]
-            _, sizes, axes = np.linalg.svd(columns - fit.Q @ (fit.Q.T @ columns), False)
-            if sizes[-1] > 1e-12 * sizes[0]:  # or the trend needs this run
-                covariance = (axes.T / sizes**2) @ axes * self.sd[own] * self.sd[own, None]
-                found[run] = covariance @ self.alpha[own], covariance
+    def leave_out(self, groups: Sequence[Indices]) -> list[tuple[Array, Array]]:
+        """A run leaves with its derivatives."""
+        n = len(self.slope)
+        whole = [np.r_[rows, n + np.flatnonzero(np.isin(self.run_of[n:], rows))] for rows in groups]
+        found = []
+        for rows, (errors, covariance) in zip(groups, self.fit.leave_out(whole), strict=True):
+            k, sd = len(rows), self.sd[rows]
+            found.append((errors[:k] * sd, sd[:, None] * covariance[:k, :k] * sd))
         return found
 
     def mean(self, U: Array, f: Array) -> Array:
@@ -155,7 +146,7 @@ class GradientSolution(Solution):
         weights = np.zeros((1 + len(self.sites.by), len(self.slope)))
         weights.flat[self.known] = self.alpha
         for T in self._parts(U):
-            K, backward = joint(system.covariance, system.values, Sites.of(T), self.sites)
+            K, backward = system.covariance.joint(system.values, Sites.of(T), self.sites)
             found.append(backward(np.broadcast_to(weights, K.shape)).by_points)
         return np.vstack(found)
 
@@ -165,7 +156,7 @@ class GradientSolution(Solution):
         weights.flat[self.known] = self.alpha
         by_input[:, self.sites.by] = weights[1:].T
         terms = Formula.of(weights[0], "weights") * covariance.formula(values, u, U)
-        terms += along(covariance, values, u, U, by_input)
+        terms += covariance.slope_formula(values, u, U, by_input)
         return (self.beta * f).sum() + terms.sum(accurate=True), None
 
     def _trend(self) -> Array:
@@ -183,7 +174,7 @@ class GradientSolution(Solution):
         return [rows[at : at + step] for at in range(0, max(len(rows), 1), step)]
 
     def _cross(self, T: Array) -> Array:
-        K = joint(self.system.covariance, self.system.values, Sites.of(T), self.sites)[0][0]
+        K = self.system.covariance.joint(self.system.values, Sites.of(T), self.sites)[0][0]
         return K.reshape(len(T), K.shape[1] * K.shape[2])[:, self.known]
 
     def _error_parts(self, f: Array, r: Array) -> tuple[Array, Array]:
@@ -192,7 +183,6 @@ class GradientSolution(Solution):
         return explained, self.fit.solve_trend(f.T, True) - self.fit.Q.T @ explained
 
 
-@storable("with gradients")
 @dataclass(frozen=True)
 class WithGradients(Solver):
     """Exact, in time as the cube of the number of values and derivatives."""

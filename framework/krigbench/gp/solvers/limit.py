@@ -11,8 +11,7 @@ from krigbench.gp.formula import Traced
 from krigbench.gp.solvers.dense import Dense, DenseSolution
 from krigbench.gp.solvers.formulas import dense_formulas
 from krigbench.gp.solvers.gls import invert_from_factor
-from krigbench.gp.solvers.solver import System
-from krigbench.gp.state import storable
+from krigbench.gp.solvers.solver import Solution, System
 
 
 def reciprocal(denominator: Array) -> Array:
@@ -55,6 +54,8 @@ class LimitSolution(DenseSolution):
         whitened = blas.dtrmm(1.0, self.factor, error_map.T, lower=1, trans_a=1, overwrite_b=1)
         return errors, np.einsum("ki,ki->i", whitened, whitened)
 
+    leave_out = Solution.leave_out  # the dense formula is another predictor's
+
     def formulas(self, u: Traced, f: Traced) -> tuple[Traced, Traced]:
         return dense_formulas(self, self.system, self.jitter, u, f, self.unit_weights)
 
@@ -92,10 +93,11 @@ class LimitSolution(DenseSolution):
         return weights
 
 
-@storable("limit")
 @dataclass(frozen=True)
 class Limit(Dense):
     """The dense solver's likelihood, with the limit predictor."""
+
+    compiled = True
 
     def solve(self, system: System, scratch: dict[str, object] | None = None) -> LimitSolution:
         return LimitSolution(system, scratch)

@@ -1,9 +1,11 @@
 """The contract of a solver plugin: the linear algebra under a process."""
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Indices
+from krigbench.data.errors import Infeasible
 from krigbench.data.runs import Runs
 from krigbench.gp.component import Slopes, Values
 from krigbench.gp.covariances.covariance import Covariance
@@ -66,6 +68,10 @@ class Solution(ABC):
     def leave_one_out(self) -> tuple[Array, Array]:
         """Each run's error without it, and that error's variance. β is estimated anew."""
 
+    def leave_out(self, groups: Sequence[Indices]) -> list[tuple[Array, Array]]:
+        """Optional: for each group of runs, their errors without it, and their covariance."""
+        raise Infeasible("Leaving out several runs at once needs the exact solver: solver=dense.")
+
     @abstractmethod
     def mean(self, U: Array, f: Array) -> Array: ...
 
@@ -86,6 +92,22 @@ class Solution(ABC):
 
 
 class Solver(ABC):
+    dense: ClassVar[bool] = False  # whether its solution is a `DenseSolution`
+    compiled: ClassVar[bool] = False  # whether the compiled likelihood is this solver's
+
+    def __init_subclass__(cls) -> None:
+        if "solve" in vars(cls) and "compiled" not in vars(cls):
+            cls.compiled = False
+
     @abstractmethod
     def solve(self, system: System, scratch: dict[str, object] | None = None) -> Solution:
         """A search passes the same `scratch` each time, and drops each solution before the next."""
+
+    def fit(self, process: Any, estimate: Callable[[Any, bool], Any], warm: bool) -> Any:
+        """Optional: estimate in stages, and keep what was chosen in the result's own solver."""
+        return estimate(process, warm)
+
+    @property
+    def staged(self) -> bool:
+        """Whether it has such stages, which are too dear to repeat for each fold."""
+        return type(self).fit is not Solver.fit

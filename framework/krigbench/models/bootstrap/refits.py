@@ -10,7 +10,6 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.data.sampling import stream
 from krigbench.gp.component import Values
-from krigbench.gp.covariances.covariance import Product
 from krigbench.gp.covariances.kernel import Kernel
 from krigbench.gp.process import Process
 from krigbench.gp.search import Optimizer, estimate
@@ -83,16 +82,27 @@ def data_sets(process: Process, innovations: Array) -> Array:
 
 
 def refit(
-    process: Process, optimizer: Optimizer | None, replicates: int, seed: int, n_jobs: int
+    process: Process,
+    optimizer: Optimizer | None,
+    replicates: int,
+    seed: int,
+    n_jobs: int,
+    may_batch: bool,
 ) -> Refits:
     """Without an optimizer, only the trend is estimated anew.
 
     The chunks and their random streams do not depend on `n_jobs`, so neither does the result.
     """
-    batched = optimizer is None or _can_batch(process)
+    batched = optimizer is None or (may_batch and _can_batch(process))
     size = max(32, 2**13 // len(process.z)) if batched else _CHUNK_OF_SINGLE_FITS
     chunks = [
-        (process, optimizer, min(size, replicates - start), stream(seed, "bootstrap", start))
+        (
+            process,
+            optimizer,
+            batched,
+            min(size, replicates - start),
+            stream(seed, "bootstrap", start),
+        )
         for start in range(0, replicates, size)
     ]
     if n_jobs == 1 or len(chunks) == 1:
@@ -103,23 +113,25 @@ def refit(
 
 
 def _refit_chunk(
-    process: Process, optimizer: Optimizer | None, count: int, rng: np.random.Generator
+    process: Process,
+    optimizer: Optimizer | None,
+    batched: bool,
+    count: int,
+    rng: np.random.Generator,
 ) -> Refits:
     with one_thread():
         innovations = rng.standard_normal((count, len(process.z)))
         if optimizer is None:
             return _with_same_parameters(process, innovations)
-        if _can_batch(process):
+        if batched:
             return _all_at_once(process, innovations)
         return _joined([_alone(process, row[None], optimizer, rng) for row in innovations])
 
 
 def _product_kernel(process: Process) -> Kernel | None:
     """The kernel, if θ alone decides the correlations."""
-    covariance = process.covariance
-    return (
-        covariance.kernel if type(covariance) is Product and not covariance.kernel.radial else None
-    )
+    form = process.covariance.compiled()
+    return form.product if form and not any(form[1:]) and not form.product.radial else None
 
 
 def _can_batch(process: Process) -> bool:

@@ -13,7 +13,7 @@ from krigbench.data.sampling import stream
 from krigbench.gp.posterior import Posterior
 from krigbench.gp.process import Process
 from krigbench.gp.revised import unrevised
-from krigbench.gp.surrogate import Constant, Forecast
+from krigbench.gp.surrogate import Forecast
 from krigbench.gp.terms import model_matrix
 from krigbench.gp.threads import one_thread
 from krigbench.models.bootstrap.likelihood import CACHED
@@ -25,6 +25,7 @@ from krigbench.plugin import registry
 
 Algorithm = Literal["analytic", "fixed", "extend", "pointwise"]
 
+_USUAL = ("staged", {"name": "staged"})  # the optimizer that a search of many data sets stands for
 MAX_SIMULATED_RUNS = 50_000_000  # replicates × runs
 
 
@@ -178,9 +179,9 @@ def bootstrap(
     """
     _check(model, replicates, seed, algorithm, reestimate, n_jobs)
     process = unrevised(model.surrogate)
-    if isinstance(process, Repeated):
-        process = process.run_by_run()
-    if isinstance(process, Constant):
+    if isinstance(process, Repeated) and isinstance(process.plain, Process):
+        process = process.run_by_run(process.plain)
+    if not np.ptp(model.y):
         return Bootstrap(model, int(replicates))
     if not isinstance(process, Process):
         raise Infeasible(
@@ -189,7 +190,7 @@ def bootstrap(
         )
     choice = (model.predictor or {}).get("optimizer", "staged")
     optimizer = registry.create("optimizer", choice) if reestimate else None
-    refits = refit(process, optimizer, int(replicates), seed, int(n_jobs))
+    refits = refit(process, optimizer, int(replicates), seed, int(n_jobs), choice in _USUAL)
     return _OfProcess(model, process, refits, algorithm, seed)
 
 

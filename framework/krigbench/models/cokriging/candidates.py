@@ -1,7 +1,5 @@
 """The models that compete at one fidelity, each with an error at runs that it did not see."""
 
-from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -15,18 +13,18 @@ from krigbench.data.preparing import usable_gradients
 from krigbench.data.runs import Runs
 from krigbench.data.sampling import stream
 from krigbench.gp.solvers.gls import root_mean_square
-from krigbench.gp.surrogate import Constant, Surrogate
-from krigbench.models.cokriging.fused import Corrected, OnAnotherCube
-from krigbench.models.cokriging.linking import Source, link, link_alone, link_scales
-
-Fit = Callable[[Runs], Surrogate]
+from krigbench.gp.surrogate import Surrogate
+from krigbench.models.cokriging.members import Corrected, left_by
+from krigbench.models.cokriging.priors import Source, link, link_alone, link_scales
+from krigbench.models.folds import Fitting, cross_validate
+from krigbench.models.recoding import Recoded, with_level
 
 MOST_LINKED_RUNS = 400  # a link holds a factor for each draw
 _MOST_JOINED_RUNS = 500  # of both levels: one model of more would double a long fit
 _FOLDS = 5
 _FOLD_PESSIMISM = 0.75  # a fold has fewer runs than the model, and so a larger error
 _REFITTED_RUNS = 100  # with more, leave-one-out errors flatter a model little
-_RUNS_PER_INPUT = 3  # with fewer, a predictor cannot find more in the gap than a link does
+_RUNS_PER_INPUT = 3  # with fewer, a predictor cannot find more in the discrepancy than a link does
 _BELIEVED_GAIN = 0.7  # the least ratio of errors that a model's own leave-one-out is trusted for
 # In log odds: the most that evidence alone may say for the cheap runs, and what it must say first.
 _MOST_ODDS, _BURDEN = 4.0, 2.0
@@ -41,13 +39,10 @@ class Candidate(NamedTuple):
 
 
 def candidates(
-    fit: Fit, runs: Runs, sources: list[Source], noise: object, seed: int
+    fit: Fitting, runs: Runs, sources: list[Source], noise: object, seed: int
 ) -> tuple[list[Candidate], float]:
     """Also the error without the cheaper runs. `noise` is the predictor's option."""
-    try:
-        found, plain_error = _links(runs, sources, noise, seed)
-    except Infeasible:  # a cheap model without a joint distribution
-        found, plain_error = [], np.inf
+    found, plain_error = _links(runs, sources, noise, seed)
     best = max(found, key=lambda each: each.odds, default=None)
     if best and best.odds > 0:
         found += _joined(fit, runs, best)
@@ -65,23 +60,10 @@ def candidates(
     return found, plain_error
 
 
-def _as_an_input(fit: Fit, levels: list[Runs]) -> Surrogate:
-    """One model of all levels' values, whose last input is the fidelity. The highest comes last."""
-    levels, d = levels[::-1], levels[0].unit.shape[1]
-    counts = [len(each.y) for each in levels]
-    ranks = np.repeat(np.linspace(1, 0, len(levels)), counts)
-    X = np.column_stack([np.vstack([each.unit for each in levels]), ranks])
-    y = np.concatenate([each.y for each in levels])
-    noise = np.concatenate([0 * each.y if each.noise is None else each.noise for each in levels])
-    names = tuple(f"u{j + 1}" for j in range(d + 1))
-    runs = Runs(X, y, names, np.tile([0.0, 1.0], (d + 1, 1)), noise if noise.any() else None)
-    return OnAnotherCube(fit(runs), np.eye(d, d + 1), np.eye(d + 1)[d], counts[0])
-
-
 def _links(
     runs: Runs, sources: list[Source], noise: object, seed: int
 ) -> tuple[list[Candidate], float]:
-    """Also the error that the same gap has with no cheap model."""
+    """Also the error that the same discrepancy has with no cheap model."""
     if not sources or len(runs.y) > MOST_LINKED_RUNS:
         return [], np.inf
     noisy = runs.noise is None and (noise is None or isinstance(noise, str))
@@ -105,39 +87,35 @@ def _links(
     return links, min(_error(found) for found, _ in plain)
 
 
-def _joined(fit: Fit, runs: Runs, linked: Candidate) -> list[Candidate]:
-    """With the fidelity as an input, the gap shares the warps and the transform of the whole."""
+def _joined(fit: Fitting, runs: Runs, linked: Candidate) -> list[Candidate]:
+    """With the fidelity as an input, the discrepancy shares the whole's warps and transform."""
     assert linked.source
     levels = [linked.source.runs, runs]
     with_gradients = any(each.gradients is not None for each in levels)
     if with_gradients or sum(len(each.y) for each in levels) > _MOST_JOINED_RUNS:
         return []
     try:
-        model = _as_an_input(fit, levels)
+        d, both = len(runs.active), with_level(runs, 1.0, with_level(levels[0], 0.0))
+        model = Recoded(fit(both), np.eye(d, d + 1), np.eye(d + 1)[d], len(runs.y))
     except InputError:  # options for d inputs, such as θ or a trend's terms
         return []
     return [linked._replace(model=model, error=max(_error(model), _BELIEVED_GAIN * linked.error))]
 
 
-def _by_themselves(fit: Fit, runs: Runs) -> Surrogate:
+def _by_themselves(fit: Fitting, runs: Runs) -> Surrogate:
     """Exactly the model that these runs would give if there were no others."""
     bounds = np.column_stack([runs.X.min(axis=0), runs.X.max(axis=0)])
     own = replace(runs, bounds=bounds)
     if not np.array_equal(own.active, runs.active):
         return fit(runs)
     low, high = np.where(runs.coding.labelled, [[0], [1]], runs.to_unit(bounds.T))
-    return OnAnotherCube(fit(own), np.diag(1 / (high - low)), -low / (high - low), len(runs.y))
+    return Recoded(fit(own), np.diag(1 / (high - low)), -low / (high - low), len(runs.y))
 
 
-def _corrected(fit: Fit, runs: Runs, source: Source, to_beat: float) -> list[Candidate]:
+def _corrected(fit: Fitting, runs: Runs, source: Source, to_beat: float) -> list[Candidate]:
     """The predictor's own fit of what the cheap model leaves."""
-    U, cheap = runs.unit, source.model
-    predicted = cheap.mean(U)
-    rho = _slope(runs, predicted)
-    rest = replace(runs, y=runs.y - rho * predicted)
-    if runs.gradients is not None:
-        slopes = runs.coding.gradient(runs.X, cheap.gradient(U))
-        rest = replace(rest, gradients=runs.gradients - rho * slopes)
+    cheap = source.model
+    rest = left_by(cheap, rho := _slope(runs, cheap.mean(runs.unit)), runs)
     if not np.ptp(rest.y):
         return []
     try:
@@ -157,7 +135,7 @@ def _slope(runs: Runs, predicted: Array) -> float:
     return float(cheap @ costly / size) if size > 1e-12 * n * predicted.var() else 0.0
 
 
-def _validated(fit: Fit, runs: Runs, to_beat: float) -> tuple[Surrogate, float]:
+def _validated(fit: Fitting, runs: Runs, to_beat: float) -> tuple[Surrogate, float]:
     """On few runs a model's own leave-one-out error can be a thousandth of its true one.
 
     So one that claims to come near the best is fitted anew without each fold.
@@ -168,17 +146,11 @@ def _validated(fit: Fit, runs: Runs, to_beat: float) -> tuple[Surrogate, float]:
         return model, claimed
     if n < 4:
         return model, max(claimed, float(runs.y.std(ddof=1)))
-    fold = np.argsort(np.argsort(runs.y, kind="stable")) % _FOLDS
-    squares = 0.0
-    for held in (fold == k for k in range(min(_FOLDS, n))):
-        others = runs.take(np.flatnonzero(~held))
-        refitted: Surrogate = Constant(others.y.mean(), others.unit.shape)
-        with suppress(Infeasible):
-            refitted = fit(usable_gradients(others)) if np.ptp(others.y) else refitted
-        squares += np.sum((runs.y[held] - refitted.mean(runs.unit[held])) ** 2)
-        if squares > n * (4 * to_beat) ** 2:  # it has lost already
-            break
-    return model, max(claimed, _FOLD_PESSIMISM * float(np.sqrt(squares / n)))
+    try:
+        held = cross_validate(lambda fewer: fit(usable_gradients(fewer)), runs, _FOLDS, 4 * to_beat)
+    except Infeasible:
+        return model, max(claimed, float(runs.y.std(ddof=1)))
+    return model, max(claimed, _FOLD_PESSIMISM * root_mean_square(held.errors))
 
 
 def _most_odds(runs: Runs) -> float:

@@ -10,17 +10,13 @@ from krigbench.data.errors import Infeasible, unknown
 from krigbench.data.space import Input
 from krigbench.gp.formula import NoFormula, Routine
 from krigbench.models.export.checking import Agreement, agreement
-from krigbench.models.export.description import parts_of, predictions
+from krigbench.models.export.description import predictions
 from krigbench.models.export.languages import LANGUAGES, Language
 from krigbench.models.export.program import Program
 from krigbench.models.model import Model
 
 _CHECKED_POINTS = 64
 _REMEDY = "Use task=predict with it, or fit one that docs/export.md lists, such as predictor=ok."
-_REMEDY_FOR_FIDELITIES = (
-    "Use task=predict with it. Or predict at the points of a large design, fit a model to those "
-    "means, and export that."
-)
 
 
 class Export(NamedTuple):
@@ -60,10 +56,8 @@ def checked_formula(model: Model, points: int) -> tuple[Routine, Agreement]:
     try:
         routine = predictions(model)
     except NoFormula as error:
-        fused = any(part.runs.cheaper for part in parts_of(model)[0])
         raise Infeasible(
-            f"This model cannot be exported: {error} has no formula. "
-            f"{_REMEDY_FOR_FIDELITIES if fused else _REMEDY}"
+            f"This model cannot be exported: {error} has no formula. {_REMEDY}"
         ) from error
     found = agreement(model, routine, points)
     if not found.holds:

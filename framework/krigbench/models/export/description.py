@@ -8,14 +8,12 @@ from scipy.special import ndtri
 from krigbench.data.coding import Coding
 from krigbench.gp.formula import Formula, NoFormula, Routine, Traced, traced
 from krigbench.gp.posterior import LEVEL, Posterior
-from krigbench.models.basis import Basis
 from krigbench.models.model import Model
-from krigbench.models.several import SeveralModel
 
 
 def predictions(model: Model) -> Routine:
     """To a vector of the responses."""
-    parts, basis = parts_of(model)
+    parts, basis = model.parts, model.basis
 
     def body(x: Traced) -> Traced:
         means = Formula.stack(_each(parts, x, _mean), "scores" if basis else "y")
@@ -27,7 +25,7 @@ def predictions(model: Model) -> Routine:
 
 def bounds(model: Model, check: Callable[[Model], bool]) -> Routine:
     """To the responses' lower 95% bounds, then the upper. They are NaN where `check` fails."""
-    parts, basis = parts_of(model)
+    parts, basis = model.parts, model.basis
     score = ndtri(0.5 + LEVEL / 2)
 
     def belief(part: Model, u: Traced) -> Posterior | None:
@@ -50,12 +48,6 @@ def bounds(model: Model, check: Callable[[Model], bool]) -> Routine:
     return Routine.of("bounds", "The 95 percent intervals.", named, len(model.names), "x")
 
 
-def parts_of(model: Model) -> tuple[list[Model], Basis | None]:
-    if isinstance(model, SeveralModel):
-        return model.parts, model.surrogate.basis
-    return [model], None
-
-
 def _mean(part: Model, u: Traced) -> Traced:
     name = (part.predictor or {}).get("name", type(part.surrogate).__name__)
     mean = Formula.of(traced(f"the predictor {name}", part.surrogate.formula, u))
@@ -75,7 +67,12 @@ def _on_the_cube(coding: Coding, x: Traced) -> Traced:
             columns += [x[j] == position for position in range(len(group))]
         else:
             (at,) = group
-            value = np.log(x[j]) if coding.logarithmic[at] else x[j]
+            value = x[j]
+            if knee := coding.knees[at]:
+                held = np.maximum(value, knee)
+                value = np.log(held) + (value / held - 1)
+            elif coding.logarithmic[at]:
+                value = np.log(value)
             columns.append((value - coding.ends[0, at]) / coding.span[at])
     return Formula.stack(columns, "u")
 

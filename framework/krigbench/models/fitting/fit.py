@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar, cast
 
+import numpy as np
+
 from krigbench.data.arrays import Points
 from krigbench.data.frames import typed
 from krigbench.data.preparing import (
     all_fidelities,
     checked_runs,
-    cleaned_runs,
     highest_fidelity,
     noise_variances,
     with_extras,
@@ -17,13 +18,14 @@ from krigbench.data.preparing import (
 from krigbench.data.problem import Problem
 from krigbench.data.runs import Observations, Runs
 from krigbench.data.space import Kind
-from krigbench.models.fitting.one_response import assemble, fit_as_given, fit_runs
+from krigbench.models.fitting.assembly import assemble, fit_runs
 from krigbench.models.fitting.responses import Responses
+from krigbench.models.folds import Fitting
 from krigbench.models.model import Model
-from krigbench.models.repeats import Predictor
+from krigbench.models.predictor import contracted
 from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
-from krigbench.plugin.predictor import check_takes
+from krigbench.plugin.capabilities import check_takes
 
 MOST_SEPARATE = 20  # more responses than this are taken for a curve
 
@@ -46,8 +48,8 @@ def fit(
 
     A data frame's text and Categorical columns are labels. `kinds` declares others by name, as
     "log", "int" or "label". With a column of y for each response, results get a last axis of
-    responses, and NaN marks a missing value. More than 20 responses are modelled as one curve, by
-    principal components, unless `curve` says otherwise.
+    responses, and NaN marks a missing value. A run with no value at all has failed. More than 20
+    responses are modelled as one curve, by principal components, unless `curve` says otherwise.
 
     `fidelity` is a whole number for each run; the highest is predicted, with help from the others.
     `gradients` has X's shape, or (n, k, d) for k responses, with NaN where one is unknown.
@@ -105,8 +107,7 @@ def fit(
     if runs.targets:
         runs = replace(runs, curve=len(runs.targets) > MOST_SEPARATE if curve is None else curve)
     runs = with_extras(runs, fidelity, gradients)
-    model = _fit_checked(plugin, runs, getattr(plugin, "noise", 0), None)
-    return with_variance(model, variance, cast(int, seed), predictor=plugin)
+    return with_variance(fit_checked(plugin, runs), variance, cast(int, seed))
 
 
 def fit_sample(problem: Problem, sample: Observations, predictor: registry.Choice) -> Model:
@@ -121,27 +122,35 @@ def fit_sample(problem: Problem, sample: Observations, predictor: registry.Choic
         kinds=problem.kinds,
     )
     runs = with_extras(runs, sample.fidelity, sample.gradients)
-    noise = getattr(plugin, "noise", 0) if sample.noise is None else sample.noise
-    return _fit_checked(plugin, runs, noise, sample.lines)
+    failed = sample.failed if sample.failed is not None and len(sample.failed) else None
+    return fit_checked(plugin, replace(runs, failed=failed), sample.noise, sample.lines)
 
 
-def fit_again(plugin: Predictor, runs: Runs) -> Model:
+def fit_again(plugin: Fitting, runs: Runs) -> Model:
     """For the runs of a model file."""
     if runs.targets:
         whole = all_fidelities(runs)
-        noise = getattr(plugin, "noise", 0) if whole.noise is None else whole.noise
-        return replace(_fit_checked(plugin, whole, noise, None), runs=runs)
-    return fit_as_given(plugin, runs)
+        return replace(fit_checked(plugin, whole, whole.noise), runs=runs)
+    return fit_runs(plugin, runs)
 
 
-def _fit_checked(
-    plugin: Predictor, runs: Runs, noise: Points, lines: Sequence[int] | None
+def fit_checked(
+    plugin: Fitting, runs: Runs, noise: Points = None, lines: Sequence[int] | None = None
 ) -> Model:
+    """`noise` is each run's, if the predictor's own option does not hold."""
     check_takes(plugin, runs)
-    if not runs.targets:
-        return fit_runs(plugin, cleaned_runs(runs, noise, lines))
+    noise = contracted(plugin).noise if noise is None else noise
     if noise is not None and not isinstance(noise, str):
         runs = replace(runs, noise=noise_variances(noise, len(runs.y)))
+    crashed = np.isnan(runs.y).reshape(len(runs.y), -1).all(axis=1)
+    if crashed.any():
+        note = f"Runs without a response count as failed: {crashed.sum():,} of {len(crashed):,}."
+        runs = replace(runs.with_failed(runs.X[crashed]), notes=(*runs.notes, note))
     responses = Responses(plugin, runs, noise, lines)
-    runs, parts = responses.as_curve() if runs.curve else (runs, responses.singly())
-    return assemble(highest_fidelity(runs), parts, registry.describe("predictor", plugin))
+    described = registry.describe("predictor", plugin)
+    if runs.targets:
+        runs, parts = responses.as_curve() if runs.curve else responses.singly()
+        model = assemble(highest_fidelity(runs), parts, described)
+    else:
+        model = fit_runs(plugin, responses.alone(runs.y, runs.target))
+    return model if described else replace(model, plugin=plugin)

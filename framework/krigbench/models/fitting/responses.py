@@ -1,47 +1,52 @@
 """Fitting several responses: each by itself, or all as one curve."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
-from krigbench.data.arrays import Array, Points
-from krigbench.data.errors import Infeasible, InputError
+from krigbench.data.arrays import Array, Indices, Points
+from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.preparing import cleaned_runs, level_of
 from krigbench.data.runs import Origins, Runs
 from krigbench.gp.threads import one_thread
-from krigbench.models.cokriging.fused import Fused
-from krigbench.models.fitting.curves import fit_components
-from krigbench.models.fitting.one_response import fit_as_given, fit_runs
-from krigbench.models.model import Model
-from krigbench.models.repeats import Predictor
-from krigbench.models.screening.outliers import account_for, find_wrong_runs
-from krigbench.models.screening.pilot import MOST_RUNS, pilot, with_likeliest_scales
-from krigbench.models.several import Parts
+from krigbench.models.curves import Parts
+from krigbench.models.fitting.assembly import fit_runs
+from krigbench.models.fitting.components import fit_components
+from krigbench.models.folds import Fitting
+from krigbench.models.predictor import contracted
+from krigbench.models.screening.cells import wrong_cells
+from krigbench.models.screening.failures import penalties
+from krigbench.models.screening.review import account_for, by_pilot, without_penalties
 
 _LEAST_SHARE = 0.01  # of a curve's spread: a mean that varies less says nothing about it
 
 
 @dataclass(frozen=True)
 class Responses:
-    plugin: Predictor
+    plugin: Fitting
     runs: Runs
     noise: Points
     lines: Sequence[int] | None
 
-    def singly(self) -> Parts:
+    def singly(self) -> tuple[Runs, Parts]:
         """Each response uses the runs that have a value for it."""
-        models = []
-        for name, y in zip(self.runs.targets, self.runs.y.T, strict=True):
+        predictor, whole, models = contracted(self.plugin), self.runs, []
+        crashed = penalties(whole.y) & predictor.sets_aside
+        Y = np.where(crashed[:, None], np.nan, whole.y)
+        extreme = (np.nanmin(Y, axis=0) == Y) | (np.nanmax(Y, axis=0) == Y)
+        for at, name in enumerate(whole.targets):
             try:
-                models.append(fit_runs(self.plugin, self._alone(y, name)))
+                runs = self.alone(whole.y[:, at], name)
+                assert runs.origins is not None
+                rows = np.isin(np.arange(len(runs.y)), runs.origins.runs[crashed])
+                vouched = whole.X[extreme[:, at] & (extreme.sum(axis=1) > 1)]
+                runs = without_penalties(replace(runs, vouched=vouched), rows)
+                models.append(fit_runs(self.plugin, runs))
             except InputError as error:
                 raise type(error)(f"{name}: {error}") from None
-        # Predictors that keep to the model that the user stated do not borrow.
-        if getattr(self.plugin, "chooses_scales", False) and self.runs.fidelity is None:
-            models = with_borrowing(models, self.runs.y, partial(fit_as_given, self.plugin))
-        return Parts(tuple(m.runs for m in models), tuple(m.surrogate for m in models))
+        fitted = predictor.together([(each.runs, each.surrogate) for each in models], Y)
+        return whole.with_failed(whole.X[crashed]), Parts(*map(tuple, zip(*fitted, strict=True)))  # type: ignore[arg-type]
 
     def as_curve(self) -> tuple[Runs, Parts]:
         if getattr(self.plugin, "transform", "none") != "none":
@@ -54,89 +59,91 @@ class Responses:
                 "A curve's components cannot be fitted to gradients. Leave the gradients out, or "
                 "model each response alone: curve=False, or problem.target for a table."
             )
-        Y = self.runs.y
-        rows = np.isnan(Y).sum(axis=1) < Y.shape[1]
-        level = self._screened(np.nanmedian(Y, axis=0), rows)  # a mean would spread a crash code
-        rows[list(level.outliers)] = False
-        whole = replace(self.runs, kinds=level.kinds, outliers=level.outliers)
-        curves = replace(self, runs=whole)
+        Y, remarks = self._mended()
+        means = self._screened(Y)
+        rows = np.sort(np.concatenate([_standing(level) for level in means.by_fidelity]))
+        shared = {
+            name: getattr(means, name) for name in ("kinds", "inferred", "failed", "outliers")
+        }
+        whole = replace(self.runs, y=Y, **shared)
 
-        def fit_scores(scores: Array, name: str) -> Model:
+        def runs_of(scores: Array, name: str) -> Runs:
             y = np.full(len(Y), np.nan)
             y[rows] = scores
-            return fit_as_given(self.plugin, curves._alone(y, name))
+            return replace(replace(self, runs=whole).alone(y, name), origins=None)
 
-        kept = whole.take(np.flatnonzero(rows))
-        parts, account = fit_components(kept, fit_scores)
+        kept = whole.take(rows)
+        parts, account = fit_components(self.plugin, kept, runs_of)
         gaps = int(np.isnan(kept.y).sum())
         filled = [f"Filled in {gaps:,} missing values from the other runs' curves."] * bool(gaps)
-        return replace(kept, notes=(account, *filled, *level.notes)), parts
+        return replace(kept, notes=(account, *filled, *remarks, *means.notes)), parts
 
-    def _screened(self, usual: Array, rows: np.ndarray) -> Runs:
-        """Scales are chosen, and wrong runs are found, on each curve's mean."""
-        Y = np.where(np.isnan(self.runs.y), usual, self.runs.y)
-        means = np.where(rows, Y.mean(axis=1), np.nan)
-        runs = replace(self, noise=None)._alone(means, "the curve's mean")
-        if len(runs.y) > MOST_RUNS or runs.y.std() <= _LEAST_SHARE * Y[rows].std(axis=0).mean():
-            return runs
-        with one_thread():
-            if getattr(self.plugin, "chooses_scales", False):
-                runs = with_likeliest_scales(runs)
-            findings = find_wrong_runs(runs, pilot(runs).leave_one_out())
-        return account_for(runs, findings, getattr(self.plugin, "sets_aside", False))
-
-    def _alone(self, y: Array, name: str) -> Runs:
+    def alone(self, y: Array, name: str) -> Runs:
+        """Cleaned runs of one response, which remember their rows among all."""
         known = np.flatnonzero(~np.isnan(y))
         runs = replace(self.runs, y=y, target=name, targets=(), curve=False)
-        if runs.gradients is not None:
+        if runs.gradients is not None and self.runs.targets:
             runs = replace(runs, gradients=runs.gradients[:, self.runs.targets.index(name)])
+        if len(known) == len(y):
+            return cleaned_runs(runs, self.noise if runs.noise is None else runs.noise, self.lines)
         runs = runs.take(known)
-        if self.runs.fidelity is not None and level_of(runs) < level_of(self.runs):
+        if level_of(runs) < level_of(self.runs):
             raise InputError(f"No run of the highest fidelity has a value for {name}. Add some.")
         lines = [self.lines[row] if self.lines else row for row in known.tolist()]
         runs = cleaned_runs(runs, self.noise if runs.noise is None else runs.noise, lines)
-        assert runs.origins is not None
-        places = np.full(len(y), -1)
-        places[known] = runs.origins.runs
-        return replace(runs, origins=Origins(places, self.lines))
+
+        def among_all(level: Runs) -> Runs:
+            assert level.origins is not None
+            places = np.full(len(y), -1)
+            places[known] = level.origins.runs
+            return replace(level, origins=Origins(places, self.lines))
+
+        return replace(among_all(runs), cheaper=tuple(map(among_all, runs.cheaper)))
+
+    def _mended(self) -> tuple[Array, list[str]]:
+        """With wrong cells missing, if the predictor sets them aside. Whole runs come later."""
+        Y, sets_aside = self.runs.y, contracted(self.plugin).sets_aside
+        wrong = np.zeros(Y.shape, bool)
+        levels = np.zeros(len(Y)) if self.runs.fidelity is None else self.runs.fidelity
+        for rows in (levels == np.unique(levels)[:, None]) & ~penalties(Y):
+            wrong[rows] = wrong_cells(Y[rows])
+        wrong &= ~(wrong | np.isnan(Y)).all(axis=1, keepdims=True)
+        if not wrong.any():
+            return Y, []
+        origins = Origins(np.arange(len(Y)), self.lines)
+        cells = listing(
+            (
+                f"{self.runs.targets[j]} is {Y[i, j]:.6g} in {origins.name(i)}"
+                for i, j in np.argwhere(wrong)[:100]
+            ),
+            5,
+        )
+        if sets_aside:
+            note = f"Set aside as wrong: {cells}. To keep them, set predictor.outliers=keep."
+            return np.where(wrong, np.nan, Y), [note]
+        return Y, [
+            f"Check these values, which look wrong: {cells}. predictor=auto leaves them out."
+        ]
+
+    def _screened(self, Y: Array) -> Runs:
+        """Repeats are merged, scales chosen and wrong runs found, all on each curve's mean."""
+        predictor, finished = contracted(self.plugin), ~np.isnan(Y).all(axis=1)
+        low, high = np.fmin.reduce(Y, axis=1), np.fmax.reduce(Y, axis=1)
+        Y = np.where(np.isnan(Y), np.nanmedian(Y, axis=0), Y)  # a mean would spread a crash code
+        means = np.where(low == high, low, np.where(finished, Y.mean(axis=1), np.nan))
+        telling = means[finished].std() > _LEAST_SHARE * Y[finished].std(axis=0).mean()
+        if not telling:  # equal means would pass for repeats
+            means = means + Y @ np.sin(np.arange(Y.shape[1]))
+        runs = replace(self, noise=None).alone(means, "the curve's mean")
+        if not telling or not np.ptp(runs.y):
+            return runs
+        with one_thread():
+            runs = predictor.prepare(runs)
+            return account_for(runs, by_pilot(runs), predictor.sets_aside)
 
 
-_LEAST_MORE = 1.25  # times as many runs as the borrower has
-_LEAST_SHARED = 3
-_LEAST_CORRELATION = 0.5  # of ranks: with less, a fit is not worth trying
-_LEAST_RELIANCE, _CLEAR_GAIN = 0.5, 0.8  # a plain model can do more, so borrowing must pay well
-
-
-def with_borrowing(models: Sequence[Model], Y: Array, fit: Callable[[Runs], Model]) -> list[Model]:
-    """`models` are those of Y's columns alone. Each stays unless held-out runs show a gain."""
-    found = list(models)
-    for at, model in enumerate(models):
-        if (lender := _lender(Y, at)) is None:
-            continue
-        own, other = model.runs, models[lender].runs
-        levels = [replace(r, fidelity=np.full(len(r.y), k)) for k, r in enumerate((other, own))]
-        fused = fit(replace(levels[1], cheaper=(levels[0],))).surrogate
-        if not isinstance(fused, Fused) or fused.reliance < _LEAST_RELIANCE:
-            continue
-        error, alone = fused.errors
-        if error < _CLEAR_GAIN * alone:
-            note = (
-                f"It borrows from {other.target}, which has {len(other.y)} runs to its "
-                f"{len(own.y)}. Its error at held-out runs is about {error:.2g}, and {alone:.2g} "
-                "without."
-            )
-            runs = replace(own, notes=(*own.notes, note))
-            found[at] = replace(model, runs=runs, surrogate=replace(fused, notes=()))
-    return found
-
-
-def _lender(Y: Array, at: int) -> int | None:
-    """The response with many more runs whose ranks are most like this one's."""
-    known, likeness = ~np.isnan(Y), {}
-    for other in np.flatnonzero(known.sum(axis=0) >= _LEAST_MORE * known[:, at].sum()).tolist():
-        shared = Y[known[:, at] & known[:, other]][:, [at, other]]
-        if len(shared) >= _LEAST_SHARED and np.ptp(shared, axis=0).all():
-            ranks = shared.argsort(axis=0).argsort(axis=0).T
-            likeness[other] = abs(np.ravel(np.corrcoef(ranks))[1])
-    best = max(likeness, key=likeness.__getitem__, default=None)
-    return best if best is not None and likeness[best] >= _LEAST_CORRELATION else None
+def _standing(runs: Runs) -> Indices:
+    """For each run, the first of the user's rows that it stands for."""
+    assert runs.origins is not None
+    places, first = np.unique(runs.origins.runs, return_index=True)
+    return first[places >= 0]

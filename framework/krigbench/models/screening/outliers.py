@@ -4,29 +4,27 @@ One run on a narrow peak is as surprising as a wrong one, so surprise alone neve
 value must also look like a known mistake, and a model that may bend to it must fail to.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from krigbench.data.arrays import Array, Indices, Mask
-from krigbench.data.errors import listing
 from krigbench.data.runs import Runs
 from krigbench.gp.process import Process
-from krigbench.models.screening.pilot import MOST_RUNS, pilot
+from krigbench.models.screening.failures import CRASH, is_code
+from krigbench.models.screening.pilot import PILOT_RUNS, pilot
 
 LEAST_RUNS = 8
-_MOST_CHEAP = 2000  # runs of a lower fidelity that are checked
-MOST_CODED = 0.25  # of the runs: a value that more of them share is part of the response
-_MOST_SUSPECTS, _MOST_ROUNDS, _MOST_NOTES = 4, 4, 5
+_MOST_SUSPECTS, _MOST_ROUNDS = 4, 4
 # In standard deviations of the prediction from the other runs.
 _PLAUSIBLE, _SUSPECT, _MENDED, _ASTONISHING = 3.0, 4.0, 6.0, 12.0
 _MATERIAL = 0.3  # of the response's typical deviation: a smaller miss harms nothing
 _SHARP = 0.3  # a vaguer prediction, relative to its size, fits some power of ten by chance
+_SHARPER = 0.02  # the same, for an extreme that something else bears out
+_NEAR_FAILURE = 5  # a failed run among so many nearest runs
 _FAR = 10.0  # typical deviations of the response from its median
 _LEAST_EVIDENCE = 12.0  # twice the log of the odds, about 400 to 1
-_NINES = [float("9" * digits + end) for digits in range(2, 12) for end in ("", ".9", ".99")]
-_SLIPS = np.r_[10.0 ** np.array([-6, -3, -2, -1, 1, 2, 3, 6]), -1]
+SLIPS = np.r_[10.0 ** np.array([-6, -3, -2, -1, 1, 2, 3, 6]), -1]
 
 
 class Finding(NamedTuple):
@@ -59,56 +57,6 @@ def find_wrong_runs(runs: Runs, leave_one_out: tuple[Array, Array]) -> list[Find
     return sorted(findings.values())
 
 
-def account_for(runs: Runs, findings: list[Finding], set_aside: bool) -> Runs:
-    """The runs to fit, with a note on each finding."""
-    assert runs.origins is not None
-    wrong = [each.run for each in findings if each.mistake and set_aside]
-    notes = [_note(runs, each, each.run in wrong) for each in findings[:_MOST_NOTES]]
-    for verb, aside in (("Set aside", True), ("Check", False)):
-        more = [each.run for each in findings[_MOST_NOTES:] if (each.run in wrong) == aside]
-        notes += [f"{verb} as well: {listing(map(runs.origins.name, more), 50)}."] * bool(more)
-    if wrong:
-        notes.append("If a run that was set aside is right, keep it with predictor.outliers=keep.")
-    positions = sorted(at for run in wrong for at in runs.origins.positions(run))
-    kept = runs.take(np.setdiff1d(np.arange(len(runs.y)), wrong))
-    return replace(
-        kept, outliers=tuple(sorted([*runs.outliers, *positions])), notes=(*runs.notes, *notes)
-    )
-
-
-def with_cheaper_checked(runs: Runs, set_aside: bool) -> Runs:
-    """A wrong cheap run would mislead every fidelity above it, and no costly run would show why."""
-    levels = [replace(level, notes=()) for level in runs.by_fidelity[:-1]]
-    for at, level in enumerate(levels):
-        if LEAST_RUNS < len(level.y) <= _MOST_CHEAP and np.ptp(level.y):
-            pilot_model = pilot(level.thin(MOST_RUNS) if len(level.y) > MOST_RUNS else level)
-            errors = replace(pilot_model, runs=replace(level, gradients=None)).leave_one_out()
-            levels[at] = account_for(level, find_wrong_runs(level, errors), set_aside)
-    notes = (*runs.notes, *(note for level in levels for note in level.notes))
-    outliers = tuple(sorted(row for level in levels for row in level.outliers))
-    return replace(runs, cheaper=tuple(levels), notes=notes, outliers=outliers)
-
-
-def _note(runs: Runs, finding: Finding, set_aside: bool) -> str:
-    assert runs.origins is not None
-    row = runs.origins.name(finding.run)
-    facts = (
-        f"{runs.target} is {runs.y[finding.run]:.6g} where the other runs predict about "
-        f"{finding.expected:.3g}"
-    )
-    if set_aside:
-        return f"Set aside {row} as wrong: {facts}, which looks like {finding.mistake}."
-    if finding.mistake:
-        return (
-            f"Check {row}: {facts}, which looks like {finding.mistake}. It was kept, and can ruin "
-            "the fit. Correct it, or use predictor=auto on its defaults, which sets it aside."
-        )
-    return (
-        f"Check {row}: {facts}. It was kept, as it may lie on a narrow peak or past a step. "
-        "If it is right, add runs near it; if it is wrong, remove it."
-    )
-
-
 def _suspects(y: Array, errors: Array, scores: Array) -> Indices:
     deviations = np.abs(y - np.median(y))
     typical = _typical(deviations)
@@ -120,7 +68,7 @@ def _suspects(y: Array, errors: Array, scores: Array) -> Indices:
     # A model hides a gross error by a transform, and equal codes vouch for each other in it.
     gross = _far_from_the_rest(y) & ((errors > _SUSPECT * _typical(errors)) | ~errors.any())
     apart = (deviations > _FAR * typical) | (y * np.median(y) <= 0) | np.isin(y, y[worst])
-    return np.union1d(worst, np.flatnonzero(gross | _is_code(y) & apart))
+    return np.union1d(worst, np.flatnonzero(gross | is_code(y) & apart))
 
 
 def _far_from_the_rest(y: Array) -> Mask:
@@ -137,34 +85,25 @@ def _typical(sizes: Array) -> float:
     return float(np.median(sizes)) / 0.6745
 
 
-def _is_code(y: Array) -> Mask:
-    """0, −1, ±999, ±999.99, ±1e30 and the like, unless the response is made of such numbers."""
-    size = np.abs(y)
-    nines = np.isin(size, _NINES)
-    powers = np.log10(np.where((y <= -1) | (y >= 1e5), size, 2))
-    coded = (y == 0) | nines | (np.abs(powers - powers.round()) < 1e-12)
-    return coded & (coded.mean() <= MOST_CODED)
-
-
 def _nearest(runs: Runs, others: Indices, suspects: Indices) -> Indices:
     """Among many runs, those that say most about the suspects."""
-    if len(others) <= MOST_RUNS:
+    if len(others) <= PILOT_RUNS:
         return others
     near = runs.unit[others]
-    gaps = [((near - point) ** 2).sum(axis=1) for point in runs.unit[suspects[:MOST_RUNS]]]
-    return np.sort(others[np.argsort(np.min(gaps, axis=0))[:MOST_RUNS]])
+    gaps = [((near - point) ** 2).sum(axis=1) for point in runs.unit[suspects[:PILOT_RUNS]]]
+    return np.sort(others[np.argsort(np.min(gaps, axis=0))[:PILOT_RUNS]])
 
 
 def _judge(runs: Runs, suspects: Indices, others: Indices, pilot_model: Process) -> list[Finding]:
     y, belief = runs.y[suspects], pilot_model.posterior(runs.unit[suspects], noise=True)
     lower, upper = belief.at(np.array([[-1.0], [1.0]]))
     sd = np.maximum((upper - lower) / 2, 1e-12 * np.ptp(runs.y[others]))
-    scores, coded = belief.score(y), _is_code(runs.y)[suspects]
+    scores, coded = belief.score(y), is_code(runs.y)[suspects]
     material = np.abs(y - belief.mean) > _MATERIAL * _typical(
         np.abs(runs.y[others] - np.median(runs.y[others]))
     )
     surprising = material & (np.abs(scores) > _SUSPECT)
-    mended = y / _SLIPS[:, None]
+    mended = y / SLIPS[:, None]
     fits = np.abs([belief.score(each) for each in mended]) < _MENDED
     slipped = (fits & (np.abs(mended - belief.mean) < np.abs(belief.mean) / 2)).any(axis=0)
     findings: list[Finding] = []
@@ -172,10 +111,10 @@ def _judge(runs: Runs, suspects: Indices, others: Indices, pilot_model: Process)
         run, expected = int(suspects[at]), float(belief.mean[at])
         alike = suspects[surprising & (scores * scores[at] > 0) & (suspects != run)]
         alone = not _has_shoulders(pilot_model, runs.unit[run], runs.unit[alike])
-        mistake = None
+        mistake, sharp = None, _SHARPER if _borne_out(runs, run, pilot_model) else _SHARP
         if coded[at] and _is_crash(y[at], expected, runs.y[others], alone):
-            mistake = "a code for a failed run"
-        elif alone and slipped[at] and sd[at] < _SHARP * abs(expected):
+            mistake = CRASH
+        elif alone and slipped[at] and sd[at] < sharp * abs(expected):
             mistake = "a wrong sign" if y[at] * expected < 0 else "a slipped decimal point"
         elif not (alone and abs(y[at] - expected) > _ASTONISHING * sd[at]):
             continue
@@ -194,6 +133,17 @@ def _is_crash(code: float, expected: float, others: Array, alone: bool) -> bool:
     side = np.sign(np.median(others) - code)
     passed = side * (expected - code) < 0 and (side * (others - code) > 0).all()
     return alone and not passed
+
+
+def _borne_out(runs: Runs, run: int, pilot_model: Process) -> bool:
+    """By another response that is extreme there too, or by a failed run nearby, as at a pole."""
+    if runs.vouched is not None and (runs.vouched == runs.X[run]).all(axis=1).any():
+        return True
+    if runs.failed is None or runs.y.min() < runs.y[run] < runs.y.max():
+        return False
+    theta = pilot_model.by_column(pilot_model.values["theta"])
+    gaps = (np.vstack([runs.unit, runs.to_unit(runs.failed)]) - runs.unit[run]) ** 2 @ theta
+    return bool((np.argsort(gaps)[: 1 + _NEAR_FAILURE] >= len(runs.y)).any())
 
 
 def _has_shoulders(pilot_model: Process, point: Array, alike: Array) -> bool:

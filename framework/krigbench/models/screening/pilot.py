@@ -1,15 +1,14 @@
-"""One cautious, quick process, whose likelihood settles questions about the data themselves."""
+"""A pilot model: one cautious, quick process, whose likelihood settles questions on the data."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from krigbench.data.preparing import spanning_decades
 from krigbench.data.runs import Runs
 from krigbench.gp.process import Process
 from krigbench.plugin.kriging import Kriging
 
-MOST_RUNS = 150  # more add time, and little to the answers
+PILOT_RUNS = 150  # more add time, and little to the answers
 
 
 def pilot(runs: Runs) -> Process:
@@ -33,18 +32,3 @@ def _fit(runs: Runs, transform: str) -> Process:
         optimizer={"name": "staged", "effort": 0.1, "tolerance": 0.01},
     )
     return options.estimate(options.draft(runs))
-
-
-def with_likeliest_scales(runs: Runs) -> Runs:
-    """The runs were spaced by the logarithm for a reason, so it is tried for all inputs first."""
-    most = max(runs.by_fidelity, key=lambda level: len(level.y))
-    wide = spanning_decades(most)
-    if not wide:
-        return runs
-    fewer = most.thin(MOST_RUNS) if len(most.y) > MOST_RUNS else most
-    logged, best = wide, pilot(fewer.on_log_scales(wide)).objective_value
-    for name in wide:
-        others = [each for each in logged if each != name]
-        if (found := pilot(fewer.on_log_scales(others)).objective_value) < best:
-            logged, best = others, found
-    return runs.on_log_scales(logged)

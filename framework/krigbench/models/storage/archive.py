@@ -18,8 +18,7 @@ from krigbench.data.errors import InputError
 from krigbench.data.files import atomic_write
 from krigbench.data.limits import MAX_DENSE_RUNS, MAX_FILE_BYTES, MAX_STORED_ENTRIES
 from krigbench.data.runs import Runs
-from krigbench.gp.process import Process
-from krigbench.gp.solvers.dense import Dense
+from krigbench.gp.process import Process, processes_of
 from krigbench.gp.surrogate import Surrogate
 from krigbench.models.storage import format1, format2
 from krigbench.plugin import registry
@@ -68,12 +67,12 @@ def read(path: Path) -> Stored:
     header, arrays = _unpack(path)
     if header["format"] == 1:
         runs, surrogate = format1.decode(header, arrays)
-        parts = list(getattr(surrogate, "members", ()))
+        parts = processes_of(surrogate) if surrogate else []
     else:
         decoder = format2.Decoder(header["objects"], arrays)
         runs, surrogate = map(decoder.decode, (header["runs"], header["surrogate"]))
         parts = decoder.objects
-    dense = [part for part in parts if isinstance(part, Process) and isinstance(part.solver, Dense)]
+    dense = [part for part in parts if isinstance(part, Process) and part.solver.dense]
     sizes = [len(process.runs.y) for process in dense]
     if sum(n * n for n in sizes) > MAX_STORED_ENTRIES or max(sizes, default=0) > MAX_DENSE_RUNS:
         raise ValueError("its members would need more memory than any model")

@@ -18,7 +18,8 @@ from krigbench.gp.process import Process
 from krigbench.gp.solvers.dense import Dense
 from krigbench.gp.solvers.limit import Limit
 from krigbench.gp.surrogate import Step, Surrogate
-from krigbench.models.averaging.ensemble import MAX_MEMBERS, Ensemble
+from krigbench.models.averaging.average import MAX_MEMBERS
+from krigbench.models.averaging.ensemble import Ensemble
 from krigbench.plugin import registry
 
 Header = dict[str, Any]  # JSON

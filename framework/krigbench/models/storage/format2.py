@@ -12,9 +12,8 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.data.errors import InputError
-from krigbench.data.runs import Observations, Runs
-from krigbench.gp.state import STORABLE, storable
-from krigbench.gp.surrogate import Constant, Surrogate
+from krigbench.gp.surrogate import Surrogate
+from krigbench.models.storage.classes import STORABLE
 from krigbench.plugin import registry
 from krigbench.plugin.registry import identity
 
@@ -22,10 +21,6 @@ Json = Any
 
 _MOST_OBJECTS = 100_000
 _MOST_INLINE = 256  # numbers of an array that stays in the header
-
-storable("runs")(Runs)
-storable("constant")(Constant)
-storable("observations")(Observations)
 
 
 class Unnamed(Exception):
@@ -82,13 +77,19 @@ class Encoder:
             names = getattr(value, "_fields", None) or [
                 field.name
                 for field in dataclasses.fields(value)
-                if field.init and field.metadata.get("stored", True)
+                if field.init and field.metadata.get("stored", True) and not _unset(value, field)
             ]
             fields = {renamed.get(name, name): self.encode(getattr(value, name)) for name in names}
             return {"class": stored_name, "fields": fields}
         if (kind := kind_of(value)) and (described := registry.describe(kind, value)):
             return {"plugin": kind, "options": described}
         raise Unnamed(value)
+
+
+def _unset(value: object, field: "dataclasses.Field[Any]") -> bool:
+    """Left out of the file, so that a release from before that field can open it."""
+    found = getattr(value, field.name)
+    return any(found is empty and field.default is empty for empty in (None, ()))
 
 
 class Decoder:

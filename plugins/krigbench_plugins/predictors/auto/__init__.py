@@ -6,13 +6,24 @@ from typing import Literal
 
 import numpy as np
 
-from krigbench import Kriging, Runs, register
-from krigbench.plugin import Choice, Dense, Ensemble, Noise, create, level_by_level
-from krigbench_plugins.predictors.auto.account import account
+from krigbench import Kriging, Runs, Surrogate, register
+from krigbench.plugin import (
+    Array,
+    Choice,
+    Ensemble,
+    Noise,
+    Predictor,
+    create,
+    fit_to_means,
+    level_by_level,
+)
+from krigbench_plugins.predictors.auto.account import account, shortcuts
+from krigbench_plugins.predictors.auto.borrowing import Fitted, with_borrowing
 from krigbench_plugins.predictors.auto.levels import caveats, coarse_columns, widened_between_levels
 from krigbench_plugins.predictors.auto.many_runs import approximated, carry_over, to_screen
 from krigbench_plugins.predictors.auto.portfolio import Portfolio
 from krigbench_plugins.predictors.auto.recipes import SCALED, Ingredient
+from krigbench_plugins.predictors.auto.scales import with_likeliest_scales
 from krigbench_plugins.predictors.auto.weighing import weigh
 from krigbench_plugins.predictors.auto.with_gradients import fit_with_gradients
 
@@ -21,15 +32,13 @@ __all__ = ["Auto", "Ingredient"]
 
 @register("predictor", "auto", takes=("fidelity", "gradients"))
 @dataclass(frozen=True, kw_only=True)
-class Auto:
+class Auto(Predictor):
     """A portfolio of kriging models, averaged by how well each predicts. It needs no settings."""
 
     noise: Noise | None = None  # None lets the data decide
     without: Sequence[Ingredient] = ()
     outliers: Literal["set_aside", "keep"] = "set_aside"
     solver: Choice = None  # None chooses by the number of runs
-
-    chooses_scales = True
 
     def __post_init__(self) -> None:
         create("solver", self.solver or "dense")
@@ -39,12 +48,18 @@ class Auto:
         """noise=0 is the user's word that every run is exact."""
         return self.outliers == "set_aside" and not np.all(self.noise == 0)
 
-    @property
-    def averages_repeats(self) -> bool:
-        return self.noise is None or isinstance(self.noise, str)
+    def prepare(self, runs: Runs) -> Runs:
+        return with_likeliest_scales(super().prepare(runs))
+
+    def fit(self, runs: Runs) -> Surrogate:
+        unknown = self.noise is None or isinstance(self.noise, str)
+        return fit_to_means(self._fit_levels, runs) if unknown else self._fit_levels(runs)
+
+    def together(self, fitted: Sequence[Fitted], Y: Array) -> Sequence[Fitted]:
+        return fitted if fitted[0][0].cheaper else with_borrowing(fitted, Y, self._fit_levels)
 
     @level_by_level
-    def __call__(self, runs: Runs) -> Ensemble:
+    def _fit_levels(self, runs: Runs) -> Ensemble:
         noise = "estimate" if self.noise is None and runs.has_repeats else self.noise
         if runs.noise is not None:
             noise = 0.0  # the runs carry their own
@@ -53,7 +68,7 @@ class Auto:
             return fit_with_gradients(runs, noise, self.without)
         portfolio = Portfolio(to_screen(runs), noise, self.without)
         tried = portfolio.fit_all()
-        if exact := isinstance(solver, Dense):
+        if exact := solver.dense:
             verdict = weigh(tried if portfolio.runs is runs else carry_over(portfolio, tried, runs))
         else:
             verdict = approximated(portfolio, tried, runs, solver)
@@ -62,6 +77,7 @@ class Auto:
             noise_included=noise is None,
             notes=(
                 *caveats(runs),
+                *shortcuts(portfolio, runs),
                 *account(verdict.members, verdict.weights, len(tried)),
                 *verdict.members[0].notes,
             ),

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from krigbench import Runs
 from krigbench.plugin import Array, Latent, Process, describe, listing
+from krigbench_plugins.predictors.auto.portfolio import Portfolio, beyond_reach
 
 _KERNELS = {"gaussian": "Gaussian", "matern52": "Matérn 5/2", "matern32": "Matérn 3/2"}
 
@@ -16,6 +18,16 @@ def account(members: Sequence[Process], weights: Array, tried: int) -> tuple[str
         "the first; the weights of 10% or more follow."
     )
     return opening, *shown
+
+
+def shortcuts(portfolio: Portfolio, runs: Runs) -> list[str]:
+    """What the size of the data changed."""
+    notes, chosen_on = [], len(portfolio.runs.y)
+    if chosen_on < len(runs.y):
+        notes.append(f"To save time, the models were chosen on {chosen_on} of the runs.")
+    if beyond := beyond_reach(runs):
+        notes.append(f"Not tried with this number of runs and inputs: {listing(beyond)}.")
+    return notes
 
 
 def _describe(member: Process) -> str:

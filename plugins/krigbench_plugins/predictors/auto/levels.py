@@ -22,7 +22,7 @@ _INTERACTIONS = 0.15  # of that spread
 def coarse_columns(runs: Runs) -> Indices:
     """The numeric inputs whose runs share a few levels, with values between those."""
     n, counts = len(runs.y), runs.level_counts
-    few = counts <= min(max(FEW_LEVELS, np.sqrt(n)), (n + 1) / 2)
+    few = (counts > 1) & (counts <= min(max(FEW_LEVELS, np.sqrt(n)), (n + 1) / 2))
     return np.flatnonzero(few & _divisible(runs))
 
 
@@ -37,20 +37,15 @@ def _divisible(runs: Runs) -> Mask:
 
 
 def level_errors(member: Process, columns: Indices) -> list[tuple[Array, Array]]:
-    """For each input, the errors in z and in y where each inner level in turn is left out.
-
-    Leaving out a set B of runs gives the errors (P_BB)⁻¹α_B.
-    """
+    """For each input, the errors in z and in y where each inner level in turn is left out."""
     if len(member.z) > _MOST_TESTED_RUNS:
         member = replace(member, runs=member.runs.thin(_MOST_TESTED_RUNS), solver=Dense())
-    fit, U = member.gls, member.runs.unit
-    P = fit.unwhiten(fit.whiten(np.eye(len(U)))) - fit.trend_directions @ fit.trend_directions.T
-    found = []
+    U, found = member.runs.unit, []
     for j in columns:
         levels, errors = np.unique(U[:, j].round(6), return_inverse=True)[1], np.zeros(len(U))
-        for level in range(1, levels.max()):
-            rows = np.flatnonzero(levels == level)
-            errors[rows] = np.linalg.lstsq(P[np.ix_(rows, rows)], fit.alpha[rows])[0]
+        groups = [np.flatnonzero(levels == level) for level in range(1, levels.max())]
+        for rows, (own, _) in zip(groups, member.solution.leave_out(groups), strict=True):
+            errors[rows] = own
         inner = (levels > 0) & (levels < levels.max())
         misses = member.runs.y - member.response.inverse(member.z - errors)
         found.append((errors[inner], misses[inner]))

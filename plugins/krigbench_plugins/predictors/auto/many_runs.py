@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from krigbench import Kriging, Runs
-from krigbench.plugin import Additive, Covariance, Process, Solver
+from krigbench.plugin import Process, Solver
 from krigbench_plugins.predictors.auto.portfolio import Portfolio, warm
 from krigbench_plugins.predictors.auto.recipes import PLAIN
 from krigbench_plugins.predictors.auto.weighing import Verdict, score, weigh
@@ -23,14 +23,14 @@ _FIRST_NOISE = 0.01  # of a member's leave-one-out variance
 
 
 def to_screen(runs: Runs) -> Runs:
-    return _at_most(runs, max(SCREENED_RUNS, 5 * len(runs.active)))
+    return runs.thin(max(SCREENED_RUNS, 5 * len(runs.active)))
 
 
 def carry_over(portfolio: Portfolio, tried: list[Process], runs: Runs) -> list[Process]:
     """The best of the members that were tried on a subsample, fitted to all the runs."""
     if len(runs.y) <= 2 * SHAPED_RUNS:
         return _finalists(portfolio, tried, runs, runs)
-    fewer = _at_most(runs, ESTIMATED_RUNS)
+    fewer = runs.thin(ESTIMATED_RUNS)
     shaped = [_fitted_to(runs.thin(SHAPED_RUNS), runs, each) for each in _chosen(tried)]
     best, *others = sorted(shaped, key=lambda each: score(replace(each, runs=fewer)))
     fitted = [_with_new_ranges(best, fewer), *others, _plain(portfolio, fewer, runs)]
@@ -39,7 +39,7 @@ def carry_over(portfolio: Portfolio, tried: list[Process], runs: Runs) -> list[P
 
 def approximated(portfolio: Portfolio, tried: list[Process], runs: Runs, solver: Solver) -> Verdict:
     """One member alone: an average gains little among so many runs, and each would cost as much."""
-    fewer = _at_most(runs, max(SHAPED_RUNS, len(portfolio.runs.y)))
+    fewer = runs.thin(max(SHAPED_RUNS, len(portfolio.runs.y)))
     best = weigh(_finalists(portfolio, tried, fewer, runs)).members[0]
     if "additive_weight" in best.values:
         simpler = _fitted_to(fewer, runs, _without_additive(best))
@@ -89,16 +89,9 @@ def _fitted_to(fewer: Runs, runs: Runs, member: Process, afresh: bool = False) -
 
 
 def _without_additive(member: Process) -> Process:
-    def stripped(covariance: Covariance) -> Covariance:
-        if isinstance(covariance, Additive):
-            return covariance.base
-        return replace(covariance, base=stripped(covariance.base))  # type: ignore[type-var, attr-defined]
-
     values = {k: v for k, v in member.values.items() if not k.startswith("additive_")}
-    estimated = tuple(name for name in member.estimated if name in values)
-    return replace(
-        member, covariance=stripped(member.covariance), values=values, estimated=estimated
-    )
+    free = tuple(name for name in member.estimated if name in values)
+    return replace(member, covariance=member.covariance.plainer(), values=values, estimated=free)
 
 
 def _with_noise(member: Process) -> Process:
@@ -112,7 +105,3 @@ def _with_noise(member: Process) -> Process:
         values={**member.values, "noise": first},
         estimated=(*member.estimated, "noise"),
     )
-
-
-def _at_most(runs: Runs, size: int) -> Runs:
-    return runs.thin(size) if len(runs.y) > size else runs

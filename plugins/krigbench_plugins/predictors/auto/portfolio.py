@@ -52,8 +52,10 @@ class Portfolio:
     """`noise` is the user's word on it, which holds for every member; None lets them differ."""
 
     def __init__(self, runs: Runs, noise: Noise | None, without: Collection[str]) -> None:
-        self.runs, self.noise, self.without = runs, noise, {*without, *_beyond_reach(runs)}
+        self.runs, self.noise, self.without = runs, noise, {*without, *beyond_reach(runs)}
         self.coarse = is_coarse(runs)
+        if len(runs.coding.varying) == 1:
+            self.without.add("additive")
         if self.coarse:
             self.without |= {"additive", "trend"}
         if noise is not None:
@@ -164,9 +166,8 @@ def _one_parent_each(recipes: list[Recipe], without: Collection[str]) -> bool:
     return True
 
 
-def _beyond_reach(runs: Runs) -> list[str]:
+def beyond_reach(runs: Runs) -> list[str]:
     """The ingredients that these runs cannot estimate."""
     n, d = len(runs.y), len(runs.coding.varying)
-    beyond = ["additive"] * (d == 1)
-    beyond += ["warp", "additive"] * (d > MOST_FLEXIBLE_INPUTS or n < d + 4)
+    beyond = ["warp", "additive"] * (d > MOST_FLEXIBLE_INPUTS or n < d + 4)
     return beyond + ["transform", "noise", "trend"] * (n < LEAST_FLEXIBLE_RUNS)

@@ -7,9 +7,16 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import softmax
 
-from krigbench.plugin import Array, Process, root_mean_square, spread, stream
+from krigbench.plugin import (
+    Array,
+    Process,
+    root_mean_square,
+    shares,
+    spread,
+    stream,
+    variance_factor,
+)
 from krigbench_plugins.predictors.auto.levels import coarse_columns, is_coarse, level_errors
 
 LEAST_DOUBT = 0.03  # a member with less is not worth its time
@@ -46,17 +53,14 @@ def weigh(members: Sequence[Process]) -> Verdict:
     scores = np.minimum([(coarse_score if coarse else score)(each) for each in members], 1e300)
     # More runs tell the members apart more surely.
     sharpness = _COARSE_SHARPNESS if coarse else _SHARPNESS * (n / 30) ** 0.25
-    weights = softmax(-sharpness * scores)
     # Without a run to spare, every member fits, and none has been shown to be wrong.
     spare = max(1 - (runs.level_counts - 1).sum() / n, 0) * _SPARE if coarse else _FLATTER
-    doubts = _hedged(softmax(-sharpness * spare * scores), members, scores, coarse)
-    order = np.argsort(scores, kind="stable")
-    kept = order[(np.maximum(weights, doubts) >= LEAST_DOUBT)[order] | (order == order[0])]
+    hedge = _hedge(members, scores, coarse)
+    kept, weights, doubts = shares(sharpness * scores, spare, LEAST_DOUBT, hedge)
     chosen = tuple(members[at] for at in kept)
     inflation = np.array([(_coarse_inflation if coarse else _inflation)(each) for each in chosen])
     if not coarse:
         inflation *= _curse(members, scores)[kept]
-    weights, doubts = (x[kept] / x[kept].sum() for x in (weights, doubts))
     return Verdict(chosen, weights, doubts, inflation)
 
 
@@ -73,7 +77,7 @@ def score(member: Process) -> float:
         - (_PRIOR + _PRIOR_PER_INPUT * len(values["theta"])) * member.prior
     )
     fit = leave_one_out + _LIKELIHOOD_SHARE * (likelihood - leave_one_out)
-    smooth = _GAUSSIAN * getattr(member.kernel, "exponential", False)
+    smooth = _GAUSSIAN * bool(member.kernel and member.kernel.exponential)
     return _finite(fit + choices / len(member.z) + smooth + _stretched_floor(member))
 
 
@@ -106,16 +110,15 @@ def _stretched_floor(member: Process) -> float:
     return float(np.log(np.mean(slopes**-2)) + 2 * np.log(slopes).mean())
 
 
-def _hedged(doubts: Array, members: Sequence[Process], scores: Array, coarse: bool) -> Array:
+def _hedge(members: Sequence[Process], scores: Array, coarse: bool) -> Array:
     """A warp can explain few levels exactly, and so can anything with a parameter for each run."""
     best = members[int(scores.argmin())]
     unchecked = 1.0 if coarse else np.exp(min(_parameters(best) - len(best.z), 0) / _CHECKING_RUNS)
     sober = list(map(_is_sober, members))
-    if not any(sober) or _is_sober(best):
-        return doubts
-    hedged = (1 - _MOST_HEDGE * unchecked) * doubts
-    hedged[np.where(sober, scores, np.inf).argmin()] += _MOST_HEDGE * unchecked
-    return hedged
+    hedge = np.zeros(len(members))
+    if any(sober) and not _is_sober(best):
+        hedge[np.where(sober, scores, np.inf).argmin()] = _MOST_HEDGE * unchecked
+    return hedge
 
 
 def _curse(members: Sequence[Process], scores: Array) -> Array:
@@ -132,7 +135,7 @@ def _is_sober(member: Process) -> bool:
 def _inflation(member: Process) -> float:
     """Of the variance: σ² is uncertain, and each estimated parameter flatters the fit."""
     n, (errors, variances) = len(member.z), member.latent_loo
-    surprise = np.mean(np.minimum(errors**2 / variances, n))
+    surprise = variance_factor(errors**2 / variances, cap=n)
     freedom = min((_parameters(member) + 3 * len(member.terms)) / n, 2)
     return float((1 + 5 / n) * (1 + 0.6 * freedom) * np.sqrt(np.maximum(surprise, 1)))
 

@@ -7,7 +7,6 @@ from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import softmax
 
 from krigbench import Kriging, Runs
 from krigbench.plugin import (
@@ -20,7 +19,9 @@ from krigbench.plugin import (
     create,
     listing,
     root_mean_square,
+    shares,
     spread,
+    variance_factor,
 )
 from krigbench_plugins.optimizers.descent import descend
 from krigbench_plugins.predictors.auto.tapered import Tapered
@@ -44,14 +45,15 @@ def fit_with_gradients(runs: Runs, noise: Noise | None, without: Collection[str]
     """`noise` is the user's word on the values' noise. The derivatives' own is always tried."""
     screened = _at_most(runs, ESTIMATED_NUMBERS)
     tried = _Chain(screened, noise, without).fit_all()
-    members, doubts = _weigh(tried)
+    members, weights, doubts = _weigh(tried)
     if screened is not runs:
         # More runs may show roughness or noise that the few cannot, so the last model stays too.
         chosen = dict.fromkeys([*members[:2], tried[-1]])
-        members, doubts = _weigh([_carried_over(member, runs) for member in chosen])
-    weights = doubts**2 / (doubts @ doubts)
+        members, weights, doubts = _weigh([_carried_over(member, runs) for member in chosen])
     inflation = np.array([_inflation(member) for member in members])
     notes = f"auto tried {len(tried)} models and averages {len(members)}.", *_scatter(members[0])
+    if screened is not runs:
+        notes += (f"To save time, the models were chosen on {len(screened.y)} of the runs.",)
     return Ensemble(tuple(members), weights, doubts, inflation, noise is None, notes)
 
 
@@ -150,18 +152,17 @@ def _score(member: Process) -> float:
     return float(found) if np.isfinite(found) else np.inf
 
 
-def _weigh(members: list[Process]) -> tuple[list[Process], Array]:
+def _weigh(members: list[Process]) -> tuple[list[Process], Array, Array]:
     members = list(dict.fromkeys(members))
-    scores = np.minimum([_score(member) for member in members], 1e300)
-    doubts = softmax(-np.sqrt(members[0].runs.observations / 4) * scores)
-    kept = np.argsort(scores, kind="stable")[: np.sum(doubts >= _LEAST_DOUBT)]
-    return [members[at] for at in kept], doubts[kept] / doubts[kept].sum()
+    losses = np.sqrt(members[0].runs.observations) * np.array(list(map(_score, members)))
+    kept, weights, doubts = shares(losses, 0.5, _LEAST_DOUBT)
+    return [members[at] for at in kept], weights, doubts
 
 
 def _inflation(member: Process) -> float:
     """Of the variance. Derivatives outnumber values in σ̂², so the values' own errors are asked."""
     errors, variances = member.latent_loo
-    surprise = max(float(np.mean(np.minimum(errors**2 / variances, 100))), 1.0)
+    surprise = max(variance_factor(errors**2 / variances, cap=100), 1.0)
     return surprise * (1 + _parameters(member) / member.runs.observations) ** 3
 
 

@@ -18,6 +18,7 @@ from krigbench.plugin import (
     System,
     independent_terms,
     root_mean_square,
+    variance_factor,
 )
 from krigbench_plugins.solvers.vecchia.inducing import (
     Inducing,
@@ -107,8 +108,8 @@ class _Fit:
             for errors in (best.errors, self.exact_errors)
         )
         return (
-            f"{note} On {len(rows):,} held-out runs its RMSPE is {ours:.3g}; that of an exact "
-            f"model of {len(self.subset):,} runs is {exact:.3g}."
+            f"{note} On {len(rows):,} held-out runs its error is {ours / exact:.2g} of that of an "
+            f"exact model of {len(self.subset):,} runs."
         )
 
     @property
@@ -194,7 +195,6 @@ def _inflation(best: _Candidate, rows: Indices) -> float:
     variances = np.maximum(best.variances, 1e-300)
     if np.mean(variances) < _DISCERNIBLE * np.mean(noise):
         return 1.0
-    needed = (best.errors / ndtri((1 + LEVEL) / 2)) ** 2 / best.layers.sigma2 - noise
-    return float(
-        np.clip(np.quantile(needed / variances, LEVEL), _DISCERNIBLE if noise.any() else 1e-3, 1e6)
-    )
+    own = best.errors**2 / best.layers.sigma2 - noise * ndtri((1 + LEVEL) / 2) ** 2
+    factor = variance_factor(own / variances, level=LEVEL)
+    return float(np.clip(factor, _DISCERNIBLE if noise.any() else 1e-3, 1e6))

@@ -7,7 +7,6 @@ import numpy as np
 
 from krigbench import Kernel, Kriging
 from krigbench.plugin import (
-    Additive,
     Array,
     Covariance,
     Indices,
@@ -44,7 +43,7 @@ def residual_processes(whole: Process, sigma2: float, residuals: Array) -> Itera
     noise = np.broadcast_to(sigma2 * whole.nugget, len(residuals)) if given else None
     runs = replace(whole.runs, y=residuals, noise=noise)
     options = Kriging(noise="estimate" if estimates_noise else 0.0, solver=whole.solver)
-    forms = [_product_of(whole.covariance, kernel) for kernel in (None, _matern("matern52"))]
+    forms = [whole.covariance.plainer(kernel) for kernel in (None, _matern("matern52"))]
     for covariance in forms[: 1 if forms[0] == forms[1] else 2]:
         draft = options.draft(runs, covariance=covariance, known_mean=0.0)
         own = [each.name for each in draft.noise.parameters]
@@ -94,13 +93,3 @@ def _descended(process: Process) -> Process:
         if np.abs(after / after.sum() - before / before.sum()).sum() < _MOVED:
             break
     return process
-
-
-def _product_of(covariance: Covariance, kernel: Kernel | None) -> Covariance:
-    """With its warps and labels, but no additive part: the inducing layer has taken that."""
-    if isinstance(covariance, Additive):
-        return _product_of(covariance.base, kernel)
-    if isinstance(covariance, Product):
-        return Product(kernel or covariance.kernel)
-    base = getattr(covariance, "base", None)
-    return replace(covariance, base=_product_of(base, kernel)) if base else covariance  # type: ignore[type-var]

@@ -1,45 +1,23 @@
 """A curve or field of many columns, as a few principal components that are modelled singly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Mask
+from krigbench.data.runs import Runs
 from krigbench.gp.formula import Formula, Traced
-from krigbench.gp.posterior import Forecast, Normal, Posterior, Transformed
-from krigbench.gp.state import storable
-from krigbench.gp.surrogate import Surrogate, normal_draws
-from krigbench.gp.transform import Response
+from krigbench.gp.posterior import Posterior, through
+from krigbench.gp.surrogate import Surrogate, correlation_of
+from krigbench.gp.transform import Logarithm
 
 _FOLDS = 5
 _TRIAL_RANK = 3  # at which the plain and the logarithmic scale are compared
 _WEAKEST = 1e-3  # of the directions that fill a gap, against the strongest
-_LARGEST_EXPONENT = 700.0
-_FILLING_ROUNDS = 10
+_REACH = 5.0  # times the largest response: beyond it, a logarithm goes on straight
+_FILLING_ROUNDS, _ENOUGH_WHOLE = 10, 10
 
 
-@dataclass(frozen=True)
-class Exponential(Response):
-    """z = log y, or −log(−y)."""
-
-    sign: int
-    centre = 0.0
-    scale = 1.0
-
-    def forward(self, y: Array) -> Array:
-        return self.sign * np.log(self.sign * y)
-
-    def slope(self, y: Array) -> Array:
-        return self.sign / y
-
-    def inverse(self, z: Array) -> Array:
-        return self.sign * np.exp(np.minimum(self.sign * z, _LARGEST_EXPONENT))
-
-    def label(self, target: str) -> str:
-        return f"log({target})"
-
-
-@storable("basis")
 @dataclass(frozen=True, eq=False)
 class Basis:
     """Column j is centreⱼ + Σ scoreᵢ·loadingsᵢⱼ + an error, on a log scale if `sign` is not 0."""
@@ -48,26 +26,32 @@ class Basis:
     loadings: Array  # (components, k)
     leftover: Array  # (k,): the variance of that error, on curves that the basis has not seen
     sign: int = 0
+    reach: float = 1e300
+
+    @property
+    def response(self) -> Logarithm:
+        return Logarithm(0.0, 1.0, self.sign, (1e-300, self.reach))
 
     def columns(self, which: slice) -> "Basis":
-        return Basis(self.centre[which], self.loadings[:, which], self.leftover[which], self.sign)
+        centre, leftover = self.centre[which], self.leftover[which]
+        return replace(self, centre=centre, loadings=self.loadings[:, which], leftover=leftover)
 
     def expand(self, scores: Array) -> Array:
         """From (..., components) to (..., k)."""
         return self.back(self.centre + scores @ self.loadings)
 
     def back(self, latent: Array) -> Array:
-        return Exponential(self.sign).inverse(latent) if self.sign else latent
+        return self.response.inverse(latent)
 
     def slope(self, values: Array) -> Array:
         """Of a column by its latent value."""
-        return np.abs(values) if self.sign else np.ones(values.shape)
+        return 1 / self.response.slope(values)
 
     def posterior(self, scores: Array, variances: Array) -> Posterior:
         """Of m·k values, point by point, from the components' (m, components) moments."""
         mean = self.centre + scores @ self.loadings
-        latent = Normal(mean.ravel(), (variances @ self.loadings**2 + self.leftover).ravel())
-        return Transformed(latent, Exponential(self.sign)) if self.sign else latent
+        variance = variances @ self.loadings**2 + self.leftover
+        return through(self.response, mean.ravel(), variance.ravel())
 
     def draws(self, scores: Array, rng: np.random.Generator) -> Array:
         """From (size, m, components) draws of the scores."""
@@ -75,7 +59,20 @@ class Basis:
         return self.back(latent + np.sqrt(self.leftover) * rng.standard_normal(latent.shape))
 
 
-@storable("column")
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """What is stored: a surrogate for each response or, with a basis, for each component."""
+
+    runs: tuple[Runs, ...]
+    surrogates: tuple[Surrogate, ...]
+    basis: Basis | None = None
+
+    def verify(self) -> None:
+        count = len(self.runs) if self.basis is None else len(self.basis.loadings)
+        if not 0 < len(self.runs) == len(self.surrogates) == count:
+            raise ValueError("its responses do not fit together")
+
+
 @dataclass(frozen=True, eq=False)
 class Column(Surrogate):
     """One column of a curve, from the components' surrogates and that column of the basis."""
@@ -83,12 +80,10 @@ class Column(Surrogate):
     parts: tuple[Surrogate, ...]
     basis: Basis
     loo: tuple[Array, Array] | None = None
+    runs: tuple[Runs, ...] = ()  # the components'
 
     def mean(self, U: Array) -> Array:
         return self.basis.expand(np.transpose([part.mean(U) for part in self.parts]))[:, 0]
-
-    def forecast(self, U: Array, level: float, noise: bool) -> Forecast:
-        return self.posterior(U, noise).forecast(level)
 
     def posterior(self, U: Array, noise: bool) -> Posterior:
         moments = np.array([part.forecast(U, 0.5, noise)[:2] for part in self.parts])
@@ -98,26 +93,20 @@ class Column(Surrogate):
         latent = np.tensordot(self.basis.loadings[:, 0], [p.gradient(U) for p in self.parts], 1)
         return latent * self.basis.slope(self.mean(U))[:, None]
 
-    def error_covariance(self, A: Array, B: Array) -> Array:
-        slope_a, slope_b = (self.basis.slope(self.mean(U)) for U in (A, B))
-        return slope_a[:, None] * self._latent_covariance(A, B) * slope_b
-
-    def sample(self, U: Array, size: int, rng: np.random.Generator) -> Array:
-        scores = np.transpose([part.mean(U) for part in self.parts])
-        mean = (self.basis.centre + scores @ self.basis.loadings)[:, 0]
-        return self.basis.back(mean + normal_draws(self._latent_covariance(U, U), size, rng))
-
     def formula(self, u: Traced) -> Traced:
         return self.basis.expand(Formula.stack([part.formula(u) for part in self.parts]))
 
     def leave_one_out(self) -> tuple[Array, Array] | None:
         return self.loo
 
-    def _latent_covariance(self, A: Array, B: Array) -> Array:
+    def correlation(self, A: Array, B: Array) -> Array:
         covariance = self.basis.leftover[0] * (A[:, None] == B).all(axis=2)
+        variances = [np.full(len(U), self.basis.leftover[0]) for U in (A, B)]
         for part, loading in zip(self.parts, self.basis.loadings[:, 0], strict=True):
-            covariance = covariance + loading**2 * part.error_covariance(A, B)
-        return covariance
+            sd_a, sd_b = (loading * np.sqrt(part.posterior(U, False).variance) for U in (A, B))
+            covariance = covariance + sd_a[:, None] * part.correlation(A, B) * sd_b
+            variances = [variances[0] + sd_a**2, variances[1] + sd_b**2]
+        return correlation_of(covariance, *variances)
 
 
 class Decomposition:
@@ -125,10 +114,11 @@ class Decomposition:
 
     def __init__(self, Y: Array, rescale: bool = True) -> None:
         self.sign = _better_sign(Y) if rescale else 0
-        latent = Exponential(self.sign).forward(Y) if self.sign else Y
+        latent = Logarithm(0.0, 1.0, self.sign).forward(Y)
+        self._reach = _REACH * float(np.nanmax(np.abs(Y)))
         self.centre = np.nanmean(latent, axis=0)
         self.scale = _scales(np.nanstd(latent, axis=0)) if rescale else np.ones(Y.shape[1])
-        filled = _filled((latent - self.centre) / self.scale)
+        filled, self._of_gaps = _filled((latent - self.centre) / self.scale)
         self.centre += self.scale * filled.mean(axis=0)
         left, sizes, self._directions = np.linalg.svd(filled - filled.mean(axis=0), False)
         # The signs of an SVD are arbitrary, and a transform of the scores depends on them.
@@ -140,7 +130,7 @@ class Decomposition:
 
     def basis(self, count: int) -> Basis:
         scores, squares = self.scores, np.zeros(len(self.scale))
-        folds = np.arange(len(scores)) % _FOLDS
+        folds = np.argsort(np.argsort(scores[:, 0])) % _FOLDS  # whatever the rows' order
         for fold in np.unique(folds):
             others, held = scores[folds != fold], scores[folds == fold]
             held = held - others.mean(axis=0)
@@ -148,8 +138,9 @@ class Decomposition:
                 : min(count, len(others) - 1)
             ]
             squares += (((held - held @ kept.T @ kept) @ self._directions) ** 2).sum(axis=0)
-        leftover = squares / len(scores) * self.scale**2
-        return Basis(self.centre, self._directions[:count] * self.scale, leftover, self.sign)
+        leftover = (squares / len(scores) + self._of_gaps) * self.scale**2
+        loadings = self._directions[:count] * self.scale
+        return Basis(self.centre, loadings, leftover, self.sign, self._reach)
 
 
 def _better_sign(Y: Array) -> int:
@@ -157,7 +148,7 @@ def _better_sign(Y: Array) -> int:
     sign = int(np.nanmin(Y) > 0) - int(np.nanmax(Y) < 0)
     if not sign:
         return 0
-    Y, logarithm = np.where(np.isnan(Y), np.nanmean(Y, axis=0), Y), Exponential(sign)
+    Y, logarithm = np.where(np.isnan(Y), np.nanmean(Y, axis=0), Y), Logarithm(0.0, 1.0, sign)
     logged = logarithm.inverse(_truncated(logarithm.forward(Y)))
     return sign if np.linalg.norm(logged - Y) < np.linalg.norm(_truncated(Y) - Y) else 0
 
@@ -175,17 +166,28 @@ def _scales(sd: Array) -> Array:
     return np.ones(len(sd)) if alike else sd
 
 
-def _filled(Z: Array) -> Array:
-    """A run's gaps, from the blend of other runs that best matches the rest of it."""
+def _filled(Z: Array) -> tuple[Array, Array]:
+    """A run's gaps, from the blend of other runs that best matches the rest of it.
+
+    Also each column's mean squared error where it is filled: how far a cruder blend of the less
+    similar runs differs. That is large where the gaps lie beyond all the whole curves.
+    """
     missing = np.isnan(Z)
-    Z, gappy = np.where(missing, 0, Z), missing.any(axis=1)
-    enough_whole = 2 * gappy.sum() <= len(Z)
+    Z, gappy, squares = np.where(missing, 0, Z), missing.any(axis=1), np.zeros(Z.shape)
+    enough_whole = (~gappy).sum() >= min(len(Z) / 2, _ENOUGH_WHOLE)
     for _ in range(1 if enough_whole else _FILLING_ROUNDS):
         for row in np.flatnonzero(gappy):
-            others = Z[~gappy] if enough_whole else np.delete(Z, row, axis=0)
-            centre, known = others.mean(axis=0), ~missing[row]
-            blend = np.linalg.lstsq(
-                (others - centre)[:, known].T, (Z[row] - centre)[known], rcond=_WEAKEST
-            )[0]
-            Z[row, ~known] = (centre + blend @ (others - centre))[~known]
-    return Z
+            others, known = Z[~gappy] if enough_whole else np.delete(Z, row, axis=0), ~missing[row]
+            remote = np.argsort(((others - Z[row])[:, known] ** 2).sum(axis=1))[len(others) // 4 :]
+            crude = _blend(others[remote], Z[row], known, 10 * _WEAKEST)
+            Z[row, ~known] = _blend(others, Z[row], known, _WEAKEST)
+            squares[row, ~known] = (Z[row, ~known] - crude) ** 2
+    # A few scattered gaps hardly sway the model, but a region of them decides it there.
+    counts = np.maximum(missing.sum(axis=0), np.sqrt(len(Z)))
+    return Z, squares.sum(axis=0) / counts
+
+
+def _blend(others: Array, curve: Array, known: Mask, weakest: float) -> Array:
+    centre = others.mean(axis=0)
+    blend = np.linalg.lstsq((others - centre)[:, known].T, (curve - centre)[known], weakest)[0]
+    return (centre + blend @ (others - centre))[~known]

@@ -7,19 +7,20 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
+from krigbench.gp.process import Process, processes_of
 from krigbench.gp.search import low_discrepancy
 from krigbench.gp.surrogate import Surrogate
-from krigbench.gp.transform import spread
-from krigbench.models.averaging.ensemble import Ensemble
-from krigbench.models.cokriging.gap import OWN_PARTS, PARTS, Scale
-from krigbench.models.cokriging.link import Link
+from krigbench.gp.transform import Logarithm
+from krigbench.models.cokriging.discrepancy import OWN_PARTS, PARTS
+from krigbench.models.cokriging.link import Link, log_density
 from krigbench.models.cokriging.tempering import temper
+from krigbench.models.screening.pilot import PILOT_RUNS, pilot
 
 _SAMPLED_RUNS = 60  # more costly runs than this choose the parameters on a subsample
 _DRAWS = 48
 _WILDEST = 3  # of the draws: they speak only of tails beyond any interval, yet would swell them all
 _FEW_RUNS = 16  # so few leave a wide posterior, and make more particles affordable
-_PROBES = 128
+_PROBES, _MOST_SITES = 128, 400
 _LOG_REACH = 20.0  # past this multiple of the responses to expect, logarithms go on straight
 _VAGUE, _RARELY = 0.5, 0.04  # a relative error that spoils a logarithm, and how often it may occur
 _SAME_UNITS = 3.0  # spreads within this factor make ρ = 1 the first guess
@@ -43,28 +44,26 @@ class Source(NamedTuple):
 
     runs: Runs
     model: Surrogate
-    guide: Surrogate  # see `Link`
-    scatter: float  # its noise variance
+    guide: Process  # see `Link`
+    scatter: float  # the noise variance that its intervals include
 
     @classmethod
-    def of(cls, runs: Runs, model: Surrogate, guide: Surrogate | None = None) -> "Source":
-        """Its errors are to be those of the function, whatever its own intervals include."""
-        scatter = model.facts().noise if getattr(model, "noise_included", False) else 0.0
-        if isinstance(model, Ensemble):
-            model = replace(model, noise_included=False)
-        return cls(runs, model, guide or model, scatter)
+    def of(cls, runs: Runs, model: Surrogate, guide: Process | None = None) -> "Source":
+        facts, own = model.facts(), processes_of(model)
+        guide = guide or (own[0] if own else pilot(runs.thin(PILOT_RUNS)))
+        return cls(runs, model, guide, facts.noise * facts.noise_included)
 
 
 def link_scales(runs: Runs, source: Source) -> list[bool]:
     """Whether to take logarithms: both ways, if the responses surely keep one sign."""
     if not all((y > 0).all() or (y < 0).all() for y in (runs.y, source.runs.y)):
         return [False]
-    belief = source.model.posterior(_probes(runs), False)
+    belief = source.model.posterior(probes_of(runs), False)
     vague = np.sqrt(belief.variance) > _VAGUE * np.sign(source.runs.y[0]) * belief.mean
     return [False] if vague.mean() > _RARELY else [False, True]
 
 
-def _probes(runs: Runs) -> Array:
+def probes_of(runs: Runs) -> Array:
     return runs.coding.from_cube(low_discrepancy(_PROBES, len(runs.coding.varying)))
 
 
@@ -79,7 +78,7 @@ def link(
         centre = max(np.log(source.scatter * unit**2) - 4, priors["noise"][0])
         priors = priors | {"noise": (centre, *priors["noise"][1:])}
     found, evidence = _drawn(draft, priors, shares, noisy, rng)
-    kept = np.argsort(found.by_draw(_probes(runs))[1].mean(axis=1))[:-_WILDEST]
+    kept = np.argsort(found.by_draw(probes_of(runs))[1].mean(axis=1))[:-_WILDEST]
     return replace(found, variances=found.variances[kept], theta=found.theta[kept]), evidence
 
 
@@ -91,34 +90,30 @@ def link_alone(found: Link, noisy: bool, rng: np.random.Generator) -> tuple[Link
 
 def _draft(runs: Runs, source: Source, logarithmic: bool) -> tuple[Link, Array]:
     """A link without draws, and how much each input matters to the cheap model."""
-    U, (cheap_runs, cheap, guide, _) = runs.unit, source
-    at_runs, low = cheap.mean(U), _standard(cheap_runs.y, logarithmic, _LOG_REACH)
+    (cheap_runs, cheap, guide, scatter), probes = source, probes_of(runs)
+    belief, anywhere = cheap.posterior(runs.unit, False), cheap.posterior(probes, False)
+    least, most = cheap_runs.y.min(), cheap_runs.y.max()
+    bounds = 2 * least - most, 2 * most - least
+    if logarithmic:
+        bounds = least / _LOG_REACH ** np.sign(least), most * _LOG_REACH ** np.sign(most)
+    at_runs, low = belief.mean.clip(*bounds), Logarithm.of(cheap_runs.y, logarithmic, _LOG_REACH)
     # The cheap runs show how far the response goes on beyond the costly ones.
-    beyond = low.reach[1] / np.abs(at_runs).max() if logarithmic else 1.0
-    own = _standard(runs.y, logarithmic, _LOG_REACH * max(beyond, 1.0))
-    doubt = cheap.error_covariance(U, U).diagonal() * low.slope(at_runs) ** 2
+    beyond = np.abs(cheap_runs.y).max() / np.abs(at_runs).max() if logarithmic else 1.0
+    own = Logarithm.of(runs.y, logarithmic, _LOG_REACH * max(beyond, 1.0))
+    doubt = np.maximum(belief.variance - scatter, 0) * low.slope(at_runs) ** 2
     # A few costly runs may span less of the response than the many cheap ones show it to have.
-    seen = np.sqrt(low.forward(at_runs).var() + max(doubt.mean(), 0))
+    seen = np.sqrt(low.forward(at_runs).var() + doubt.mean())
     own = replace(own, scale=own.scale / np.clip(seen, 0.3, 1.5))
     low = replace(low, centre=low.centre + low.scale * low.forward(at_runs).mean())
     ratio = low.scale / own.scale
     rho = ratio if 1 / _SAME_UNITS < ratio < _SAME_UNITS else 0.0
-
-    probes = _probes(runs)
-    squares = ((guide.gradient(probes) * low.slope(cheap.mean(probes))[:, None]) ** 2).mean(axis=0)
-    squares += 1e-12
-    empty = np.empty(0)
-    draft = Link(runs, cheap, guide, own, low, np.sqrt(squares.sum()), rho, empty, empty)
+    sites, empty = cheap_runs.thin(_MOST_SITES).unit, np.empty(0)
+    draft = Link(runs, cheap, guide, own, low, 1.0, rho, empty, empty, False, sites, 1.0, bounds)
+    squares = (draft.cues(probes).slopes ** 2).mean(axis=0) + 1e-12
+    guided = draft._cheap_covariances(probes, probes)[0].diagonal()
+    sizes = np.maximum(anywhere.variance - scatter, 0) / np.maximum(guided, 1e-300)
+    draft = replace(draft, steepness=np.sqrt(squares.sum()), error_size=float(np.median(sizes)))
     return draft, 0.25 + 0.75 * squares / squares.mean()
-
-
-def _standard(y: Array, logarithmic: bool, reach: float) -> Scale:
-    size = np.abs(y)
-    plain = Scale(0.0, 1.0)
-    if logarithmic:
-        plain = Scale(0.0, 1.0, np.sign(y[0]), (size.min() / reach, size.max() * reach))
-    t = plain.forward(y)
-    return replace(plain, centre=float(t.mean()), scale=spread(t))
 
 
 def _drawn(
@@ -129,7 +124,7 @@ def _drawn(
     rng: np.random.Generator,
 ) -> tuple[Link, float]:
     runs = draft.runs
-    fewer = replace(draft, runs=runs.thin(_SAMPLED_RUNS) if len(runs.y) > _SAMPLED_RUNS else runs)
+    fewer = replace(draft, runs=runs.thin(_SAMPLED_RUNS))
     names = [name for name in priors if noisy or name != "noise"]
     centres, follows, spreads = np.transpose([priors[name] for name in names])
     places, count, d = [PARTS.index(name) for name in names], len(names), len(shares)
@@ -142,19 +137,10 @@ def _drawn(
 
     def log_likelihood(x: Array) -> Array:
         K = fewer.run_pairs.of_runs(*parameters(x), fewer.known_noise)
-        return _log_density(K, fewer.gaps)
+        return log_density(K, fewer.gaps)
 
     particles = _DRAWS * (5 if len(runs.y) <= _FEW_RUNS else 2)
     x, evidence = temper(log_likelihood, 2 + count + d, particles, rng)
     jacobian = np.log(draft.scale.slope(fewer.runs.y)).sum()
     variances, theta = parameters(x[:: len(x) // _DRAWS])
     return replace(draft, variances=variances, theta=theta), evidence + float(jacobian)
-
-
-def _log_density(K: Array, z: Array) -> Array:
-    """Of z under each covariance. With z as a border, one factorisation also whitens it."""
-    n = len(z)
-    bordered = np.empty((len(K), n + 1, n + 1))
-    bordered[:, :n, :n], bordered[:, n, :n], bordered[:, :n, n], bordered[:, n, n] = K, z, z, 1e200
-    L = np.linalg.cholesky(bordered)
-    return -np.log(L.diagonal(axis1=1, axis2=2)[:, :n]).sum(axis=1) - (L[:, n, :n] ** 2).sum(1) / 2

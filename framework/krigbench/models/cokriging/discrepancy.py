@@ -1,13 +1,11 @@
-"""The ways in which a costly response may differ from a cheap one, as parts of one covariance."""
+"""The discrepancy: how a costly response may differ from a cheap one, as parts of a covariance."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from krigbench.data.arrays import Array
-from krigbench.gp.state import storable
-from krigbench.gp.transform import Response
+from krigbench.gp.formula import Formula, Traced
 
 # Each has a variance. g is the cheap prediction, and u the point.
 PARTS = (
@@ -31,41 +29,8 @@ _BEND_THETA = 0.15
 _JITTER = 1e-10
 
 
-@storable("link scale")
-@dataclass(frozen=True)
-class Scale(Response):
-    """z is y or log |y|, standardised. Beyond `reach` the logarithm goes on straight."""
-
-    centre: float
-    scale: float
-    sign: float = 0.0  # y's, for the logarithm; 0 for y itself
-    reach: tuple[float, float] = (0.0, 0.0)  # of |y|
-
-    def forward(self, y: Array) -> Array:
-        if self.sign:
-            held = self._held(y)
-            y = self.sign * (np.log(held) + self.sign * y / held - 1)
-        return (y - self.centre) / self.scale
-
-    def slope(self, y: Array) -> Array:
-        return 1 / (self.scale * (self._held(y) if self.sign else np.ones(np.shape(y))))
-
-    def inverse(self, z: Array) -> Array:
-        t = self.centre + self.scale * z
-        if not self.sign:
-            return t
-        held = np.clip(self.sign * t, *np.log(self.reach))
-        return self.sign * np.exp(held) * (1 + self.sign * t - held)
-
-    def label(self, target: str) -> str:
-        return f"log |{target}|" if self.sign else target
-
-    def _held(self, y: Array) -> Array:
-        return np.clip(self.sign * y, *self.reach)
-
-
 class Cues(NamedTuple):
-    """What the cheap model says at some points, on its own `Scale`."""
+    """What the cheap model says at some points, on its own scale."""
 
     offset: Array  # u − ½
     level: Array  # g
@@ -117,3 +82,29 @@ class Pairs:
         K, runs = self.covariance(variances, theta), np.arange(self.shape[0])
         K[:, runs, runs] = (1 + _JITTER) * K[:, runs, runs] + variances[:, -1:] + known_noise
         return K
+
+
+def weighted_sum(at: Cues, runs: Cues, variances: Array, theta: Array, weights: Array) -> Traced:
+    """For export: Σ weights·covariance over the draws and runs, where `at` is one traced point.
+
+    The cheap model's error and its kindred are left to the caller.
+    """
+    of = {name: column[:, None] * weights for name, column in zip(PARTS, variances.T, strict=True)}
+    total, by_run = theta.sum(axis=1, keepdims=True), {k: v.sum(axis=0) for k, v in of.items()}
+    found = _MEAN_VARIANCE * weights.sum() + at.level * (by_run["slope"] @ runs.level)
+    bends = np.exp(-_BEND_THETA * (at.level - Formula.of(runs.level, "levels")) ** 2)
+    found += (by_run["bend"] / _BEND_THETA * bends).sum(accurate=True)
+    stretch = 12 * by_run["stretch"] @ (runs.slopes * runs.offset)
+    found += (at.slopes * (by_run["shift"] @ runs.slopes + at.offset * stretch)).sum()
+    for part, factor, own in (("linear", 1, 1), ("linear factor", at.factor, runs.factor)):
+        slope = 12 * (theta / total * ((of[part] * own) @ runs.offset)).sum(axis=0)
+        found += factor * (at.offset * slope).sum()
+    gaps = at.offset - Formula.of(np.tile(runs.offset, (len(theta), 1)), "runs")
+    s = Formula.of((np.repeat(theta, len(runs.level), axis=0) * gaps * gaps).sum(), "s")
+    r, boost = np.sqrt(5 * s), 1 + 6 / total
+    smooth, by_factor, rough = (
+        Formula.of((boost * each).ravel(), "weights")
+        for each in (of["smooth"], of["smooth factor"] * runs.factor, of["rough"])
+    )
+    terms = np.exp(-s) * (smooth + by_factor * at.factor) + (1 + r + 5 / 3 * s) * np.exp(-r) * rough
+    return found + terms.sum(accurate=True)

@@ -7,11 +7,12 @@ import numpy as np
 
 from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
-from krigbench.gp.process import Process
+from krigbench.gp.process import processes_of
 from krigbench.gp.transform import Untransformed
-from krigbench.models.basis import Decomposition
+from krigbench.models.curves import Decomposition, Parts
+from krigbench.models.fitting.assembly import fit_runs
+from krigbench.models.folds import Fitting
 from krigbench.models.model import Model
-from krigbench.models.several import Parts
 
 MOST_FITTED = 6  # components whose parameters are estimated; later ones borrow theirs
 MOST_COMPONENTS = 30
@@ -19,8 +20,10 @@ _NEGLIGIBLE = 0.02  # of the squared error so far: what later components could s
 _ROUNDING = 1e-14  # of the whole variance
 
 
-def fit_components(runs: Runs, fit: Callable[[Array, str], Model]) -> tuple[Parts, str]:
-    """`fit` takes a component's scores and its name. Also returns an account in words."""
+def fit_components(
+    plugin: Fitting, runs: Runs, runs_of: Callable[[Array, str], Runs]
+) -> tuple[Parts, str]:
+    """`runs_of` takes a component's scores and its name. Also returns an account in words."""
     # Known noise is in y's units, which the scores share only if nothing is rescaled.
     curves = Decomposition(runs.y, rescale=runs.noise is None)
     variances, error = curves.variances, 0.0
@@ -28,10 +31,10 @@ def fit_components(runs: Runs, fit: Callable[[Array, str], Model]) -> tuple[Part
     for at, scores in enumerate(curves.scores.T[:MOST_COMPONENTS]):
         if parts and variances[at:].sum() <= _NEGLIGIBLE * error + _ROUNDING * variances.sum():
             break
-        name = f"component {at + 1}"
-        part = fit(scores, name) if at < MOST_FITTED else _borrowing(parts, runs, scores, name)
+        own = runs_of(scores, f"component {at + 1}")
+        part = (at >= MOST_FITTED and _borrowing(parts, own)) or fit_runs(plugin, own)
         # A component that cannot be predicted is better counted as error.
-        if part is None or (at >= MOST_FITTED and not part.cvpe**2 < variances[at]):
+        if at >= MOST_FITTED and not part.cvpe**2 < variances[at]:
             break
         parts.append(part)
         error += np.nan_to_num(part.cvpe) ** 2
@@ -46,15 +49,14 @@ def fit_components(runs: Runs, fit: Callable[[Array, str], Model]) -> tuple[Part
     return Parts(tuple(part.runs for part in parts), surrogates, basis), account
 
 
-def _borrowing(parts: list[Model], runs: Runs, scores: Array, name: str) -> Model | None:
+def _borrowing(parts: list[Model], runs: Runs) -> Model | None:
     """With the covariance of whichever of the last fitted processes predicts these scores best."""
     tried = []
     for part in parts[MOST_FITTED - 2 : MOST_FITTED]:
-        for member in getattr(part.surrogate, "members", [part.surrogate])[:2]:
-            if isinstance(member, Process) and np.array_equal(member.runs.X, runs.X):
-                own = replace(member.runs, y=scores, target=name)
+        for member in processes_of(part.surrogate)[:2]:
+            if np.array_equal(member.runs.X, runs.X):
                 plain = {"terms": (), "path": (), "known_mean": None, "transform": Untransformed()}
                 # Under `loo`, σ² is the one that the leave-one-out errors bear out.
-                process = replace(member, runs=own, objective="loo", estimated=(), **plain)  # type: ignore[arg-type]
-                tried.append(Model(own, process, part.predictor))
+                process = replace(member, runs=runs, objective="loo", estimated=(), **plain)  # type: ignore[arg-type]
+                tried.append(Model(runs, process, part.predictor))
     return min(tried, key=lambda model: model.cvpe, default=None)
