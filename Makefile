@@ -3,7 +3,7 @@ VENV ?= .venv
 ARGS ?= predictor=blind problem=borehole design=lhd n=200
 TESTS ?= -n 2 --dist worksteal
 
-.PHONY: run test lint docs lowest
+.PHONY: run test lint docs lowest laws search
 
 run: $(VENV)/.installed
 	$(VENV)/bin/python run.py $(ARGS)
@@ -38,3 +38,11 @@ $(VENV)/.installed: pyproject.toml | $(VENV)/bin/pip
 $(VENV)/.installed-test: pyproject.toml | $(VENV)/bin/pip
 	$(VENV)/bin/python -m pip install -q -e ".[test]"
 	touch $@ $(VENV)/.installed
+
+# The laws, for every predictor with every pair of kinds of data, and every operation.
+laws: $(VENV)/.installed-test
+	KRIGBENCH_ALL_LAWS=1 $(VENV)/bin/python -m pytest -q $(TESTS) tests/test_laws.py
+
+# 2,000 fits of small random problems, in search of wild answers.
+search: $(VENV)/.installed
+	$(VENV)/bin/python tests/wild_search.py

@@ -49,6 +49,7 @@ nav:
       - papers.md
       - benchmarks.md
       - limits.md
+      - laws.md
       - api.md
       - glossary.md
       - references.md

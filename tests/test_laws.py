@@ -5,6 +5,7 @@
 
 import os
 import re
+import zlib
 from itertools import combinations
 
 import numpy as np
@@ -39,7 +40,7 @@ REFUSED_KINDS = {
 }
 REFUSED_PAIRS = {frozenset({"a curve", "gradients"}): "cannot be fitted to gradients"}
 REFUSED_OPERATIONS = {
-    "sample": {"rbf": "no joint distribution"},
+    "sample": dict.fromkeys(("polynomial", "rbf"), "no joint distribution"),
     "suggest": {"rbf": "gives no variance"},
     "export": {"rbf": "cannot be exported", "solver=vecchia": "cannot be exported"},
     "bootstrap": {
@@ -49,13 +50,15 @@ REFUSED_OPERATIONS = {
 }
 
 
+EVERYTHING = os.environ.get("KRIGBENCH_ALL_LAWS")
+
+
 def cases():
-    everything = os.environ.get("KRIGBENCH_ALL_LAWS")
     singles = [frozenset(), *(frozenset({kind}) for kind in KINDS)]
     pairs = [{*pair} for pair in combinations(KINDS, 2) if pair != ("several responses", "a curve")]
     for at, predictor in enumerate(PREDICTORS):
         # In the quick form, the two main predictors share the pairs, and the others the kinds.
-        if everything:
+        if EVERYTHING:
             own = [*singles, *pairs]
         else:
             own = [*singles, *pairs[at::2]] if at < 2 else [*singles[at % 3 :: 3]]
@@ -128,7 +131,8 @@ def scatter_goes_through(case, model, T, tmp_path):
     fixed = {"a": stats.uniform(0.2, 0.6), "b": 0.5} | ({"m": "q"} if "m" in T else {})
     found = kb.propagate(model, fixed, responses=model.responses[:1], points=256).summary
     along = pd.DataFrame(fixed | {"a": np.linspace(0.2, 0.8, 400)})
-    assert found.value[0] == pytest.approx(model[0].predict(along).mean(), rel=0.01)
+    predicted = model[0].predict(along)
+    assert found.value[0] == pytest.approx(predicted.mean(), abs=0.02 * predicted.std())
 
 
 def the_bootstrap_keeps_the_predictions(case, model, T, tmp_path):
@@ -162,6 +166,10 @@ OPERATIONS = {
 }
 
 
+# In the quick form, a case takes one of these.
+DEAR = ("sensitivities", "suggest", "propagate", "score, update")
+
+
 def trustworthy(case):
     """Only auto sets a wrong run aside. The others follow it, and say so."""
     return case.predictor == "auto" or "a wrong run" not in case.kinds
@@ -183,7 +191,7 @@ def rearranged(case):
     return changed, factor
 
 
-@pytest.mark.parametrize("case", cases())
+@pytest.mark.parametrize("case", [*cases()])
 def test_the_laws(case, tmp_path):
     refusals = [
         words
@@ -207,7 +215,10 @@ def test_the_laws(case, tmp_path):
         assert len(model.runs.failed) >= 2
 
     traits = {case.predictor, *case.kinds, "solver=vecchia" * ("solver" in case.options)}
+    turn = zlib.crc32(repr(sorted(traits)).encode()) % len(DEAR)
     for name, operation in OPERATIONS.items():
+        if name in DEAR and name != DEAR[turn] and not EVERYTHING:
+            continue
         refused = [words for by, words in REFUSED_OPERATIONS.get(name, {}).items() if by in traits]
         if refused:
             with pytest.raises(kb.Infeasible, match=refused[0]):

@@ -110,8 +110,9 @@ if __name__ == "__main__":
     for each in wild:
         print(f"{each.about}: error {each.error:.3g}, beyond the range {each.beyond:.3g}")
     errors = np.log(np.clip([each.error for each in found], 1e-3, 1e3))
+    coverage = np.mean([each.coverage for each in found])
     print(
         f"{len(wild)} of {len(found)} fits are wild. The geometric mean error is "
-        f"{np.exp(errors.mean()):.4f}, and the intervals cover {np.mean([f.coverage for f in found]):.1%}."
+        f"{np.exp(errors.mean()):.4f}, and the intervals cover {coverage:.1%}."
     )
     sys.exit(bool(wild))

@@ -153,11 +153,7 @@ def spoiled(array, place, value):
 
 
 REFUSED = {
-    "NaN in y": (X, spoiled(Y, 6, np.nan), r"y has NaN .* row 6"),
-    "None in y": (X, spoiled(Y, 6, None), r"y has NaN .* row 6"),
     "blank y": (X, spoiled(Y, 6, ""), r"y\[6\] is ''"),
-    "masked y": (X, np.ma.masked_equal(Y, Y[6]), r"y has NaN .* row 6"),
-    "NA in y": (X, pd.Series(spoiled(Y, 6, None), dtype="Float64"), r"y.*\b6\b"),
     "NaN in X": (spoiled(X, (3, 1), np.nan), Y, r"row 3 .* column 'x2'"),
     "infinity in X": (spoiled(X, (3, 0), -np.inf), Y, r"row 3 .* column 'x1'"),
     "text in X": (spoiled(X, (3, 1), "n/a"), Y, r"X\[3, 1\] is 'n/a'"),
@@ -300,3 +296,20 @@ def test_the_largest_number_of_inputs_fits():
 def test_too_many_joint_draws_are_refused():
     with pytest.raises(kb.InputError, match="fewer points"):
         tidy("ok").sample(np.zeros((MAX_JOINT_POINTS + 1, 2)))
+
+
+@pytest.mark.parametrize(
+    "y",
+    [
+        spoiled(Y, 6, np.nan),
+        spoiled(Y, 6, None),
+        np.ma.masked_equal(Y, Y[6]),
+        pd.Series(spoiled(Y, 6, None), dtype="Float64"),
+    ],
+)
+def test_a_run_without_a_response_has_failed_and_is_named(y):
+    model = kb.fit(X, y)
+    assert "no response: row 6 " in model.notes[0]
+    assert_array_equal(model.runs.failed, X[[6]])
+    without = kb.fit(np.delete(X, 6, axis=0), np.delete(Y, 6))
+    assert_array_equal(model.predict(POINTS), without.predict(POINTS))

@@ -81,9 +81,11 @@ def assert_agrees(model, folder, languages=LANGUAGES):
     X = trial_points(model, 90)[64:]  # not those that the export checks itself
     far = np.where([each.kind == "real" for each in model.runs.space.inputs], 4 * X[:3] - 2, X[:3])
     X = np.vstack([model.X[:3], X, far])
+    beyond = np.abs(model.predict(X) - np.nanmean(model.y, axis=0))
     for language in languages:
         error = np.abs(run_file(model, language, X, folder) - model.predict(X))
-        assert (error <= 1e-6 * spreads(model)).all(), language
+        # Far outside, a logarithm's rounding grows with the prediction.
+        assert (error <= 1e-6 * np.maximum(spreads(model), 3 * beyond)).all(), language
 
 
 def runs(n=24, d=3):

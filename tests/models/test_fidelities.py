@@ -1,5 +1,6 @@
 """Runs of several fidelities: the link against brute force, and all of it against the truth."""
 
+import runpy
 from dataclasses import replace
 
 import numpy as np
@@ -220,7 +221,9 @@ def test_a_table_of_two_fidelities_goes_through_every_task(cli, tmp_path):
     joined(models).save(tmp_path / "model.npz")
     assert np.array_equal(kb.load(tmp_path).bounds.T, [X.min(axis=0), X.max(axis=0)])
     assert "Fidelity 2, the highest" in cli("task=predict", "model=model.npz", "points=runs.csv")
-    assert "link between fidelities" in cli("task=export", "model=model.npz", status=2)
+    cli("task=export", "model=model.npz", "out=code")
+    exported = runpy.run_path("code/model.py")["predict"]
+    assert exported([0.3, 0.6]) == pytest.approx(kb.load(tmp_path).predict([0.3, 0.6])[0])
     models[0].save(tmp_path / "y.npz")
     for at, keys in enumerate([[], [*table[:2], table[-1]]]):
         printed = cli("task=suggest", "model=y.npz", *keys, f"out={at}")
@@ -240,13 +243,10 @@ def test_folds_fit_the_cheap_runs_once():
             sizes.append(len(runs.y))
             return create("predictor", "ok", theta=5.0)(runs)
 
-    predictor = Counting()
-    runs = kb.fit(X, y, predictor, fidelity=levels).runs
-    predictor(runs.take(np.arange(3)))
-    assert sizes.count(12) == 1
-    predictor(replace(runs, bounds=2 * runs.bounds))
-    Counting()(runs)
-    assert sizes.count(12) == 3
+    model = kb.fit(X, y, Counting(), fidelity=levels)
+    of_the_fit = list(sizes)
+    assert model.expected_error().value > 0
+    assert sizes == of_the_fit and sizes.count(12) == 1
 
 
 @pytest.mark.parametrize(

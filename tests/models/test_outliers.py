@@ -120,8 +120,10 @@ def test_an_input_that_spans_eight_decades(predictor, inputs, tmp_path):
     assert len(model.y) == 24 and error(model, function, points) < 0.01
     slope = model.gradient(points)[:, 0] * points[:, 0] * np.log(10)
     assert_allclose(slope, np.cos(np.log10(points[:, 0])), atol=0.03)
+    assert np.isfinite(model.forecast(np.r_[0 * points, -points])).all()
+    declared = kb.fit(runs, function(runs), predictor, kinds={"x1": "log"})
     with pytest.raises(kb.InputError, match="x1 is modelled by its logarithm"):
-        model.predict(-points)
+        declared.predict(-points)
 
 
 def test_a_response_that_is_linear_in_a_wide_input_keeps_it_linear():

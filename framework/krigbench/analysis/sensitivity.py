@@ -74,13 +74,7 @@ def sensitivities(model: Model) -> Sensitivities:
         len(model.y) <= _MOST_DRAWN_RUNS and len(model.responses) <= _MOST_DRAWN_COLUMNS
     )
     with threads_for(len(model.y)):
-        samples = [
-            _sampled(
-                most_honest(part._as_fit()) if draws else part.surrogate,
-                *(coding.from_cube, len(coding.varying), None, 0, draws, at),
-            )
-            for at, part in enumerate(parts)
-        ]
+        samples = [_over_the_box(part, draws, at) for at, part in enumerate(parts)]
         found = list(map(_estimated, _columns(samples, basis) if basis else samples))
     whole = np.zeros((2, 3, len(model.names), len(found)))
     whole[:, :, coding.varying] = np.stack([each[:2] for each in found], axis=-1)
@@ -119,6 +113,16 @@ def _sampled(
         return _Sample(values, None, 0.0)
     few = sample[: _affordable(_MOST_DRAWN, d)]
     return _Sample(values, _mixtures(lambda V: paths.at(sampler(V)), few), paths.typical_sd)
+
+
+def _over_the_box(part: Model, draws: int, seed: int) -> _Sample:
+    """Kept with the part, which every column of a curve shares."""
+    if draws not in part._samples:
+        coding = part.runs.coding
+        surrogate = most_honest(part._as_fit()) if draws else part.surrogate
+        box = coding.from_cube, len(coding.varying)
+        part._samples[draws] = _sampled(surrogate, *box, None, 0, draws, seed)
+    return part._samples[draws]
 
 
 def _columns(components: list[_Sample], basis: Basis) -> Iterator[_Sample]:

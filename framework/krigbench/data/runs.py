@@ -44,6 +44,7 @@ SAME_POINT = 1e-6
 _CLEARLY_MORE_EVEN = 0.1
 # An estimated warp can follow the logarithm of an input up to about this ratio of its ends.
 _WIDE_RATIO = 100.0
+_FLOOR = 1e-6  # of the largest response
 PER_RUN = ("X", "y", "noise", "gradients", "fidelity")
 
 
@@ -135,6 +136,13 @@ class Runs:
         """Whether two runs share their inputs. Those that agreed on y have been merged."""
         return next(self.coincident(), None) is not None
 
+    @property
+    def admits_logarithm(self) -> bool:
+        """Whether y keeps one sign. Runs that rest on a floor would be torn from the others."""
+        size = np.abs(self.y)
+        on_floor = np.sum(size <= max(size.min(), _FLOOR * size.max())) > 2
+        return bool(((self.y > 0).all() or (self.y < 0).all()) and not on_floor)
+
     @cached_property
     def points(self) -> Indices:
         """Each run's place among the distinct points."""
@@ -152,7 +160,8 @@ class Runs:
 
         wide = []
         for name, (low, high), x in zip(self.names, self.bounds, self.X.T, strict=True):
-            if 0 < _WIDE_RATIO * low < high and name not in self.kinds and name not in self.levels:
+            free = name not in self.kinds and name not in self.levels and np.ptp(x) > 0
+            if free and 0 < _WIDE_RATIO * low < high:
                 values = np.unique(x)
                 wide += [name] * (
                     unevenness(np.log(values)) < unevenness(values) - _CLEARLY_MORE_EVEN

@@ -112,8 +112,8 @@ class Column(Surrogate):
 class Decomposition:
     """The principal components of (n, k) responses, in which NaN is missing."""
 
-    def __init__(self, Y: Array, rescale: bool = True) -> None:
-        self.sign = _better_sign(Y) if rescale else 0
+    def __init__(self, Y: Array, rescale: bool = True, logarithm: bool = True) -> None:
+        self.sign = _better_sign(Y) if rescale and logarithm else 0
         latent = Logarithm(0.0, 1.0, self.sign).forward(Y)
         self._reach = _REACH * float(np.nanmax(np.abs(Y)))
         self.centre = np.nanmean(latent, axis=0)

@@ -286,6 +286,10 @@ class Model:
         return {}
 
     @cached_property
+    def _samples(self) -> dict[int, Any]:
+        return {}
+
+    @cached_property
     def _expected_error(self) -> ExpectedError:
         with threads_for(len(self.runs.y)):
             return expected_error(self._as_fit())

@@ -79,7 +79,7 @@ class _Plain(Predictor):
     call: Fitting
 
     @property
-    def noise(self) -> Any:  # type: ignore[override]
+    def noise(self) -> Any:
         return getattr(self.call, "noise", 0)
 
     def fit(self, runs: Runs) -> Surrogate:

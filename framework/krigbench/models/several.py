@@ -177,7 +177,7 @@ class SeveralModel(Model):
     def _expected_error(self) -> ExpectedError:
         if self.basis:
             return _curve_error(self.parts, self.basis)
-        return ExpectedError(*self._each(Model.expected_error))
+        return ExpectedError(*self._each(lambda part: np.array(part.expected_error())))
 
     @cached_property
     def _loo(self) -> tuple[Array, Array]:

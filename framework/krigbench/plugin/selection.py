@@ -21,6 +21,7 @@ Update = Callable[[TrendFit], TrendFit]
 
 # Below this share of y's range, a CVPE is rounding error, and more terms would only fit that.
 EXACT = 1e-10
+_WILD = 0.75  # of the runs' range, beyond it
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,6 +68,8 @@ class Selection(ABC):
         for fit in self.path(first, pool, score, update) if most > 0 else ():
             if len(fit.terms) > most or steps[chosen].cvpe < EXACT * np.ptp(base.runs.y):
                 break
+            if 3 * len(fit.terms) >= len(base.z) and _runs_away(fit.process):
+                break
             r2 = 1 - fit.unexplained / total
             steps.append(Step(_change(previous, fit), len(fit.terms), fit.cvpe, score(fit), r2))
             previous = fit
@@ -110,3 +113,12 @@ def _change(before: TrendFit, after: TrendFit) -> str:
     entered = [term_name(term, names) for term in after.terms if term not in before.terms]
     left = [f"−{term_name(term, names)}" for term in before.terms if term not in after.terms]
     return " ".join(entered + left)
+
+
+def _runs_away(process: Process) -> bool:
+    """A trend with a term for every third run can fit them all, and do anything in between."""
+    y, predicted = process.runs.y, process.mean(process.runs.coding.probes)
+    exact = root_mean_square(process.leave_one_out()[0]) < EXACT**0.5 * np.ptp(y)
+    return not exact and max(y.min() - predicted.min(), predicted.max() - y.max()) > _WILD * np.ptp(
+        y
+    )

@@ -67,7 +67,7 @@ def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[L
 def curve_verdict(model: Model, row: Row) -> list[Line]:
     """For many responses as one: the spread is that between runs, at a typical response."""
     tested = bool(format_cell(row.get("rmspe")))
-    error = row["rmspe"] if tested else row.get("expected_error")
+    error = row["rmspe"] if tested else row.get("expected_error", np.nan)
     if not format_cell(error):
         return [("Verdict", _UNCHECKED), ("Next", " ".join(["Set folds=5.", *_use_auto(row)]))]
     share = error / (np.sqrt(np.nanvar(model.runs.y, axis=0).mean()) or 1.0)

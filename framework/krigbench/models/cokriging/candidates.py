@@ -14,6 +14,7 @@ from krigbench.data.runs import Runs
 from krigbench.data.sampling import stream
 from krigbench.gp.solvers.gls import root_mean_square
 from krigbench.gp.surrogate import Surrogate
+from krigbench.gp.transform import spread
 from krigbench.models.cokriging.members import Corrected, left_by
 from krigbench.models.cokriging.priors import Source, link, link_alone, link_scales
 from krigbench.models.folds import Fitting, cross_validate
@@ -29,6 +30,7 @@ _BELIEVED_GAIN = 0.7  # the least ratio of errors that a model's own leave-one-o
 # In log odds: the most that evidence alone may say for the cheap runs, and what it must say first.
 _MOST_ODDS, _BURDEN = 4.0, 2.0
 _FEW_RUNS = 12
+_CORNERS = 3.0  # how far a model's error over the box may exceed that at held-out runs
 
 
 class Candidate(NamedTuple):
@@ -57,7 +59,17 @@ def candidates(
     enough = runs.observations > _RUNS_PER_INPUT * (runs.unit.shape[1] + 2)
     if sources and enough and (best is None or best.odds > 0):
         found += _corrected(fit, runs, (best and best.source) or sources[-1], _least_error(found))
-    return found, plain_error
+    return [_held_to_its_word(each, runs) for each in found], plain_error
+
+
+def _held_to_its_word(found: Candidate, runs: Runs) -> Candidate:
+    """A logarithm can predict every held-out run well, and explode where there is none."""
+    stated = np.sqrt(np.mean(found.model.posterior(runs.coding.probes, False).variance))
+    if not stated > _CORNERS * found.error:
+        return found
+    # Its evidence came from those same runs.
+    odds = min(found.odds, 0.0) if stated > _CORNERS * spread(runs.y) else found.odds
+    return found._replace(error=stated / _CORNERS, odds=odds)
 
 
 def _links(

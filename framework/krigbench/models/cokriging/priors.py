@@ -56,14 +56,14 @@ class Source(NamedTuple):
 
 def link_scales(runs: Runs, source: Source) -> list[bool]:
     """Whether to take logarithms: both ways, if the responses surely keep one sign."""
-    if not all((y > 0).all() or (y < 0).all() for y in (runs.y, source.runs.y)):
+    if not (runs.admits_logarithm and source.runs.admits_logarithm):
         return [False]
-    belief = source.model.posterior(probes_of(runs), False)
+    belief = source.model.posterior(_probes(runs), False)
     vague = np.sqrt(belief.variance) > _VAGUE * np.sign(source.runs.y[0]) * belief.mean
     return [False] if vague.mean() > _RARELY else [False, True]
 
 
-def probes_of(runs: Runs) -> Array:
+def _probes(runs: Runs) -> Array:
     return runs.coding.from_cube(low_discrepancy(_PROBES, len(runs.coding.varying)))
 
 
@@ -78,7 +78,7 @@ def link(
         centre = max(np.log(source.scatter * unit**2) - 4, priors["noise"][0])
         priors = priors | {"noise": (centre, *priors["noise"][1:])}
     found, evidence = _drawn(draft, priors, shares, noisy, rng)
-    kept = np.argsort(found.by_draw(probes_of(runs))[1].mean(axis=1))[:-_WILDEST]
+    kept = np.argsort(found.by_draw(_probes(runs))[1].mean(axis=1))[:-_WILDEST]
     return replace(found, variances=found.variances[kept], theta=found.theta[kept]), evidence
 
 
@@ -90,7 +90,7 @@ def link_alone(found: Link, noisy: bool, rng: np.random.Generator) -> tuple[Link
 
 def _draft(runs: Runs, source: Source, logarithmic: bool) -> tuple[Link, Array]:
     """A link without draws, and how much each input matters to the cheap model."""
-    (cheap_runs, cheap, guide, scatter), probes = source, probes_of(runs)
+    (cheap_runs, cheap, guide, scatter), probes = source, _probes(runs)
     belief, anywhere = cheap.posterior(runs.unit, False), cheap.posterior(probes, False)
     least, most = cheap_runs.y.min(), cheap_runs.y.max()
     bounds = 2 * least - most, 2 * most - least

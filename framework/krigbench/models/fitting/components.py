@@ -9,7 +9,7 @@ from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
 from krigbench.gp.process import processes_of
 from krigbench.gp.transform import Untransformed
-from krigbench.models.curves import Decomposition, Parts
+from krigbench.models.curves import Basis, Decomposition, Parts
 from krigbench.models.fitting.assembly import fit_runs
 from krigbench.models.folds import Fitting
 from krigbench.models.model import Model
@@ -17,6 +17,7 @@ from krigbench.models.model import Model
 MOST_FITTED = 6  # components whose parameters are estimated; later ones borrow theirs
 MOST_COMPONENTS = 30
 _NEGLIGIBLE = 0.02  # of the squared error so far: what later components could still remove
+_VAGUE, _CHECKED_COLUMNS = 0.3, 32  # a stated error, over the spread between runs
 _ROUNDING = 1e-14  # of the whole variance
 
 
@@ -26,6 +27,32 @@ def fit_components(
     """`runs_of` takes a component's scores and its name. Also returns an account in words."""
     # Known noise is in y's units, which the scores share only if nothing is rescaled.
     curves = Decomposition(runs.y, rescale=runs.noise is None)
+    parts, basis = _fitted(plugin, curves, runs_of)
+    if basis.sign and _vague(parts, basis, runs):
+        curves = Decomposition(runs.y, logarithm=False)
+        parts, basis = _fitted(plugin, curves, runs_of)
+    lost = basis.leftover.sum() / (((curves.scale**2).mean() * curves.variances.sum()) or 1.0)
+    account = (
+        f"The {len(runs.targets)} responses are modelled as one curve, by {len(parts)} principal "
+        f"components{' of its logarithm' * abs(basis.sign)}. These leave out "
+        f"{np.sqrt(lost):.2%} of its spread, which the intervals include."
+    )
+    surrogates = tuple(part.surrogate for part in parts)
+    return Parts(tuple(part.runs for part in parts), surrogates, basis), account
+
+
+def _vague(parts: list[Model], basis: Basis, runs: Runs) -> bool:
+    """A logarithm that is known only roughly explodes where the curves are largest."""
+    beliefs = [part.surrogate.posterior(part.runs.coding.probes, False) for part in parts]
+    scores, variances = np.transpose([(each.mean, each.variance) for each in beliefs], (1, 2, 0))
+    some = slice(None, None, 1 + len(basis.centre) // _CHECKED_COLUMNS)
+    stated = basis.columns(some).posterior(scores, variances).variance.mean()
+    return bool(stated > _VAGUE**2 * np.nanvar(runs.y[:, some], axis=0).mean())
+
+
+def _fitted(
+    plugin: Fitting, curves: Decomposition, runs_of: Callable[[Array, str], Runs]
+) -> tuple[list[Model], Basis]:
     variances, error = curves.variances, 0.0
     parts: list[Model] = []
     for at, scores in enumerate(curves.scores.T[:MOST_COMPONENTS]):
@@ -38,15 +65,7 @@ def fit_components(
             break
         parts.append(part)
         error += np.nan_to_num(part.cvpe) ** 2
-    basis = curves.basis(len(parts))
-    lost = basis.leftover.sum() / (((curves.scale**2).mean() * variances.sum()) or 1.0)
-    account = (
-        f"The {len(runs.targets)} responses are modelled as one curve, by {len(parts)} principal "
-        f"components{' of its logarithm' * abs(basis.sign)}. These leave out "
-        f"{np.sqrt(lost):.2%} of its spread, which the intervals include."
-    )
-    surrogates = tuple(part.surrogate for part in parts)
-    return Parts(tuple(part.runs for part in parts), surrogates, basis), account
+    return parts, curves.basis(len(parts))
 
 
 def _borrowing(parts: list[Model], runs: Runs) -> Model | None:

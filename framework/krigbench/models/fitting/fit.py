@@ -16,7 +16,7 @@ from krigbench.data.preparing import (
     with_extras,
 )
 from krigbench.data.problem import Problem
-from krigbench.data.runs import Observations, Runs
+from krigbench.data.runs import Observations, Origins, Runs
 from krigbench.data.space import Kind
 from krigbench.models.fitting.assembly import assemble, fit_runs
 from krigbench.models.fitting.responses import Responses
@@ -144,7 +144,8 @@ def fit_checked(
         runs = replace(runs, noise=noise_variances(noise, len(runs.y)))
     crashed = np.isnan(runs.y).reshape(len(runs.y), -1).all(axis=1)
     if crashed.any():
-        note = f"Runs without a response count as failed: {crashed.sum():,} of {len(crashed):,}."
+        rows = Origins(np.where(crashed, 0, -1), lines).name(0)
+        note = f"Counted as failed, since there is no response: {rows}."
         runs = replace(runs.with_failed(runs.X[crashed]), notes=(*runs.notes, note))
     responses = Responses(plugin, runs, noise, lines)
     described = registry.describe("predictor", plugin)

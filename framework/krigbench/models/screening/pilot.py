@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from krigbench.data.runs import Runs
 from krigbench.gp.process import Process
 from krigbench.plugin.kriging import Kriging
@@ -14,10 +12,7 @@ PILOT_RUNS = 150  # more add time, and little to the answers
 def pilot(runs: Runs) -> Process:
     """The likelier of the transforms that admit these runs, so that a peak or a tail is at home."""
     runs = replace(runs, gradients=None)  # its likelihoods are compared run by run
-    one_sign = (runs.y > 0).all() or (runs.y < 0).all()
-    # Runs that rest on a floor would be torn from the others by a logarithm.
-    on_floor = np.sum(np.abs(runs.y) == np.abs(runs.y).min()) > 2
-    names = ("shifted_log", "boxcox") if one_sign and not on_floor else ("shifted_log",)
+    names = ("shifted_log", "boxcox") if runs.admits_logarithm else ("shifted_log",)
     return min((_fit(runs, name) for name in names), key=lambda process: process.objective_value)
 
 

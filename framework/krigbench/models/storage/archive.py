@@ -67,7 +67,7 @@ def read(path: Path) -> Stored:
     header, arrays = _unpack(path)
     if header["format"] == 1:
         runs, surrogate = format1.decode(header, arrays)
-        parts = processes_of(surrogate) if surrogate else []
+        parts: list[object] = [*processes_of(surrogate)] if surrogate else []
     else:
         decoder = format2.Decoder(header["objects"], arrays)
         runs, surrogate = map(decoder.decode, (header["runs"], header["surrogate"]))

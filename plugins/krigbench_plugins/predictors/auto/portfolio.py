@@ -39,13 +39,22 @@ LEAST_FLEXIBLE_RUNS = 6
 _HIGHEST_POWER = 0.6
 # Few levels cannot check a warp, so it may only be the logarithm of up to a tenfold rise.
 _COARSE_BENDS = (0.0, 2.3)
+_MOST_RESTARTS, _NOISY = 3, 0.1
 _SURE = 0.2  # a leave-one-out error, over the spread of z
 _FIRST_NOISE = 0.1  # of the parent's leave-one-out variance
 _COLD = {"name": "staged", "effort": 0.3, "tolerance": 0.01}
 
 
 def warm(search: Search, rng: np.random.Generator, tolerance: float = 0.01) -> Array:
-    return descend(search, search.revive(search.start, 1e-2), tolerance).x
+    """Where R is nearly singular, rounding can end a descent early, so it is taken up again."""
+    best = descend(search, search.revive(search.start, 1e-2), tolerance)
+    for _ in range(_MOST_RESTARTS):
+        if search.rounding < _NOISY * tolerance:
+            break
+        last, best = best, descend(search, best.x, tolerance, newton=False)
+        if last.value - best.value < 10 * tolerance:
+            break
+    return best.x
 
 
 class Portfolio:
@@ -86,10 +95,7 @@ class Portfolio:
     @cached_property
     def _transform(self) -> str:
         """The dear members get only the transform that serves a cheap one best."""
-        y = self.runs.y
-        # Runs that rest on a floor would be torn from the others by a logarithm.
-        on_floor = np.sum(np.abs(y) == np.abs(y).min()) > 2
-        if on_floor or not ((y > 0).all() or (y < 0).all()):
+        if not self.runs.admits_logarithm:
             return "shifted_log"
         if self.coarse and one_at_a_time(self.runs):
             return "log"  # no run shows whether effects add or multiply, so both stay in play

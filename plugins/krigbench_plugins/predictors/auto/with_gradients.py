@@ -70,7 +70,7 @@ class _Chain:
         if self._best is not plain:
             self._add(self._best, inexact=False)
         start, y = self._best, runs.y
-        one_sign = (y > 0).all() or (y < 0).all()
+        one_sign = runs.admits_logarithm
         self._add(start, warp=True)
         if len(y) > 3:
             self._add(
