@@ -97,9 +97,11 @@ def assert_agrees(model, folder, languages=LANGUAGES):
     X = trial_points(model, 90)[64:]  # not those that the export checks itself
     far = np.where([each.kind == "real" for each in model.runs.space.inputs], 4 * X[:3] - 2, X[:3])
     X = np.vstack([model.X[:3], X, far])
+    beyond = np.abs(model.predict(X) - np.nanmean(model.y, axis=0))
     for language in languages:
         error = np.abs(run_file(model, language, X, folder) - model.predict(X))
-        assert (error <= 1e-6 * spreads(model)).all(), language
+        # Far outside, a logarithm's rounding grows with the prediction.
+        assert (error <= 1e-6 * np.maximum(spreads(model), 3 * beyond)).all(), language
     gradient = runpy.run_path(write(model, "python", folder, gradient=True))["gradient"]
     assert_same_slopes(model, X[:6], [gradient(x) for x in X[:6].tolist()])
 

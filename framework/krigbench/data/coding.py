@@ -7,7 +7,10 @@ import numpy as np
 
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import InputError
+from krigbench.data.sampling import even_sample, stream
 from krigbench.data.space import Input, Space
+
+_PROBES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,11 @@ class Coding:
             X[:, j] = each.from_unit(v)
         return self.to_unit(X)
 
+    @cached_property
+    def probes(self) -> Array:
+        """Points that cover the box evenly, at which a model is asked how sure it is."""
+        return self.from_cube(even_sample(_PROBES, len(self.varying), stream(0, "probes")))
+
     def gradient(self, X: Array, by_column: Array) -> Array:
         """By each input in the user's units; 0 for a constant, or for three or more labels."""
         gradient = np.zeros(X.shape)
@@ -83,15 +91,22 @@ class Coding:
 
     def per_unit(self, X: Array) -> Array:
         """dx/du of each column, at points in the user's units."""
-        return self.span * np.where(self.logarithmic, X[:, self.inputs], 1)
+        return self.span * np.where(self.logarithmic, np.maximum(X[:, self.inputs], self.knees), 1)
+
+    @cached_property
+    def knees(self) -> Array:
+        """Below these values, a logarithm that the user did not ask for goes on straight."""
+        inputs = [self.space.inputs[j] for j in self.inputs]
+        return np.array([each.low / 2 if each.inferred else 0.0 for each in inputs])
 
     def _logged(self, columns: Array) -> Array:
-        if (impossible := self.logarithmic & (columns <= 0).any(axis=0)).any():
+        held = np.where(self.logarithmic, np.maximum(columns, self.knees), 1.0)
+        if (impossible := (held <= 0).any(axis=0)).any():
             raise InputError(
                 f"{self.names[impossible.argmax()]} is modelled by its logarithm, so it must lie "
                 "above 0. Correct the points where it does not."
             )
-        return np.log(columns, out=columns.astype(float), where=self.logarithmic)
+        return np.where(self.logarithmic, np.log(held) + (columns / held - 1), columns)
 
     @property
     def _inputs(self) -> list[Input]:

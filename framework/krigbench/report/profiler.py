@@ -10,7 +10,7 @@ from krigbench.data.errors import Infeasible
 from krigbench.gp.formula import NoFormula, Routine
 from krigbench.models.export import checked_formula, render
 from krigbench.models.export.checking import TOLERANCE, computed, spreads, trial_points
-from krigbench.models.export.description import bounds, parts_of
+from krigbench.models.export.description import bounds
 from krigbench.models.export.languages import LANGUAGES, script_text
 from krigbench.models.export.program import Program
 from krigbench.models.model import Model
@@ -79,7 +79,7 @@ def _fixed(reason: str) -> list[Block]:
 
 def _intervals(model: Model) -> Routine | None:
     """None unless the formula gives the model's own intervals."""
-    exact = {id(part) for part in parts_of(model)[0] if not np.ptp(part.y)}
+    exact = {id(part) for part in model.parts if not np.ptp(part.y)}
     try:
         routine = bounds(model, lambda part: id(part) not in exact)
     except NoFormula:
@@ -109,7 +109,7 @@ def _outline(model: Model, intervals: bool) -> dict[str, object]:
     runs, Y = model.runs, model.y.reshape(len(model.y), -1)
     axes = drawn_space(model)
     # A table's responses may each take an input by its logarithm, or not.
-    logged = {n for part in parts_of(model)[0] for n, k in part.runs.kinds.items() if k == "log"}
+    logged = {n for part in model.parts for n, k in part.runs.kinds.items() if k == "log"}
     inputs = [
         vars(axis)
         | {"varies": j in runs.coding.varying}

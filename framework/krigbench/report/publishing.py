@@ -6,14 +6,17 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from krigbench.bench.comparison.metrics import own_metrics
 from krigbench.bench.output import results
 from krigbench.bench.output.provenance import provenance_blocks, read_notes
 from krigbench.bench.plan import labels
 from krigbench.bench.plan.settings import Settings
-from krigbench.bench.trials.trial import Result, Row
+from krigbench.bench.trials.trial import Result, Row, assessment
 from krigbench.data.errors import InputError, listing
 from krigbench.models.model import Model
+from krigbench.models.variances import with_variance
 from krigbench.plugin.blocks import Block, format_cell
 from krigbench.plugin.scoring import Outcome
 from krigbench.report import terminal
@@ -128,3 +131,26 @@ def report_comparison(
 def _holds_responses(folder: Path) -> bool:
     """Whether a table of several rows is that of a table's targets."""
     return (folder / "model.npz").is_file() or any(folder.glob("models/*_*/model.npz"))
+
+
+def write_report(model: Model, path: Path) -> Path:
+    """Of a model with no test set. `path` is the page, or a folder for report.html."""
+    from krigbench.report.page import write_page
+    from krigbench.report.responses import Response, response_blocks
+    from krigbench.report.single import run_blocks
+
+    name = (model.predictor or {}).get("name", "custom")
+    separate = bool(model.runs.targets) and not model.basis
+    rows = [
+        {"predictor": name, "status": "ok", "cvpe": float(np.sqrt(np.mean(np.square(each.cvpe))))}
+        | assessment(with_variance(each, "classic"), None, True, at_any_cost=True)
+        for each in (model.parts if separate else [model])
+    ]
+    found = [
+        Response(row | {"target": part.runs.target}, part, None)
+        for row, part in zip(rows, model.parts, strict=False)
+    ]
+    blocks = response_blocks(found, model) if separate else run_blocks(model, rows[0])
+    page = path if path.suffix.lower() in (".html", ".htm") else path / "report.html"
+    write_page(page, f"{name} model of {model.runs.target}", blocks)
+    return page

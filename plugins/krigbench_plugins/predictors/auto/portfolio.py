@@ -39,21 +39,32 @@ LEAST_FLEXIBLE_RUNS = 6
 _HIGHEST_POWER = 0.6
 # Few levels cannot check a warp, so it may only be the logarithm of up to a tenfold rise.
 _COARSE_BENDS = (0.0, 2.3)
+_MOST_RESTARTS, _NOISY = 3, 0.1
 _SURE = 0.2  # a leave-one-out error, over the spread of z
 _FIRST_NOISE = 0.1  # of the parent's leave-one-out variance
 _COLD = {"name": "staged", "effort": 0.3, "tolerance": 0.01}
 
 
 def warm(search: Search, rng: np.random.Generator, tolerance: float = 0.01) -> Array:
-    return descend(search, search.revive(search.start, 1e-2), tolerance).x
+    """Where R is nearly singular, rounding can end a descent early, so it is taken up again."""
+    best = descend(search, search.revive(search.start, 1e-2), tolerance)
+    for _ in range(_MOST_RESTARTS):
+        if search.rounding < _NOISY * tolerance:
+            break
+        last, best = best, descend(search, best.x, tolerance, newton=False)
+        if last.value - best.value < 10 * tolerance:
+            break
+    return best.x
 
 
 class Portfolio:
     """`noise` is the user's word on it, which holds for every member; None lets them differ."""
 
     def __init__(self, runs: Runs, noise: Noise | None, without: Collection[str]) -> None:
-        self.runs, self.noise, self.without = runs, noise, {*without, *_beyond_reach(runs)}
+        self.runs, self.noise, self.without = runs, noise, {*without, *beyond_reach(runs)}
         self.coarse = is_coarse(runs)
+        if len(runs.coding.varying) == 1:
+            self.without.add("additive")
         if self.coarse:
             self.without |= {"additive", "trend"}
         if noise is not None:
@@ -84,10 +95,7 @@ class Portfolio:
     @cached_property
     def _transform(self) -> str:
         """The dear members get only the transform that serves a cheap one best."""
-        y = self.runs.y
-        # Runs that rest on a floor would be torn from the others by a logarithm.
-        on_floor = np.sum(np.abs(y) == np.abs(y).min()) > 2
-        if on_floor or not ((y > 0).all() or (y < 0).all()):
+        if not self.runs.admits_logarithm:
             return "shifted_log"
         if self.coarse and one_at_a_time(self.runs):
             return "log"  # no run shows whether effects add or multiply, so both stay in play
@@ -164,9 +172,8 @@ def _one_parent_each(recipes: list[Recipe], without: Collection[str]) -> bool:
     return True
 
 
-def _beyond_reach(runs: Runs) -> list[str]:
+def beyond_reach(runs: Runs) -> list[str]:
     """The ingredients that these runs cannot estimate."""
     n, d = len(runs.y), len(runs.coding.varying)
-    beyond = ["additive"] * (d == 1)
-    beyond += ["warp", "additive"] * (d > MOST_FLEXIBLE_INPUTS or n < d + 4)
+    beyond = ["warp", "additive"] * (d > MOST_FLEXIBLE_INPUTS or n < d + 4)
     return beyond + ["transform", "noise", "trend"] * (n < LEAST_FLEXIBLE_RUNS)
