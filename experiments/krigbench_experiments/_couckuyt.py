@@ -9,15 +9,16 @@ import krigbench as kb
 from krigbench.plugin import Array, Observations, Plot, Table, Text
 from krigbench_experiments._datasets import errors
 from krigbench_experiments._figures import Panel, draw, error_densities
+from krigbench_experiments._optima import MOST_THETA
 
 METHODS = BLIND, ORDINARY, BASELINE = "blind", "ordinary", "DACE-style"
 SIZES = range(10, 201, 10)
-# The paper gives no bounds. These are two decades either side of 1, in standardised units.
-THETA_BOUNDS = (0.01, 100.0)
+THETA_BOUNDS = (0.01, MOST_THETA)
 SETTINGS = Text(
-    f"Inputs are standardised, and θ lies in [{THETA_BOUNDS[0]:g}, {THETA_BOUNDS[1]:g}]: an "
-    "assumption, as the paper gives no bounds. Nor does it give the start of its SQP, so θ comes "
-    "from the default global search. The DACE-style baseline is ordinary kriging with a "
+    "The paper leaves its settings open, so these are from the script for its examples in the "
+    "authors' toolbox, ooDACE 1.4. Inputs are standardised, θ lies in [0.01, 4], and every CVPE is "
+    "the toolbox's approximation (selection.stop=approximate_cvpe). θ comes from the default "
+    "global search unless stated. The DACE-style baseline is ordinary kriging with a "
     "re-implemented pattern search, not the DACE toolbox."
 )
 
@@ -37,11 +38,23 @@ def fit(runs: Observations, predictor: str, **options: object) -> kb.Model:
     return kb.fit(runs.X, runs.y, {"name": predictor, **settings})
 
 
+def selection(name: str = "bayes", **options: object) -> dict[str, object]:
+    return {"name": name, "stop": "approximate_cvpe", **options}
+
+
+def cvpe(model: kb.Model) -> float:
+    """The toolbox's, from a selection at the model's θ that has only its terms to take."""
+    count = len(model.terms)
+    forced = selection(candidates=model.terms, patience=count + 1, reestimate="never")
+    again = fit(Observations(model.X, model.y), "blind", theta=model.theta, selection=forced)
+    return again.facts.path[-1].score
+
+
 def compare(
     runs: Observations, test: Observations, reestimate: str = "each", **options: object
 ) -> Scores:
     models = {
-        BLIND: fit(runs, "blind", selection={"name": "bayes", "reestimate": reestimate}, **options),
+        BLIND: fit(runs, "blind", selection=selection(reestimate=reestimate), **options),
         ORDINARY: fit(runs, "ok", **options),
         BASELINE: fit(runs, "ok", optimizer="pattern", **options),
     }
@@ -49,7 +62,7 @@ def compare(
 
 
 def _score(model: kb.Model, errors: Array) -> Score:
-    return Score(float(np.abs(errors).mean()), model.cvpe, model.terms, errors)
+    return Score(float(np.abs(errors).mean()), cvpe(model), model.terms, errors)
 
 
 def gather(scores: Sequence[Scores], measure: str) -> dict[str, Array]:

@@ -81,7 +81,7 @@ def selection_path(path: Sequence[Step], final_cvpe: float, title: str = "") -> 
     chosen = [step.chosen for step in path].index(True)
     return Panel(
         [step.change or "OK" for step in path],
-        {"by step": [step.cvpe for step in path]},
+        {"by step": [step.score for step in path]},
         ylabel="CVPE",
         title=title,
         marker="o",

@@ -55,5 +55,7 @@ def smaller(claim: str, low: float, high: float, remark: str = "") -> Check:
     return Check(claim, "yes", f"{low:.4g} against {high:.4g}", bool(low < high), remark)
 
 
-def everywhere(claim: str, holds: Mask, cases: str) -> Check:
-    return Check(claim, "always", f"{holds.sum()} of {holds.size} {cases}", bool(holds.all()))
+def everywhere(claim: str, holds: Mask, cases: str, remark: str = "") -> Check:
+    return Check(
+        claim, "always", f"{holds.sum()} of {holds.size} {cases}", bool(holds.all()), remark
+    )

@@ -7,6 +7,7 @@ from krigbench.plugin import Check, Context, Findings, Observations, Plot, root_
 from krigbench_experiments._datasets import designed, errors, uniform
 from krigbench_experiments._figures import Panel, draw, error_densities
 from krigbench_experiments._joseph import THETA_BOUNDS, fit
+from krigbench_experiments._optima import random_descents
 from krigbench_experiments._papers import BLIND_KRIGING
 from krigbench_experiments._verdicts import as_printed, same_terms, sampled_rmspe, smaller
 
@@ -23,11 +24,15 @@ def borehole(context: Context, *, full: bool = False) -> Findings:
     found = {name: errors(m, test) for name, m in zip(TABLE_3, [blind, *others], strict=True)}
     ranking = ", ".join(sorted(found, key=lambda name: root_mean_square(found[name])))
     robustness, by_theta = _misspecified(runs, test, blind.terms)
+    remarks = {"quadratic trend": _other_optima(runs, test)}
     checks = [
         same_terms("Terms", ["x1_l"], blind.terms),
         as_printed("Coefficients", "93.4 60.1", blind.coefficients),
         as_printed("Final θ", ".31 .01 .01 .09 .01 .08 .07 .02", blind.theta),
-        *(sampled_rmspe(f"RMSPE, {name}", TABLE_3[name], found[name], 1000) for name in found),
+        *(
+            sampled_rmspe(f"RMSPE, {name}", TABLE_3[name], found[name], 1000, remarks.get(name, ""))
+            for name in found
+        ),
         Check("From best to worst", ", ".join(TABLE_3), ranking, ranking == ", ".join(TABLE_3)),
         *robustness,
     ]
@@ -35,6 +40,17 @@ def borehole(context: Context, *, full: bool = False) -> Findings:
     caption = f"Figure 6: errors at {len(test.y):,} uniform points."
     plots = [draw("error_densities", caption, densities), by_theta]
     return Findings("Blind kriging: borehole", checks, plots, citation=BLIND_KRIGING)
+
+
+def _other_optima(runs: Observations, test: Observations) -> str:
+    models = [fit(runs, "uk", trend="pure_quadratic", optimizer=o) for o in random_descents(20, 8)]
+    optima = {round(model.objective, 1): model for model in models}.values()
+    found = [root_mean_square(errors(model, test)) for model in optima]
+    return (
+        f"The paper gives no θ. With 17 coefficients for 27 runs the likelihood has many optima: "
+        f"{len(models)} descents end in {len(found)}, whose RMSPEs range from {min(found):.1f} to "
+        f"{max(found):.1f}. Ours is at the best."
+    )
 
 
 def _misspecified(

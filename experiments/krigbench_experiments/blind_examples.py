@@ -23,9 +23,10 @@ from krigbench.plugin import (
 )
 from krigbench_experiments._datasets import SLAP_VALIDATION, errors, printed_runs
 from krigbench_experiments._figures import Panel, draw, error_densities, selection_path
-from krigbench_experiments._joseph import SEALING_TERMS, SLAP_TERMS, entering, fit
+from krigbench_experiments._joseph import SEALING_TERMS, SLAP_TERMS, THETA_BOUNDS, entering, fit
+from krigbench_experiments._optima import descent_from, random_descents
 from krigbench_experiments._papers import BLIND_KRIGING
-from krigbench_experiments._verdicts import as_printed, same_terms, smaller
+from krigbench_experiments._verdicts import SAME_OBJECTIVE, as_printed, same_terms, smaller
 
 
 class Printed(NamedTuple):
@@ -63,6 +64,7 @@ SLAP = Printed(
 )
 SLAP_UNIVERSAL_THETA = ".14 .01 .17 .01 .01 .09"
 ROUNDED_THETA = "The printed θ has two decimals."
+STARTS = 20
 
 
 @register("study", "sealing")
@@ -91,7 +93,7 @@ def piston_slap(context: Context, *, full: bool = False) -> Findings:
     checks = [
         *_example(runs, SLAP, ordinary, blind),
         smaller("The first term raises the CVPE", start.cvpe, first.cvpe),
-        _estimate("Universal kriging: θ", SLAP_UNIVERSAL_THETA, universal, fit(runs, "uk")),
+        _estimate("Universal kriging: θ", SLAP_UNIVERSAL_THETA, runs, "linear", fit(runs, "uk")),
         as_printed(
             "Universal kriging at the paper's θ: coefficients",
             "55.3 1.02 -.15 -.96 .01 -.45 -.31",
@@ -102,12 +104,7 @@ def piston_slap(context: Context, *, full: bool = False) -> Findings:
     plots = [_path(blind, "Figure 4")]
     if test := SLAP_VALIDATION.read(context):
         printed = _at_printed(runs, SLAP.final_theta, SLAP.terms)
-        checks += _validation(
-            *(
-                root_mean_square(errors(model, test))
-                for model in (ordinary, printed, universal, blind)
-            )
-        )
+        checks += _validation(runs, test, [ordinary, printed, universal, blind])
         densities = error_densities(
             {"blind": errors(blind, test), "ordinary": errors(ordinary, test)}
         )
@@ -126,7 +123,7 @@ def _example(runs: Observations, paper: Printed, ordinary: Model, blind: Model) 
         same_terms("Terms, in order of entry", paper.terms, blind.terms),
         as_printed("CVPE of that trend at the first θ", paper.selected_cvpe, step.cvpe),
         as_printed("R² of that trend", paper.r2, step.r2),
-        _estimate("Final θ", paper.final_theta, printed, blind),
+        _estimate("Final θ", paper.final_theta, runs, paper.terms, blind),
         Check.near(
             "CVPE at the paper's final θ", paper.final_cvpe, printed.cvpe, 0.01, ROUNDED_THETA
         ),
@@ -139,11 +136,25 @@ def _at_printed(runs: Observations, theta: str, trend: str | tuple[str, ...]) ->
     return fit(runs, "uk", trend=trend, theta=[float(word) for word in theta.split()])
 
 
-def _estimate(claim: str, theta: str, printed: Model, ours: Model) -> Check:
+def _estimate(
+    claim: str, theta: str, runs: Observations, trend: str | tuple[str, ...], ours: Model
+) -> Check:
+    printed = _at_printed(runs, theta, trend)
+    nearest = fit(runs, "uk", trend=trend, optimizer=descent_from(printed.theta))
     remark = (
         f"The objective, which is minimised, is {printed.objective:.3f} at the paper's θ "
-        f"and {ours.objective:.3f} at ours."
+        f"and {ours.objective:.3f} at ours. A descent from the paper's ends at "
+        f"{nearest.objective:.3f}"
     )
+    if printed.objective - nearest.objective < SAME_OBJECTIVE:
+        remark += ", so the paper's search ended in a local optimum."
+    else:
+        starts = random_descents(STARTS, len(printed.theta))
+        worst = max(fit(runs, "uk", trend=trend, optimizer=each).objective for each in starts)
+        remark += (
+            f", and the worst of {STARTS} from random starts at {worst:.3f}. So the paper's θ is "
+            "no optimum of this likelihood; its search may have stopped early."
+        )
     return as_printed(claim, theta, ours.theta, remark)
 
 
@@ -155,12 +166,28 @@ def _linear_r2(model: Model) -> float:
     return 1 - float(rest @ rest / (centred @ centred))
 
 
-def _validation(ordinary: float, printed: float, universal: float, blind: float) -> list[Check]:
-    """From each model's RMSPE. `printed` is blind kriging at the paper's θ, `blind` at ours."""
+def _validation(runs: Observations, test: Observations, models: list[Model]) -> list[Check]:
+    """`printed` is blind kriging at the paper's θ, and `blind` at ours."""
+    ordinary, printed, universal, blind = (root_mean_square(errors(m, test)) for m in models)
+
+    def rmspe(claim: str, paper: float, model: Model) -> Check:
+        found = errors(model, test)
+        ours, steps = root_mean_square(found), np.random.default_rng(0).uniform(-1, 1, (STARTS, 6))
+        thetas = (model.theta + steps / 200).clip(*THETA_BOUNDS)
+        rounded = (fit(runs, "uk", trend=model.terms, theta=theta) for theta in thetas)
+        moved = max(abs(root_mean_square(errors(each, test)) - ours) for each in rounded)
+        remark = (
+            "The model agrees with the paper's in all that is printed, and rounding its θ moves "
+            f"this by at most {moved:.3f}. That points to the validation runs, which the "
+            f"paper does not print. Another {len(found)} would move it by about "
+            f"{np.std(found**2) / (2 * ours * np.sqrt(len(found))):.2f}."
+        )
+        return Check.near(f"RMSPE, {claim}", paper, ours, 0.01, remark)
+
     return [
-        Check.near("RMSPE, ordinary", 1.3626, ordinary, 0.01, ROUNDED_THETA),
-        Check.near("RMSPE, blind at the paper's θ", 1.0038, printed, 0.01, ROUNDED_THETA),
-        Check.near("RMSPE, universal at the paper's θ", 1.5109, universal, 0.01, ROUNDED_THETA),
+        rmspe("ordinary", 1.3626, models[0]),
+        rmspe("blind at the paper's θ", 1.0038, models[1]),
+        rmspe("universal at the paper's θ", 1.5109, models[2]),
         as_printed("Gain of blind over ordinary, %", "26", 100 * (1 - printed / ordinary)),
         smaller("Blind at our θ beats ordinary", blind, ordinary),
         smaller("Ordinary beats universal", ordinary, universal),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 import krigbench as kb
-from krigbench.plugin import Array, Block, Check, Context, Findings, stream
+from krigbench.plugin import Array, Block, Check, Context, Findings, Mask, stream
 from krigbench_experiments import _couckuyt as protocol
 from krigbench_experiments._couckuyt import BASELINE, BLIND, METHODS, ORDINARY, SIZES, Scores
 from krigbench_experiments._datasets import designed
@@ -26,7 +26,9 @@ def branin(context: Context, *, full: bool = False) -> Findings:
     scores = context.map(_on_maximin, [(n, context.seed) for n in SIZES])
     cvpe, aee = protocol.gather(scores, "cvpe"), protocol.gather(scores, "aee")
     checks = [
-        everywhere("Blind has the lower CVPE", cvpe[BLIND] < cvpe[ORDINARY], "sizes"),
+        everywhere(
+            "Blind has the lower CVPE", cvpe[BLIND] < cvpe[ORDINARY], "sizes", _ties(scores)
+        ),
         _small_difference(aee),
         smaller("10 runs: blind has the higher AEE", aee[ORDINARY][0], aee[BLIND][0]),
         Check.at_most(
@@ -62,7 +64,7 @@ def branin_random(context: Context, *, full: bool = False) -> Findings:
     share = "The mean share of designs that choose such a term."
     best = aee[BLIND] < np.minimum(aee[ORDINARY], aee[BASELINE])
     checks = [
-        everywhere("Blind has the lowest mean AEE", best, "sizes"),
+        everywhere("Blind has the lowest mean AEE", best, "sizes", _losses(by_size, best)),
         _small_difference(aee),
         smaller("Right terms are rarer at 10 runs than at 200", present[10], present[200], share),
         smaller("Wrong terms are rarer at 200 runs than at 10", absent[200], absent[10], share),
@@ -89,6 +91,31 @@ def branin_random(context: Context, *, full: bool = False) -> Findings:
     return Findings(
         "Couckuyt et al.: Branin on random designs", checks, blocks, citation=BLIND_PERFORMANCE
     )
+
+
+def _ties(scores: Sequence[Scores]) -> str:
+    sizes = ", ".join(str(n) for n, s in zip(SIZES, scores, strict=True) if not s[BLIND].terms)
+    return sizes and (
+        f"With {sizes} runs, none of the first three terms lowers it on our design, which is not "
+        "the paper's. No term is kept, so the two models are the same."
+    )
+
+
+def _losses(by_size: Sequence[Sequence[Scores]], best: Mask) -> str:
+    remarks = []
+    for at in np.flatnonzero(~best):
+        aee = protocol.gather(by_size[at], "aee")
+        rival = min(aee[ORDINARY], aee[BASELINE], key=np.mean)
+        gaps, terms = aee[BLIND] - rival, np.mean([len(s[BLIND].terms) for s in by_size[at]])
+        remarks.append(
+            f"With {SIZES[at]} runs, blind keeps {terms:.1f} terms on average. Its AEE is "
+            f"{aee[BLIND].mean():.3g} against {rival.mean():.3g}, a gap of "
+            f"{gaps.mean() / gaps.std(ddof=1) * np.sqrt(len(gaps)):.1f} standard errors on "
+            f"{len(gaps):,} designs."
+        )
+    if not best[0]:
+        remarks.append("The paper itself finds blind worse on its maximin design of 10 runs.")
+    return " ".join(remarks)
 
 
 def _on_maximin(n: int, seed: int) -> Scores:

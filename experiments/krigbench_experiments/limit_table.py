@@ -52,11 +52,19 @@ def _currin(context: Context) -> tuple[list[Check], Table]:
         ),
         *_cells("Currin", CURRIN, found),
         *(
-            smaller(f"Currin, {label}: limit beats ordinary", limit, ordinary)
-            for label, (ordinary, limit) in zip(LABELS, rmspe, strict=True)
+            smaller(f"Currin, {label}: limit beats ordinary", limit, ordinary, _by_chance(pair))
+            for label, (ordinary, limit), pair in zip(LABELS, rmspe, found, strict=True)
         ),
     ]
     return checks, _table(CURRIN, rmspe, "Example 1: Currin's function on the 4² design.")
+
+
+def _by_chance(pair: Array) -> str:
+    ordinary, limit = _rmspe(pair.reshape(2, -1, PAPERS_POINTS))
+    return (
+        f"On sets of {PAPERS_POINTS} points, as many as the paper drew, it does so in "
+        f"{np.sum(limit < ordinary)} of {len(limit)}."
+    )
 
 
 def _borehole(context: Context) -> tuple[list[Check], Table]:

@@ -1,34 +1,59 @@
 """Sections 4.1 and 4.2 of Couckuyt et al. (2012): how the trend depends on the search for θ."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 
 from krigbench import Model, register
-from krigbench.plugin import Array, Block, Check, Context, Findings, Search, Table, create
-from krigbench_experiments._couckuyt import SETTINGS, fit
+from krigbench.plugin import (
+    Array,
+    Block,
+    Check,
+    Context,
+    Findings,
+    Observations,
+    Search,
+    Table,
+    Text,
+    create,
+)
+from krigbench_experiments._couckuyt import SETTINGS, cvpe, fit, selection
 from krigbench_experiments._datasets import printed_runs
 from krigbench_experiments._figures import draw, selection_path
 from krigbench_experiments._joseph import SEALING_TERMS, SLAP_TERMS, entering
+from krigbench_experiments._optima import Optimizer, descent_from, random_descents
 from krigbench_experiments._papers import BLIND_PERFORMANCE
 from krigbench_experiments._verdicts import as_printed, same_terms, smaller, trend
 
 EQUATION_33 = (*SEALING_TERMS, "x6_q", "x1_q*x2_l")
 EQUATION_34 = (*SLAP_TERMS, "x6_l", "x1_l*x3_l")
-ANOTHER_THETA = "The paper does not print its θ, on which this depends."
+STARTS = 12
+FROM_ONE = descent_from(1.0)  # the toolbox's search: one SQP from θ = 1
 
 
-def _pattern_then_sqp(search: Search, rng: np.random.Generator) -> Array:
-    return create("optimizer", "sqp" if search.warm else "pattern")(search, rng)
+def _in_turn(first: str, later: Optimizer, search: Search, rng: np.random.Generator) -> Array:
+    return (later if search.warm else create("optimizer", first))(search, rng)
 
 
 DACE, END, EACH = "DACE-style first θ", "θ again at the end", "θ again after each term"
-# The optimizer, the selection, and when θ is estimated again.
+EXACT = "the exact CVPE decides"
+_GLOBAL = partial(_in_turn, "staged", FROM_ONE)
+# The optimizer and the selection.
 VARIANTS = {
-    DACE: (_pattern_then_sqp, "bayes", "end"),
-    END: ("staged", "bayes", "end"),
-    EACH: ("staged", "bayes", "each"),
-    "SQP from one start": ("sqp", "bayes", "end"),
-    "stepwise, which may drop a term": ("staged", "stepwise", "end"),
+    DACE: (partial(_in_turn, "pattern", FROM_ONE), selection()),
+    END: (_GLOBAL, selection()),
+    EACH: (_GLOBAL, selection(reestimate="each")),
+    EXACT: (_GLOBAL, selection(stop="cvpe")),
+    "the first θ by one SQP too": (FROM_ONE, selection()),
+    "every θ by the global search": ("staged", selection()),
+    "stepwise, which may drop a term": (_GLOBAL, selection("stepwise")),
 }
+SEARCHES = Text(
+    "Here only the first θ comes from the global search. Each later one comes from one SQP that "
+    "starts at θ = 1, as in the toolbox."
+)
 
 
 @register("study", "reestimation")
@@ -37,6 +62,7 @@ def reestimation(context: Context, *, full: bool = False) -> Findings:
     sealing, slap = _variants("sealing"), _variants("piston_slap")
     blocks = [
         SETTINGS,
+        SEARCHES,
         *_blocks("sealing", "Figure 2", sealing, (DACE, END, EACH)),
         *_blocks("piston_slap", "Figure 3", slap, (END, EACH)),
     ]
@@ -49,19 +75,33 @@ def reestimation(context: Context, *, full: bool = False) -> Findings:
 def _variants(name: str) -> dict[str, Model]:
     runs = printed_runs(name)
     return {
-        label: fit(runs, "blind", optimizer=search, selection={"name": by, "reestimate": when})
-        for label, (search, by, when) in VARIANTS.items()
+        label: fit(runs, "blind", optimizer=search, selection=chosen)
+        for label, (search, chosen) in VARIANTS.items()
     }
 
 
 def _selected_cvpe(model: Model) -> float:
-    return min(step.cvpe for step in model.facts.path)
+    return min(step.score for step in model.facts.path)
+
+
+def _kept(example: str, printed: tuple[str, ...], models: dict[str, Model]) -> Check:
+    exact = f"With the exact CVPE, only the first {len(models[EXACT].terms)} are kept."
+    check = same_terms(f"{example}: the terms kept", printed, models[END].terms)
+    return replace(check, remark=f"{check.remark} {exact}".strip())
 
 
 def _sealing_checks(models: dict[str, Model]) -> list[Check]:
     runs, dace, end, each = printed_runs("sealing"), models[DACE], models[END], models[EACH]
-    longer = fit(runs, "uk", trend=EQUATION_33)
-    longer_at_first = fit(runs, "uk", trend=EQUATION_33, theta=fit(runs, "ok").theta)
+    longer, shorter = (
+        fit(runs, "uk", trend=terms, optimizer=FROM_ONE) for terms in (EQUATION_33, SEALING_TERMS)
+    )
+    best = fit(runs, "uk", trend=EQUATION_33)
+    local = (
+        f"Only because one SQP ends in a local optimum, of {longer.objective:.1f}. At the best, of "
+        f"{best.objective:.1f}, it falls to {cvpe(best):.3f}."
+    )
+    thorough = fit(runs, "blind", selection=VARIANTS[EACH][1])
+    spread = f"{_spread(_paths(runs), cvpe)} The global search gives {cvpe(thorough):.2f}."
     missed = not set(SEALING_TERMS) <= set(dace.terms)
     return [
         Check(
@@ -71,33 +111,78 @@ def _sealing_checks(models: dict[str, Model]) -> list[Check]:
         same_terms(
             "Sealing: the first eight to enter (Equation 33)", EQUATION_33, entering(end)[:8]
         ),
-        same_terms("Sealing: the terms kept", EQUATION_33, end.terms, ANOTHER_THETA),
-        as_printed("Sealing: CVPE at the first θ", ".39", _selected_cvpe(end), ANOTHER_THETA),
+        _kept("Sealing", EQUATION_33, models),
+        as_printed("Sealing: CVPE at the first θ", ".39", _selected_cvpe(end)),
         smaller(
-            "Sealing: without the last two terms, the final CVPE is lower", end.cvpe, longer.cvpe
+            "Sealing: without the last two terms, the final CVPE is lower",
+            cvpe(shorter),
+            cvpe(longer),
         ),
         smaller("Sealing: θ after each term brings more terms", len(end.terms), len(each.terms)),
         smaller(
-            "Sealing: a new θ raises the CVPE of Equation 33", longer_at_first.cvpe, longer.cvpe
+            "Sealing: a new θ raises the CVPE of Equation 33",
+            _selected_cvpe(end),
+            cvpe(longer),
+            local,
         ),
-        Check.at_most("Sealing: CVPE with θ after each term", 0.1, each.cvpe),
+        as_printed("Sealing: CVPE with θ after each term", ".1", cvpe(each), spread),
     ]
 
 
 def _slap_checks(models: dict[str, Model]) -> list[Check]:
-    end, each = models[END], models[EACH]
-    shared = [term for term in each.terms if term in end.terms]
+    end, each, others = models[END], models[EACH], _paths(printed_runs("piston_slap"))
+
+    def shared(model: Model) -> list[str]:
+        return [term for term in model.terms if term in end.terms]
+
+    def ratio(model: Model) -> float:
+        return cvpe(model) / cvpe(end)
+
     return [
         same_terms(
             "Piston slap: the first five to enter (Equation 34)", EQUATION_34, entering(end)[:5]
         ),
-        same_terms("Piston slap: the terms kept", EQUATION_34, end.terms, ANOTHER_THETA),
-        Check.at_most("Piston slap: CVPE below that of Joseph et al.", 1.1168, end.cvpe),
-        same_terms("Piston slap: what θ after each term leaves in common", ["x1_l"], shared),
+        _kept("Piston slap", EQUATION_34, models),
+        Check.at_most(
+            "Piston slap: CVPE below that of Joseph et al.",
+            1.1168,
+            cvpe(end),
+            f"Theirs is the exact CVPE. Ours is {end.cvpe:.4f} by that measure.",
+        ),
+        same_terms(
+            "Piston slap: what θ after each term leaves in common",
+            ["x1_l"],
+            shared(each),
+            f"The path depends on each search's local optimum. From {STARTS} other starts there "
+            f"are {len({m.terms for m in others})} trends, and "
+            f"{sum(shared(m) == ['x1_l'] for m in others)} of them share x1_l alone.",
+        ),
         Check.near(
-            "Piston slap: the CVPE stays about the same, as a ratio", 1, each.cvpe / end.cvpe, 0.2
+            "Piston slap: the CVPE stays about the same, as a ratio",
+            1,
+            ratio(each),
+            0.2,
+            _spread(others, ratio),
         ),
     ]
+
+
+def _paths(runs: Observations) -> list[Model]:
+    """θ after each term, with the later searches from other starts than θ = 1."""
+    return [
+        fit(
+            runs, "blind", optimizer=partial(_in_turn, "staged", later), selection=VARIANTS[EACH][1]
+        )
+        for later in random_descents(STARTS, runs.X.shape[1])
+    ]
+
+
+def _spread(models: list[Model], measure: Callable[[Model], float]) -> str:
+    found = [*map(measure, models)]
+    return (
+        f"The path depends on each search's local optimum: from {STARTS} other starts, this ranges "
+        f"from {min(found):.2f} to {max(found):.2f}."
+    )
 
 
 def _blocks(
@@ -107,15 +192,15 @@ def _blocks(
     rows = [
         (
             label,
-            m.facts.path[0].cvpe,
+            m.facts.path[0].score,
             _selected_cvpe(m),
-            m.cvpe,
+            cvpe(m),
             m.facts.evaluations,
             trend(m.terms),
         )
         for label, m in models.items()
     ]
-    panels = [selection_path(models[key].facts.path, models[key].cvpe, key) for key in drawn]
+    panels = [selection_path(models[key].facts.path, cvpe(models[key]), key) for key in drawn]
     return [
         Table(header, rows, f"Selection on {name}."),
         draw(f"{name}_paths", f"{figure}: the CVPE by step on {name}.", *panels),

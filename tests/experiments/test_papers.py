@@ -124,3 +124,18 @@ def test_mspe_on_a_line_matches_equations_10_and_11_of_limit_kriging(n):
     assert_allclose(limit.predict(x[:, None]), 1 + share)
     spread = 2 * (1 - phi) / (1 - rho) * (1 + rho - rho * (1 - phi) / phi**2)
     assert_allclose(limit.variance(x[:, None]), limit.sigma2 * spread)
+
+
+def test_the_approximate_cvpe_takes_a_run_out_of_the_trend_by_ordinary_least_squares():
+    runs = kb.problem("piston_slap").train
+    chosen = {"stop": "approximate_cvpe", "candidates": ["x1_l"], "reestimate": "never"}
+    model = kb.fit(runs.X, runs.y, "blind", theta=2.0, selection={"name": "bayes", **chosen})
+    U = (runs.X - runs.X.min(axis=0)) / np.ptp(runs.X, axis=0)
+    R, F = np.exp(-2 * ((U[:, None] - U) ** 2).sum(axis=2)), np.column_stack([np.ones(12), U[:, 0]])
+    weighted = np.linalg.solve(R, F).T
+    residual, errors = runs.y - F @ np.linalg.solve(weighted @ F, weighted @ runs.y), []
+    for out, rest in enumerate(~np.eye(12, dtype=bool)):
+        pull = np.linalg.solve(F[rest].T @ F[rest], F[out]) * residual[out]  # on the coefficients
+        r = residual + F @ pull
+        errors.append(r[out] - R[out, rest] @ np.linalg.solve(R[rest][:, rest], r[rest]))
+    assert model.facts.path[1].score == pytest.approx(np.sqrt(np.mean(np.square(errors))))

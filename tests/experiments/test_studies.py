@@ -56,14 +56,18 @@ def write(path, X, y=None):
 def test_only_the_known_differences_remain(name, figures, differences):
     findings = run(name)
     assert claims(findings, False) == differences
+    assert all(len(check.remark) > 60 for check in findings.checks if check.holds is False)
     assert len(claims(findings, True)) > 8
     assert len(plots(findings)) == figures
 
 
-def test_terms_enter_in_the_order_that_couckuyt_et_al_print():
+def test_the_toolboxs_settings_give_the_terms_that_couckuyt_et_al_print():
     assert {
         "Sealing: the first eight to enter (Equation 33)",
+        "Sealing: the terms kept",
+        "Sealing: CVPE at the first θ",
         "Sealing: θ after each term brings more terms",
+        "Piston slap: the terms kept",
         "Piston slap: the first five to enter (Equation 34)",
     } <= set(claims(run("reestimation"), True))
 
@@ -72,6 +76,10 @@ def test_default_bounds_beat_the_published_borehole_errors():
     findings = run("borehole_sizes")
     assert sum("wide bounds" in claim for claim in claims(findings, True)) == 4
     assert "200 runs: blind beats ordinary" in claims(findings, True)
+    assert all(check.remark for check in findings.checks if check.holds is False)
+    marked = [row[0] for row in findings.table.rows if row[4].startswith("One-sided.")]
+    assert len(marked) == 8 and all("AEE of" in claim for claim in marked)
+    assert "of which one-sided: 7" in findings.table.caption
 
 
 def test_the_branin_studies_and_the_papers_count(monkeypatch):

@@ -64,7 +64,7 @@ def run_studies(command: Command) -> int:
             if isinstance(findings, Exception):
                 failed, cause = True, explain(findings)
                 terminal.show_lines([("Failed", cause)])
-                overview.append([name, None, None, None, None])
+                overview.append([name, *[None] * 5])
                 blocks += [Heading(name), Text(f"This study failed: {cause}")]
                 continue
             seconds = time.perf_counter() - began
@@ -72,11 +72,20 @@ def run_studies(command: Command) -> int:
             publish(own, findings.title, [findings.table, *findings.blocks], settings.plot_format)
             _record(findings, spec, cell["seed"], seconds, own, tracker)
             verdicts = Counter(check.holds for check in findings.checks)
-            overview.append([name, verdicts[True], verdicts[False], verdicts[None], round(seconds)])
+            counts = verdicts[True], findings.holding_one_sided, verdicts[False], verdicts[None]
+            overview.append([name, *counts, round(seconds)])
             blocks += [Heading(findings.title), findings.table, *findings.blocks]
             checks += [[name, *row] for row in findings.table.rows]
         if len(jobs) > 1 or failed:
-            table = Table(("Study", "Holds", "Differs", "Not comparable", "Seconds"), overview)
+            header = (
+                "Study",
+                "Holds",
+                "Of these one-sided",
+                "Differs",
+                "Not comparable",
+                "Seconds",
+            )
+            table = Table(header, overview)
             terminal.show_blocks([table])
             publish(folder, "Studies", [table, *blocks], settings.plot_format)
         write_csv(
@@ -105,7 +114,11 @@ def _record(
     findings: Findings, spec: Spec, seed: int, seconds: float, folder: Path, tracker: Tracker
 ) -> None:
     table = findings.table
-    terminal.show_blocks([Table(table.header[:4], [row[:4] for row in table.rows], findings.title)])
+    rows = [
+        (*row[:3], f"{row[3]}{', one-sided' * mark}")
+        for row, mark in zip(table.rows, findings.one_sided, strict=True)
+    ]
+    terminal.show_blocks([Table(table.header[:4], rows, findings.title)])
     differing = (check for check in findings.checks if check.holds is False and check.remark)
     terminal.show_lines(("Differs", f"{check.claim}. {check.remark}") for check in differing)
     counts = {**Counter(check.verdict for check in findings.checks), "seconds": seconds}

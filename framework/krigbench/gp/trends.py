@@ -120,6 +120,20 @@ class TrendFit:
         return root_mean_square(base.runs.y - base.response.inverse(base.z - errors))
 
     @property
+    def approximate_cvpe(self) -> float:
+        """As in ooDACE: a run leaves the trend as if that were fitted by ordinary least squares.
+
+        With H the hat matrix of F and r = y − Fβ, leaving run i out adds Hᵢrᵢ/(1 − Hᵢᵢ) to r.
+        """
+        base, gls, Q = self.base, self.base.gls, np.linalg.qr(self.F)[0]
+        free = 1 - (Q**2).sum(axis=1)
+        if free.min() < 1e-10:
+            return np.inf
+        shift = (gls.unwhiten(gls.whiten(Q)) * Q).sum(axis=1) * (gls.factor @ self.residual) / free
+        errors = (self.alpha + shift) / gls.inverse_diagonal
+        return root_mean_square(base.runs.y - base.response.inverse(base.z - errors))
+
+    @property
     def bic(self) -> float:
         """−2·log likelihood, plus log n for each term: unpenalised, it always improves."""
         n = len(self.residual)

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 from typing import Literal
 
 import numpy as np
@@ -25,7 +26,7 @@ EXACT = 1e-10
 
 @dataclass(frozen=True, kw_only=True)
 class Selection(ABC):
-    stop: Literal["cvpe", "holdout", "likelihood"] = "cvpe"
+    stop: Literal["cvpe", "approximate_cvpe", "holdout", "likelihood"] = "cvpe"
     patience: int = 3
     holdout: float = 0.25
     reestimate: Literal["never", "end", "each"] = "end"
@@ -90,7 +91,7 @@ class Selection(ABC):
     def _scoring(self, process: Process, rng: np.random.Generator) -> tuple[Process, Score]:
         """The process to select on, and the criterion to minimise."""
         if self.stop != "holdout":
-            return process, lambda fit: fit.cvpe if self.stop == "cvpe" else fit.bic
+            return process, attrgetter("bic" if self.stop == "likelihood" else self.stop)
         runs = process.runs
         count = round(self.holdout * len(runs.y))
         if count < 2 or len(runs.y) - count < 4:

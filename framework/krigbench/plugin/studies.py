@@ -45,6 +45,7 @@ class Check:
     ours: float | str
     holds: bool | None  # None where the two cannot be compared, as on a stand-in
     remark: str = ""
+    one_sided: bool = False  # any value beyond a limit passes, so it shows no agreement
 
     @classmethod
     def near(
@@ -57,11 +58,11 @@ class Check:
 
     @classmethod
     def at_most(cls, claim: str, limit: float, ours: float, remark: str = "") -> "Check":
-        return cls(claim, f"≤ {limit:g}", float(ours), bool(ours <= limit), remark)
+        return cls(claim, f"≤ {limit:g}", float(ours), bool(ours <= limit), remark, True)
 
     @classmethod
     def at_least(cls, claim: str, limit: float, ours: float, remark: str = "") -> "Check":
-        return cls(claim, f"≥ {limit:g}", float(ours), bool(ours >= limit), remark)
+        return cls(claim, f"≥ {limit:g}", float(ours), bool(ours >= limit), remark, True)
 
     @property
     def verdict(self) -> str:
@@ -77,12 +78,27 @@ class Findings:
     citation: str = ""
 
     @property
+    def one_sided(self) -> list[bool]:
+        """Which checks are marked so. A benchmark's targets are all limits, and need no mark."""
+        return [c.one_sided and c.holds is not None and self.source == "Paper" for c in self.checks]
+
+    @property
+    def holding_one_sided(self) -> int:
+        return sum(
+            mark and bool(c.holds) for c, mark in zip(self.checks, self.one_sided, strict=True)
+        )
+
+    @property
     def table(self) -> Table:
-        rows = [(c.claim, c.expected, c.ours, c.verdict, c.remark) for c in self.checks]
+        rows = [
+            (c.claim, c.expected, c.ours, c.verdict, f"{'One-sided. ' * mark}{c.remark}".strip())
+            for c, mark in zip(self.checks, self.one_sided, strict=True)
+        ]
+        weak = f", of which one-sided: {self.holding_one_sided}" * bool(self.holding_one_sided)
         verdicts = [check.verdict for check in self.checks]
         marked = [at for at, verdict in enumerate(verdicts) if verdict == "differs"]
         caption = (
-            f"{self.citation} Claims that hold: {verdicts.count('holds')}. "
+            f"{self.citation} Claims that hold: {verdicts.count('holds')}{weak}. "
             f"That differ, shaded: {verdicts.count('differs')}. "
             f"Not comparable: {verdicts.count('not comparable')}."
         )
