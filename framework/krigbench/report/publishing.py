@@ -146,10 +146,8 @@ def write_report(model: Model, path: Path) -> Path:
         | assessment(with_variance(each, "classic"), None, True, at_any_cost=True)
         for each in (model.parts if separate else [model])
     ]
-    found = [
-        Response(row | {"target": part.runs.target}, part, None)
-        for row, part in zip(rows, model.parts, strict=False)
-    ]
+    pairs = zip(rows, model.parts, strict=False)
+    found = [Response(part.runs.target, row, part) for row, part in pairs]
     blocks = response_blocks(found, model) if separate else run_blocks(model, rows[0])
     page = path if path.suffix.lower() in (".html", ".htm") else path / "report.html"
     write_page(page, f"{name} model of {model.runs.target}", blocks)
