@@ -2,19 +2,22 @@
 
 import numpy as np
 
-from krigbench.bench.output.folder import output_folder
+from krigbench.bench.output.folder import output_folder, remove
 from krigbench.bench.plan.settings import Command
 from krigbench.cli.sheets import apart, reading_options, show_first_rows
 from krigbench.data.errors import listing
 from krigbench.data.preparing import level_of
+from krigbench.models.export import covered
 from krigbench.models.loading import load
 from krigbench.models.model import Model, check_level
 from krigbench.models.variances import variance_name, with_variance
 from krigbench.report import terminal
+from krigbench.report.scores import scored
 from krigbench.report.wording import counted
 from krigbench.tables import read_points, write_csv
 
 _STATED = ("mean", "sd", "lower", "upper")
+_SCORES = "prediction_scores.csv"
 
 
 def run_predict(command: Command) -> int:
@@ -22,14 +25,15 @@ def run_predict(command: Command) -> int:
     check_level(interval.level)
     model = load(command.require("model", "DIR/model.npz"))
     path = command.require("points", "new.csv")
-    points = read_points(path, model.names, model.runs.levels, **reading_options(command))
-    with output_folder(command, ["predictions.csv"]) as folder:
+    points = read_points(
+        path, model.names, model.runs.levels, model.responses, **reading_options(command)
+    )
+    with output_folder(command, ["predictions.csv", _SCORES]) as folder:
         if "variance" in command.given or cell["variance"]["name"] != "classic":
             model = with_variance(model, cell["variance"], cell["seed"], command.settings.n_jobs)
         forecast = model.forecast(points.X, interval.level, interval.noise)
-        low, high = model.bounds.T
-        slack = 1e-9 * (high - low)
-        beyond = (low - slack > points.X) | (high + slack < points.X)
+        low, high = covered(model).T
+        beyond = (low > points.X) | (high < points.X)
         stated = [forecast.mean, forecast.sd, forecast.lower, forecast.upper]
         # With several responses, each has its four columns, as in "mass mean".
         prefixes = [f"{name} " for name in model.runs.targets] or [""]
@@ -40,6 +44,11 @@ def run_predict(command: Command) -> int:
         rows = [given + more for given, more in zip(points.rows, computed, strict=True)]
         header = [*apart(points.names, added), *added]
         write_csv(folder / "predictions.csv", header, rows)
+        scores, score_lines = scored(model, points.X, points.observed)
+        if scores:
+            write_csv(folder / _SCORES, list(scores[0]), [list(row.values()) for row in scores])
+        else:
+            remove(folder, [_SCORES])  # those of an earlier file
         show_first_rows(header, rows, "Predictions")
         intervals = f"{100 * interval.level:g}%, {_noise_words(model, interval.noise)}"
         intervals += f"; {variance_name(model)} variance"
@@ -51,7 +60,9 @@ def run_predict(command: Command) -> int:
                 *_fidelity_line(model),
                 ("Intervals", "blank: this predictor gives no variance" if blank else intervals),
                 *_outside_line(model, beyond),
+                *score_lines,
                 ("File", str(folder / "predictions.csv")),
+                *[("Scores", str(folder / _SCORES))] * bool(scores),
             ]
         )
     return 0

@@ -32,6 +32,17 @@ def load(path: str | os.PathLike[str], *, strict: bool = True) -> Model:
         advice = f"Choose from {others}" if others else "Give the model.npz that a fit wrote"
         raise InputError(f"There is no model file {path}. {advice}.")
     try:
+        return _opened(path, strict)
+    except registry.UnknownPlugin as error:
+        raise InputError(
+            f"{path} needs {error.wanted}, and no plugin here provides it. Give its folder as "
+            f"plugin_dir=FOLDER or in the variable {registry.FOLDER_VARIABLE}, or install its "
+            f"package. In Python, you can import its file first.{error.failures}"
+        ) from None
+
+
+def _opened(path: Path, strict: bool) -> Model:
+    try:
         stored = archive.read(path)
         if stored.surrogate is not None:
             model = assemble(stored.runs, stored.surrogate, stored.predictor)

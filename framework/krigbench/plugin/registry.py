@@ -187,6 +187,12 @@ def plugins(kind: str) -> dict[str, Plugin]:
     return dict(sorted(_plugins[kind].items()))
 
 
+class UnknownPlugin(InputError):
+    """A mistyped name, unless it comes from a stored model."""
+
+    wanted = failures = ""
+
+
 def find(kind: str, name: object) -> Plugin:
     _scan_builtin(kind)
     if isinstance(name, str) and (name in _plugins[kind] or name in plugins(kind)):
@@ -195,7 +201,9 @@ def find(kind: str, name: object) -> Plugin:
     if isinstance(name, str) and name in members:
         return members[name]
     failures = "".join(f"\nNote: {where} failed to import: {why}" for where, why in broken.items())
-    raise InputError(f"{unknown(kind, name, [*plugins(kind), *members])}{failures}")
+    error = UnknownPlugin(f"{unknown(kind, name, [*plugins(kind), *members])}{failures}")
+    error.wanted, error.failures = f"the {kind} {name!r}", failures
+    raise error
 
 
 def create(kind: str, choice: Choice, **options: Any) -> Any:

@@ -22,22 +22,24 @@ class PointsFile:
     names: tuple[str, ...]  # all of the file's columns
     rows: list[tuple[float | str, ...]]  # all of the file's cells, to echo beside the predictions
     notes: tuple[str, ...]
+    observed: Mapping[str, Array]  # the responses that the file holds, with NaN where it has none
 
 
 def read_points(
     path: str | os.PathLike[str],
     names: Sequence[str],
     levels: Mapping[str, Sequence[str]],
+    responses: Sequence[str] = (),
     **options: Unpack[ReadingOptions],
 ) -> PointsFile:
     """The columns `names` of a file; `levels` gives the labels of those that have some."""
     table = read_table(path, **options)
     if table.has_header:
         columns = table.find(names)
-    elif len(table.names) == len(names):
-        columns = list(range(len(names)))
+    elif len(table.names) == len(names) or table.names == (*names, *responses):
+        columns, taken = list(range(len(names))), (*names, *responses)[: len(table.names)]
         table.notes.append(
-            f"{table.path.name} has no header, so its columns were taken as {listing(names, 40)}."
+            f"{table.path.name} has no header, so its columns were taken as {listing(taken, 40)}."
         )
     else:
         raise InputError(
@@ -57,12 +59,32 @@ def read_points(
         table.numbers(at).tolist() if at in numeric else _as_typed(table, at)
         for at in range(len(table.names))
     ]
+    observed = _observed(table, responses, columns)
     return PointsFile(
         X,
-        table.names if table.has_header else tuple(names),
+        table.names if table.has_header else taken,
         list(zip(*echoed, strict=True)),
         tuple(table.notes),
+        observed,
     )
+
+
+def _observed(table: TableFile, responses: Sequence[str], inputs: list[int]) -> dict[str, Array]:
+    """A column that cannot be read costs its score, and not the predictions."""
+    observed = {}
+    for name in responses:
+        try:
+            (at,) = table.find([name])
+        except InputError:
+            continue
+        try:
+            y = table.numbers(at)
+        except InputError as error:
+            table.notes.append(f"{name} is not scored. {error}")
+            continue
+        if at not in inputs and np.isfinite(y).any():
+            observed[name] = np.where(np.isfinite(y), y, np.nan)
+    return observed
 
 
 def _as_typed(table: TableFile, at: int) -> Sequence[float | str]:
