@@ -3,53 +3,29 @@
 The public interface is the names here, `krigbench.plugin` and `krigbench.sklearn`.
 """
 
-from krigbench.acquire.campaign import Campaign
-from krigbench.acquire.suggest import suggest
-from krigbench.analysis.propagation import propagate
-from krigbench.bench.comparison import compare
-from krigbench.bench.sweeping import sweep
-from krigbench.data.errors import Infeasible, InputError
-from krigbench.data.problem import Problem
-from krigbench.data.runs import Runs
-from krigbench.gp.covariances.kernel import Kernel
-from krigbench.gp.posterior import Forecast
-from krigbench.gp.surrogate import Surrogate
-from krigbench.models.bootstrap import bootstrap
-from krigbench.models.fitting.fit import fit
-from krigbench.models.loading import load
-from krigbench.models.model import Model
+from importlib import import_module
+from typing import TYPE_CHECKING
+
 from krigbench.moved import keep_old_paths
-from krigbench.plugin import registry as registry
-from krigbench.plugin.designs import design
-from krigbench.plugin.kriging import Kriging
-from krigbench.plugin.problems import problem
-from krigbench.plugin.registry import register
-from krigbench.plugin.scoring import Outcome
-from krigbench.plugin.selection import Selection
+
+# They are imported on first use, so that a command can start its logging process before SciPy.
+if TYPE_CHECKING:
+    from krigbench.for_users import *  # noqa: F403
+    from krigbench.plugin import registry as registry
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "__all__" or not name.startswith("_"):
+            offered = vars(import_module("krigbench.for_users"))
+            globals().update(
+                {key: offered[key] for key in ("__all__", "registry", *offered["__all__"])}
+            )
+        if name not in globals():
+            raise AttributeError(f"module 'krigbench' has no attribute {name!r}")
+        return globals()[name]
+
+    def __dir__() -> list[str]:
+        return sorted({*__getattr__("__all__"), *globals()})
+
 
 keep_old_paths()
-
-__all__ = [
-    "Campaign",
-    "Forecast",
-    "Infeasible",
-    "InputError",
-    "Kernel",
-    "Kriging",
-    "Model",
-    "Outcome",
-    "Problem",
-    "Runs",
-    "Selection",
-    "Surrogate",
-    "bootstrap",
-    "compare",
-    "design",
-    "fit",
-    "load",
-    "problem",
-    "propagate",
-    "register",
-    "suggest",
-    "sweep",
-]

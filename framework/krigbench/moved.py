@@ -1,10 +1,8 @@
 """The paths from which release 0.1's plugins imported what `krigbench.plugin` now holds."""
 
 import sys
+from importlib import import_module
 from types import ModuleType
-
-from krigbench import for_plugins
-from krigbench.plugin import registry
 
 _MODULES = (
     *("arrays", "errors", "options", "problems", "scoring", "seeds", "studies", "sweep.workers"),
@@ -13,10 +11,16 @@ _MODULES = (
 )
 
 
+class _Forward(ModuleType):
+    """Stands for the module of its name, which is imported when something is first asked of it."""
+
+    def __getattr__(self, name: str) -> object:
+        if name.startswith("__") and name != "__all__":
+            raise AttributeError(name)
+        return getattr(import_module(self.__name__), "Observations" if name == "Sample" else name)
+
+
 def keep_old_paths() -> None:
-    old = ModuleType("krigbench.plugin")
-    vars(old).update({name: getattr(for_plugins, name) for name in for_plugins.__all__})
-    vars(old)["Sample"] = for_plugins.Observations
     for name in _MODULES:
-        sys.modules[f"krigbench.{name}"] = old
-    sys.modules["krigbench.registry"] = registry
+        sys.modules[f"krigbench.{name}"] = _Forward("krigbench.for_plugins")
+    sys.modules["krigbench.registry"] = _Forward("krigbench.plugin.registry")

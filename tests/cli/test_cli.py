@@ -43,6 +43,17 @@ def test_the_main_job(shell, tmp_path):
     np.testing.assert_allclose(served.predict(test.X[:5]), model.predict(test.X[:5]))
 
 
+def test_the_logging_process_can_start_before_scipy_and_needs_no_model():
+    check = (
+        "import sys, krigbench.cli, krigbench.bench.tracking.process;"
+        "assert 'scipy' not in sys.modules;"
+        "import krigbench.bench.tracking.store, krigbench.bench.tracking.packaging;"
+        "assert 'krigbench.gp' not in sys.modules"
+    )
+    done = subprocess.run([sys.executable, "-c", check], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+
+
 def test_listing_shows_options_without_importing_mlflow():
     check = "import sys; from krigbench.cli import main; main(); assert 'mlflow' not in sys.modules"
     done = subprocess.run(

@@ -7,6 +7,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Sequence
+from contextlib import nullcontext
 
 from krigbench.cli.tasks import TASKS
 from krigbench.data.errors import InputError, Interrupted, wants_tracebacks
@@ -19,7 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # A scheduler's SIGTERM gets the same tidy stop as Ctrl-C.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return _run(list(sys.argv[1:] if arguments is None else arguments))
+        return _run(list(sys.argv[1:] if arguments is None else arguments), arguments is None)
     except InputError as error:
         if wants_tracebacks():
             error.__suppress_context__ = False
@@ -39,11 +40,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, before)
 
 
-def _run(arguments: list[str]) -> int:
-    from krigbench.cli.hydra_app import read_command
+def _run(arguments: list[str], own_process: bool) -> int:
+    from krigbench.bench.tracking.process import started_early
+    from krigbench.bench.workers.processes import lasting_objects
 
-    command = read_command(arguments)
-    if command is None:
-        return 0
-    module, function = TASKS[command.task].function.split(".")
-    return getattr(importlib.import_module(f"{__name__}.{module}"), function)(command)
+    with started_early() if own_process and _will_log(arguments) else nullcontext():
+        with lasting_objects() if own_process else nullcontext():
+            from krigbench.cli.hydra_app import read_command
+
+            command = read_command(arguments)
+            if command is None:
+                return 0
+            module, function = TASKS[command.task].function.split(".")
+            run = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+        return run(command)
+
+
+def _will_log(arguments: list[str]) -> bool:
+    """A guess from the words alone, since reading them properly is what takes the time."""
+    others = (word for word in arguments if word not in ("-m", "--multirun", "task=fit"))
+    return not any(word.startswith(("-", "task=", "study=", "tracking.enabled")) for word in others)

@@ -1,11 +1,12 @@
 """A trial's settings as flat parameters, and as labels that a person can read."""
 
-import json
 from collections.abc import Mapping
 
 from krigbench.bench.plan.strategies import CampaignTrial
 from krigbench.bench.plan.trials import FIT_KEYS, FOLDS_IN_A_SWEEP, NESTED_KINDS
-from krigbench.bench.trials.trial import Row, Spec, Trial, digest
+from krigbench.bench.rows import Row, as_text, digest
+from krigbench.bench.rows import run_name as run_name
+from krigbench.bench.trials.trial import Spec, Trial
 from krigbench.plugin import registry
 from krigbench.plugin.options import plain
 
@@ -54,10 +55,6 @@ def method_label(trial: Trial) -> str:
     return f"{method} variance={label('variance', trial.variance)}"
 
 
-def run_name(row: Mapping[str, object]) -> str:
-    return f"{row['method']} · {row['setting']} · n={row['n']} seed={row['seed']}"
-
-
 def _setting_label(trial: Trial) -> str:
     spec, problem = trial.source.spec, trial.source.problem
     parts = [problem.title or label("problem", spec)]
@@ -97,12 +94,6 @@ def _flatten(kind: str, spec: Spec, defaults: bool) -> Row:
         elif (kind, key) != ("predictor", "seed"):
             flat[key if kind == "predictor" and key in FIT_KEYS else f"{kind}.{key}"] = value
     return flat
-
-
-def as_text(value: object) -> str:
-    if isinstance(value, str):
-        return value
-    return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=repr)
 
 
 def _short(value: object) -> str:

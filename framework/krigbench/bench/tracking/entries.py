@@ -1,12 +1,15 @@
 """What is logged beside a trial's numbers, as plain values that need no MLflow."""
 
-import json
-from typing import Any, NamedTuple
+from __future__ import annotations
 
-from krigbench.bench.trials.trial import Source, Trial
-from krigbench.data.space import Space
-from krigbench.models.model import Model
-from krigbench.plugin import registry
+import json
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+# The logging process only reads these values, and should not wait for the models' imports.
+if TYPE_CHECKING:
+    from krigbench.bench.trials.trial import Source, Trial
+    from krigbench.data.space import Space
+    from krigbench.models.model import Model
 
 SWEEP_TAG, TRIAL_TAG = "krigbench.sweep", "krigbench.trial"
 NAMES_TAG = "krigbench.names"  # the true names of the keys that MLflow would refuse
@@ -30,7 +33,7 @@ class DataSet(NamedTuple):
     profile: str | None
 
     @classmethod
-    def of_source(cls, source: Source) -> "DataSet":
+    def of_source(cls, source: Source) -> DataSet:
         problem, path = source.problem, source.spec.get("train")
         columns = [*_columns(problem.space), {"type": "double", "name": str(problem.target)}]
         schema = json.dumps({"mlflow_colspec": columns})
@@ -45,7 +48,7 @@ class DataSet(NamedTuple):
             json.dumps({"num_rows": len(problem.train.y)}) if problem.train else None,
         )
 
-    def drawn_for(self, trial: Trial) -> "DataSet":
+    def drawn_for(self, trial: Trial) -> DataSet:
         if trial.design is None:
             return self
         profile = {"num_rows": trial.n, "design": trial.design["name"], "seed": trial.seed}
@@ -61,7 +64,9 @@ class Interface(NamedTuple):
     requires: tuple[str, ...]
 
     @classmethod
-    def of(cls, model: Model) -> "Interface":
+    def of(cls, model: Model) -> Interface:
+        from krigbench.plugin import registry
+
         space, points = model.runs.space, model.X[:_EXAMPLE_ROWS]
         plugin = registry.plugins("predictor").get((model.predictor or {}).get("name", ""))
         requires = plugin.requires if plugin else ()

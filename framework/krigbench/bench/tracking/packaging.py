@@ -19,7 +19,6 @@ from mlflow.types import ColSpec, Schema, TensorSpec
 
 from krigbench.bench.tracking.entries import Interface
 from krigbench.data.errors import InputError
-from krigbench.models.loading import load
 
 _PINNED = ("mlflow", "numpy", "scipy", "pandas", "scikit-learn")
 _FLAVOUR = {"loader_module": "krigbench.serving", "data": "model.npz"}
@@ -29,6 +28,8 @@ _EXAMPLE = {"artifact_path": "input_example.json", "type": "dataframe", "pandas_
 
 def write_models(model_file: Path, interface: Interface | None, folder: Path) -> None:
     if interface is None:  # fitted by an earlier command, or by a launcher's job
+        from krigbench.models.loading import load
+
         with suppress(InputError):  # a user's plugin is unknown to this process
             interface = Interface.of(load(model_file))
     if interface is None:

@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
 
-from krigbench.bench.plan.labels import as_text, run_name
+from krigbench.bench.rows import Row, as_text, digest, run_name
 from krigbench.bench.tracking import pages
 from krigbench.bench.tracking.client import connect, entities, http_status, passing_cause, search
 from krigbench.bench.tracking.entries import (
@@ -23,7 +23,7 @@ from krigbench.bench.tracking.entries import (
 )
 from krigbench.bench.tracking.messages import Arguments, Reply
 from krigbench.bench.tracking.place import Place
-from krigbench.bench.trials.trial import Row, digest
+from krigbench.bench.workers.processes import lasting_objects
 
 _LONGEST_TEXT, _LONGEST_NAME = 5000, 240
 _ARTIFACTS = ("report.html", "results.csv", "model.npz", "plots/*", ".hydra/*.yaml")
@@ -72,7 +72,8 @@ class Store:
         self._standings: dict[str, Row] = {}  # as an earlier command left them
 
     def connect(self) -> None:
-        self._client, self._experiment = connect(self.place, True, self.notices.append)
+        with lasting_objects():  # MLflow imports its database's modules only now
+            self._client, self._experiment = connect(self.place, True, self.notices.append)
         self.reached = True
 
     def begin(

@@ -14,7 +14,7 @@ from contextlib import suppress
 
 from krigbench.bench.tracking.messages import Arguments, Reply
 from krigbench.bench.tracking.place import Place
-from krigbench.bench.workers.processes import start_process
+from krigbench.bench.tracking.process import logging_process
 
 # Seconds without progress for which a finished command still waits for the store.
 PATIENCE = 120.0
@@ -38,7 +38,7 @@ class Tracker:
         self._awaited_since: float | None = None
         self._next_notice = 0.0
         if place:
-            self._process = start_process({})
+            self._process = logging_process()
             threading.Thread(target=self._deliver_all, daemon=True).start()
         self.send("connect")
 

@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib
-import json
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Mapping
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
+from krigbench.bench.rows import Row, digest
 from krigbench.bench.trials import fingerprints, samples
 from krigbench.bench.trials.flaws import Flaws
 from krigbench.bench.workers.dispatch import Failure
@@ -30,17 +30,11 @@ from krigbench.plugin import designs, registry
 from krigbench.plugin.scoring import Outcome, score
 
 Spec = Mapping[str, Any]  # a plugin's "name" and its options, as plain values
-Row = dict[str, Any]
 
 _LONGEST = 2000  # characters of a reason
 _REMEMBERED_SAMPLES = 8
 _QUICK_FIT = 5.0  # seconds: a model that nothing else checks is worth eight more such fits
 _samples: OrderedDict[str, Observations] = OrderedDict()
-
-
-def digest(*values: object) -> str:
-    text = json.dumps(values, sort_keys=True, default=repr)
-    return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,14 @@
 """Helper processes that leave Ctrl-C and SIGTERM to their parent, and never outlive it."""
 
+import gc
 import multiprocessing
 import os
 import signal
 import threading
 import time
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
@@ -40,6 +41,17 @@ def start_process(
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
     return executor
+
+
+@contextmanager
+def lasting_objects() -> Iterator[None]:
+    """For imports, a fifth of whose time would go on searching their objects for garbage."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _serve(parent: int, prepare: Callable[[], object] | None) -> None:
