@@ -229,6 +229,8 @@ def test_an_input_that_spans_decades_is_on_a_marked_log_scale(page, beam, tmp_pa
     assert chosen_point(page)[3] == pytest.approx(1e-4, rel=0.3)
     choose(page, ".contour select", "viscosity", at=2)
     assert page.each(".contour .scale", "e.textContent") == ["", "log scale"]
+    (effects,) = effect_blocks(beam["mass"])
+    assert effects.render("svg").count(b"(log scale)") == 1
     X = np.random.default_rng(0).uniform(1e-3, 1, (30, 1))  # even runs, of which one is near 0
     assert not drawn_space(kb.fit(np.vstack([X, [[1e-3]]]), np.arange(31.0), theta=1e4)).kinds
 

@@ -124,6 +124,10 @@ def legend(figure: Figure, handles: Sequence[Artist], labels: Sequence[str]) -> 
 
 
 def finish(name: str, figure: Figure, caption: str = "") -> Plot:
+    for axis in (axis for panel in figure.axes for axis in (panel.xaxis, panel.yaxis)):
+        label = axis.label.get_text()
+        if axis.get_scale() == "log" and label and "log scale" not in label:
+            axis.label.set_text(label + (" " if len(label) < 20 else "\n") + "(log scale)")
     return Plot(name, _render(figure, "png"), caption, partial(_render, figure))
 
 

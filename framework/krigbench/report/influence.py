@@ -166,7 +166,6 @@ def effect_blocks(model: Model) -> list[Block]:
             panel.margins(x=0.3)
         elif each.kind == "log":
             log_axis(panel, "x")
-            panel.set_xlabel(f"{title}, log scale")
             panel.locator_params(axis="x", numticks=4)
     for panel in axes[::4]:
         panel.set_ylabel(short(runs.target, 24))
