@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+import krigbench as kb
 from krigbench.plugin import Context
 from krigbench_experiments.benchmarks import shipped
 from krigbench_experiments.results._pack import TABLE, pack, record_of
@@ -45,3 +46,15 @@ def test_one_method_is_packed_again_and_meets_each_peer_on_their_common_seeds(
     mean, worst, *_ = shipped.shipped(Context()).checks
     # On a it has half the error of robust, and on b twice that of SMT.
     assert (mean.ours, worst.ours) == pytest.approx((1, 2)) and worst.remark == "held_out b, n = 9"
+
+
+@pytest.mark.skipif(not (shipped.HOME / "simulators").is_dir(), reason="not packed yet")
+def test_the_shipped_results_hold_every_peer_and_join_a_new_trial(tmp_path):
+    for name, settings in (("simulators", 61), ("functions", 32)):
+        frame = pd.read_csv(shipped.HOME / name / TABLE)
+        peers = {"smt", "libkriging", "egobox", "openturns", "sklearn", "botorch"}
+        assert {"auto", "robust noise=estimate", *peers} <= set(frame["method"])
+        assert frame["setting"].nunique() == settings
+        assert {"smt", "botorch", "openturns"} <= record_of(shipped.HOME / name)["versions"].keys()
+    keys = {"problem": "branin", "design": "lhs", "tracking": {"enabled": False}}
+    assert kb.sweep(**keys, n_jobs=1, out=tmp_path)["data"][0] in set(frame["data"])

@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -15,7 +16,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import krigbench as kb
-from conftest import free_port, read_csv
+from conftest import read_csv
 from krigbench.plugin import Context, contracts
 from krigbench_experiments.benchmarks._contest import cases_of
 from krigbench_plugins.problems.published import readers
@@ -69,6 +70,14 @@ def server(cache, monkeypatch):
         http.shutdown()
 
 
+@pytest.fixture
+def deaf():
+    """The address of a port that we hold, and that takes no connection."""
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield f"http://127.0.0.1:{held.getsockname()[1]}"
+
+
 def kept(cache):
     return [path.name for path in cache.rglob("*") if path.is_file()]
 
@@ -115,10 +124,12 @@ def test_every_way_to_ask_gives_the_same_data(server, tmp_path):
     assert first.equals(second) and list(first["setting"]) == ["flyer_plate:y", "flyer_plate:z"]
 
 
-def test_a_filled_cache_needs_no_network_and_serves_as_a_mirror(server, cache, cli, monkeypatch):
+def test_a_filled_cache_needs_no_network_and_serves_as_a_mirror(
+    server, deaf, cache, cli, monkeypatch
+):
     assert "without a network" in cli("task=fetch")
     assert (cache / PATH).stat().st_mode & 0o777 == cache.stat().st_mode & 0o666
-    monkeypatch.setenv(MIRROR, f"http://127.0.0.1:{free_port()}")
+    monkeypatch.setenv(MIRROR, deaf)
     assert fetch(PATH, SHA) == cache / PATH
     monkeypatch.setenv(CACHE, str(cache.with_name("second")))
     assert "there is no connection" in cli("problem=flyer_plate", status=2)
