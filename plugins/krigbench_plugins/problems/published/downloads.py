@@ -34,7 +34,7 @@ def fetch(path: str, sha256: str) -> Path:
 
     def download(source: str, temporary: str, _: object) -> None:
         if remote:
-            print(f"Downloading {target.name} of {path.split('/')[1]}", file=sys.stderr)
+            print(f"Downloading {target.name} from {path.partition('/')[0]}", file=sys.stderr)
             pooch.HTTPDownloader(timeout=_SILENT_SECONDS)(source, temporary, None)
         elif os.path.isfile(source):
             shutil.copyfile(source, temporary)
