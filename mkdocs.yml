@@ -28,6 +28,7 @@ nav:
       - exploring.md
       - export.md
       - propagate.md
+      - calibrate.md
       - files.md
       - designs.md
       - inputs-and-responses.md

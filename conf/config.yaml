@@ -78,6 +78,14 @@ distributions: null # task=propagate: as in load:normal:100:10,alloy:a=0.7/b=0.3
 propagate:
   points: 8192     # in the sample of the inputs
   responses: null  # names; by default all
+measured:          # task=calibrate, optimize: measured=FILE is short for measured.file=FILE
+  file: null       # a table of measured responses, and of the controls at which they were measured
+  sd: null         # their error: 0.05, 2%, estimate, or flow:0.1,head:2%; by default columns sd_NAME
+  ignore: null     # columns to pass over
+priors: null       # of the unknowns, written as distributions; by default even over their ranges
+calibrate:
+  discrepancy: auto # true always adds one, and false never
+  draws: 2000
 export:
   format: python   # or c, or javascript
   gradient: false  # true adds the derivatives by the inputs

@@ -12,6 +12,7 @@ from krigbench.plugin import registry
 FRONTS = [
     ("krigbench.plugin", "krigbench.for_plugins"),
     ("krigbench.bench.sweeping", "krigbench.report"),
+    ("krigbench.analysis.calibration.calibration", "krigbench.report"),
     ("krigbench.models.model", ("krigbench.report", "krigbench.analysis")),
     ("krigbench.models.model", ("krigbench.models.export", "krigbench.models.fitting")),
 ]

@@ -12,6 +12,7 @@ from krigbench.data.limits import (
     check_size,
 )
 from krigbench.data.objectives import Aims, Challenge, open_boxes
+from krigbench.data.problem import FieldTest
 from krigbench.data.progress import progress
 from krigbench.data.runs import Observations
 from krigbench.data.sampling import stream
@@ -62,6 +63,7 @@ from krigbench.plugin.designs import nearest_rows
 from krigbench.plugin.kriging import Estimation, Noise
 from krigbench.plugin.registry import Choice, create, describe, plugins, run_source
 from krigbench.plugin.regressors import Estimator, Regressor
+from krigbench.plugin.samplers import LogLikelihood
 from krigbench.plugin.scoring import score
 from krigbench.plugin.selection import Score, Update
 from krigbench.plugin.storing import storable
@@ -96,6 +98,7 @@ __all__ = [
     "Estimator",
     "Expansion",
     "Facts",
+    "FieldTest",
     "Findings",
     "Fit",
     "Formula",
@@ -107,6 +110,7 @@ __all__ = [
     "Latent",
     "Limit",
     "LocalInflation",
+    "LogLikelihood",
     "Mask",
     "Merit",
     "Names",

@@ -2,6 +2,7 @@
 
 from krigbench.acquire.campaign import Campaign
 from krigbench.acquire.suggest import suggest
+from krigbench.analysis.calibration.calibration import calibrate
 from krigbench.analysis.propagation import propagate
 from krigbench.bench.comparison import compare
 from krigbench.bench.sweeping import sweep
@@ -37,6 +38,7 @@ __all__ = [
     "Selection",
     "Surrogate",
     "bootstrap",
+    "calibrate",
     "compare",
     "design",
     "fit",

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cache
 
 from krigbench.bench.output.evaluations import Evaluations
+from krigbench.bench.plan.calibrations import CalibrationTrial, run_calibration
 from krigbench.bench.plan.strategies import CampaignTrial, run_campaign
 from krigbench.bench.trials.trial import (
     Result,
@@ -74,6 +75,9 @@ def _calls(trials: Sequence[Trial], how: Execution) -> Iterator[Call]:
                 yield Call(run_campaign, (trial,))
                 continue
             needs = _needs(trial, problem_of(trial.source), shared) if trial.design else ()
+            if isinstance(trial, CalibrationTrial):
+                yield Call(run_calibration, (trial,), needs)
+                continue
             yield Call(run_trial, (trial, how.keep_models), needs)
 
 
@@ -101,5 +105,7 @@ def _needs(trial: Trial, problem: Problem, shared: dict[str, Call]) -> tuple[Cal
         return (drawn,)  # computing its values again is quicker than sending them
     if not adapts:
         drawn = shared.setdefault(trial.data_key, Call(observe_design, (problem,), (drawn,)))
+    if trial.test is None:
+        return (drawn,)
     test = Call(observe_test, (problem, trial.test, trial.seed))
     return drawn, shared.setdefault(digest(trial.source.key, trial.test), test)

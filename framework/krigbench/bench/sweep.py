@@ -16,6 +16,7 @@ from krigbench.bench.output.folder import final, output_folder, replace_earlier
 from krigbench.bench.output.journal import Journal
 from krigbench.bench.output.resuming import Fingerprints
 from krigbench.bench.plan import labels
+from krigbench.bench.plan.calibrations import plan_calibrations
 from krigbench.bench.plan.grid import with_cases
 from krigbench.bench.plan.remarks import check_baseline, notes_on
 from krigbench.bench.plan.settings import Command
@@ -71,6 +72,8 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
     check = partial(check_baseline, command.settings.baseline)
     if command.task == "optimize":
         planned = iter(plan_campaigns(command.cells, check))
+    elif command.task == "calibrate":
+        planned = iter(plan_calibrations(command.cells, check))
     else:
         planned = iter(plan_trials(command.cells, command.multirun, check))
     jobs = [[trial for _ in job for trial in next(planned)] for job in by_job]
@@ -110,7 +113,7 @@ class Sweep:
         self.alone = len(self.trials) == 1
         # Several targets of one table are several single runs, with nothing to compare.
         self.compares = not self.alone and (command.multirun or command.cells[0]["replicates"] > 1)
-        self.compares |= command.task == "optimize"
+        self.compares |= command.task in ("optimize", "calibrate")
         one_problem = len({trial.source.spec["name"] for trial in self.trials.values()}) == 1
         self.of_responses = one_problem and not (self.alone or self.compares)
         self.keeps_models = not self.compares or self.settings.tracking.artifacts

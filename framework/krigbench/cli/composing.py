@@ -61,7 +61,7 @@ class Composer:
         self._files = {group: config_files(group, self.folders) for group in GROUPS}
         stated = (self.config.hydra.sweeper.params or {}) if self.multirun else {}
         lines = [*(f"{key}={value}" for key, value in stated.items()), *typed]
-        latest = {key_of(line): to_override(line, self.multirun) for line in lines}
+        latest = {key_of(word): word for word in (to_override(x, self.multirun) for x in lines)}
         self.words = {key: word for key, word in latest.items() if word not in self.for_hydra}
         self._register_plugins(list(self.words.values()), studies=False)
         self.axes = {key: self._values(word) for key, word in self.words.items()}
@@ -204,6 +204,8 @@ class Composer:
         for group in GROUPS:
             if isinstance(tree.get(group), str):
                 tree[group] = group_node(group, tree[group])
+        if isinstance(tree.get("measured"), str):
+            tree["measured"] = {"file": tree["measured"]}
         # A user's own primary config may leave anything out.
         for key, default in shipped_defaults().items():
             given = tree.setdefault(key, default)

@@ -87,6 +87,9 @@ def _command(composer: Composer, text: str, typed: Sequence[str]) -> Command:
     if task == "optimize" and not _names_a_predictor(composer):
         for cell in cells:  # so that the acquisition's usual one serves, also in a repeat
             del cell["predictor"]["name"]
+    if task == "calibrate" and not _names_a_predictor(composer):
+        for cell in cells:  # a calibration leans on the variance, and auto's is the more honest
+            cell["predictor"]["name"] = "auto"
     given = frozenset(composer.axes)
     options = (key.split(".")[1] for key in given if key.startswith("variance."))
     refuse_unused_variance_options(cells, options)

@@ -24,6 +24,7 @@ _TEXT_KEYS = (
     *(name for name, option in options_of(Settings).items() if option.annotation == str | None),
     *(f"simulator.{key}" for key in ("command", "function", "templates", "result")),
     *("distributions", "propagate.responses", "tolerances", "correlations"),
+    *("measured.file", "measured.ignore", "priors"),
     *("inputs", "backend.address", "tracking.experiment"),
 )
 
@@ -50,6 +51,8 @@ def to_override(word: str, multirun: bool) -> str:
         return f"{key}={_text(key, value, multirun)}"
     if root == "hydra":
         return word
+    if key == "measured" and not value.startswith("{"):
+        key = "measured.file"
     if key == "experiment":
         prefix = "+"
     if not prefix and root not in KEYS:

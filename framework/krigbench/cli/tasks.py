@@ -29,6 +29,11 @@ TASKS = {
         "propagating.run_propagate",
         "task=propagate model=DIR/model.npz distributions=load:normal:100:10",
     ),
+    "calibrate": Task(
+        "calibrating.run_calibrate",
+        "task=calibrate model=DIR/model.npz measured=tests.csv measured.sd=0.05",
+        sweeps=True,
+    ),
     "report": Task("reporting.run_report", "task=report results=DIR"),
     "study": Task("studies.run_studies", "study=sealing", sweeps=True),
     "fetch": Task("fetching.run_fetch", "task=fetch problem=published", sweeps=True),

@@ -1,6 +1,6 @@
 """What a problem plugin returns: a function over a box, or runs that were already made."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -11,6 +11,17 @@ from krigbench.data.errors import InputError
 from krigbench.data.objectives import Challenge
 from krigbench.data.runs import Observations
 from krigbench.data.space import Kind, Ranges, Space
+
+
+@dataclass(frozen=True, eq=False)
+class FieldTest:
+    """How a function is measured, as a test of calibration."""
+
+    controls: Mapping[str, Sequence[float]]  # a column for each; the other inputs are unknown
+    sd: float
+    truth: Mapping[str, float] | None = None  # by default, each seed draws one from the ranges
+    # From points that hold the truth, what is measured in place of the function.
+    reality: Callable[[Array], Array] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +51,7 @@ class Problem:
     targets: tuple[str, ...] = ()  # of a response that is a curve: its columns' names
     # For a split that can have any number of runs to fit: the one with n of them.
     for_size: Callable[[int], "Problem"] | None = None
+    field_test: FieldTest | None = None
 
     @classmethod
     def from_function(

@@ -224,6 +224,17 @@ def _acquisition(spec: Spec) -> None:
     _require(False, "accept one goal, or two, with a limit")
 
 
+def _sampler(spec: Spec) -> None:
+    """One parameter is seen as 1 ± 0.2, and the other keeps its prior."""
+    sampler = registry.create("sampler", spec)
+    z, again = (sampler(lambda z: -12.5 * (z[:, 0] - 1) ** 2, 2, 1000, stream(0)) for _ in range(2))
+    _require(np.shape(z) == (1000, 2), "return `count` rows of `size` parameters")
+    _require(z == again, "repeat its result; draw only from `rng`")
+    scores = (z - [25 / 26, 0]) * [np.sqrt(26), 1]
+    errors = np.abs([scores.mean(axis=0), scores.std(axis=0) - 1])
+    _require(errors < 0.2, "draw from the likelihood times a standard normal prior")
+
+
 def _problem(spec: Spec) -> None:
     problem = pickle.loads(cloudpickle.dumps(kb.problem(spec)))
     d = len(problem.names)
@@ -271,6 +282,7 @@ _CHECKS: dict[str, Callable[[Spec], object]] = {
     "optimizer": _optimizer,
     "design": _design,
     "acquisition": _acquisition,
+    "sampler": _sampler,
     "problem": _problem,
     "metric": _metric,
     "backend": _backend,

@@ -36,6 +36,7 @@ PACKAGES = {
     "optimizer": "krigbench_plugins.optimizers",
     "design": "krigbench_plugins.designs",
     "acquisition": "krigbench_plugins.acquisitions",
+    "sampler": "krigbench_plugins.samplers",
     "problem": "krigbench_plugins.problems",
     "metric": "krigbench_plugins.metrics",
     "backend": "krigbench_plugins.backends",

@@ -8,6 +8,7 @@ from krigbench.plugin.registry import Better
 MEASURED = (
     *("cvpe", "fit_seconds", "predict_seconds", "design_seconds"),
     *("n_terms", "evaluations", "regret"),
+    *("unknowns_error", "unknowns_width", "calibrate_seconds"),
 )
 _TITLES = {name: name.upper() for name in ("rmspe", "nrmspe", "aee", "cvpe", "crps")}
 

@@ -135,4 +135,6 @@ def _over_cell(values: pd.Series, statistic: str) -> np.ndarray:
 
 
 def _usual(frame: pd.DataFrame) -> str:
+    if "unknowns_error" in frame:
+        return "unknowns_error"
     return "regret" if "regret" in frame and numbers(frame, "rmspe").isna().all() else "rmspe"

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from pathlib import Path
 
+from krigbench.bench.plan.calibrations import CalibrationTrial
 from krigbench.bench.plan.code import code_digest
 from krigbench.bench.plan.strategies import CampaignTrial
 from krigbench.bench.trials.trial import Source, Trial
@@ -64,6 +65,8 @@ class Fingerprints:
                 labels.update(dict.fromkeys(_named("design", trial.design)))
                 if isinstance(trial, CampaignTrial):
                     labels.update(dict.fromkeys(_named("acquisition", trial.strategy.acquisition)))
+                if isinstance(trial, CalibrationTrial):
+                    labels.update(dict.fromkeys(_named("sampler", trial.sampler)))
         digests = {
             label: code_digest(self._plugins[label].target)
             for label in labels

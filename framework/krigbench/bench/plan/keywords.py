@@ -42,6 +42,7 @@ _OF_OTHER_TASKS = (
     "reference",
     *("risk", "tolerances", "correlations", "crashes", "costs"),
     "simulator",
+    "measured",
 )
 
 
@@ -51,8 +52,12 @@ def command_of(keys: Mapping[str, object], registrations: Registrations) -> Comm
         registry.load_folder(folder)
     axes = {key: _axis(key, value, registrations) for key, value in keys.items()}
     base, task = shipped_defaults(), axes.get("task", ["fit"])[0]
-    if task not in ("fit", "optimize"):
-        raise InputError(f"A sweep's task is fit or optimize. For {task}, use the command line.")
+    if task not in ("fit", "optimize", "calibrate"):
+        raise InputError(
+            f"A sweep's task is fit, optimize or calibrate. For {task}, use the command line."
+        )
+    if task == "calibrate":
+        base["predictor"] = {"name": "auto"}
     if task == "optimize":
         base["predictor"] = {}  # the acquisition's usual one
     replicates = axes.get("replicates", [base["replicates"]])

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from krigbench.bench.plan.calibrations import CalibrationTrial
 from krigbench.bench.plan.strategies import CampaignTrial
 from krigbench.bench.plan.trials import FIT_KEYS, FOLDS_IN_A_SWEEP, NESTED_KINDS
 from krigbench.bench.rows import Row, as_text, digest
@@ -41,6 +42,9 @@ def parameters(trial: Trial) -> Row:
         flat |= {"budget": trial.n, "initial": trial.strategy.initial}
         if not trial.strategy.uses_models:
             flat = {key: v for key, v in flat.items() if key.split(".")[0] != "predictor"}
+    if isinstance(trial, CalibrationTrial):
+        flat |= _flatten("sampler", trial.sampler, defaults=True)
+        flat |= {f"calibrate.{key}": value for key, value in trial.options.items()}
     return {key: repr(v) if callable(v) else v for key, v in flat.items() if v is not None}
 
 
@@ -50,6 +54,9 @@ def method_label(trial: Trial) -> str:
     if isinstance(trial, CampaignTrial):
         chooser = label("acquisition", trial.strategy.acquisition)
         return chooser if trial.strategy.has_usual_predictor else f"{chooser} predictor={method}"
+    if isinstance(trial, CalibrationTrial):
+        options = (f"{key}={_short(value)}" for key, value in trial.options.items())
+        method = " ".join([label("sampler", trial.sampler), *options, f"predictor={method}"])
     if trial.variance["name"] == "classic":
         return method
     return f"{method} variance={label('variance', trial.variance)}"

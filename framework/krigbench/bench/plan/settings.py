@@ -29,6 +29,7 @@ SWEEPABLE = (
     "folds",
     "budget",
     "initial",
+    "calibrate",
     *flaws.KEYS,
 )
 KEYS = tuple(dict.fromkeys([*SWEEPABLE, *shipped_defaults()]))
@@ -158,6 +159,10 @@ def _check_campaign_keys(cell: Cell) -> None:
     for key, value in given.items():
         if value and cell["task"] != "optimize" and not cell.get("study"):
             raise InputError(f"{key} is for campaigns. Add task=optimize, or leave it out.")
+    measured = cell["measured"] != shipped_defaults()["measured"]
+    for key, value in (("measured", measured), *((k, cell.get(k)) for k in ("priors", "sampler"))):
+        if value and cell["task"] not in ("calibrate", "optimize"):
+            raise InputError(f"{key} is for calibrations. Add task=calibrate, or leave it out.")
 
 
 def _own_options(variance: Mapping[str, object]) -> dict[str, object]:

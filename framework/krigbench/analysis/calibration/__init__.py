@@ -1,0 +1,1 @@
+"""Finding a simulator's unknown inputs from measurements of the real thing."""

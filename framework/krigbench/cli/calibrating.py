@@ -1,0 +1,164 @@
+"""task=calibrate: a saved model's unknown inputs from measurements, or a sweep of test problems."""
+
+import time
+import uuid
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from krigbench.analysis.calibration.calibration import Calibration, calibrate
+from krigbench.analysis.calibration.measurements import Errors, Sheet
+from krigbench.bench.markup import markdown
+from krigbench.bench.output import results
+from krigbench.bench.output.folder import output_folder, remove
+from krigbench.bench.output.provenance import command_line
+from krigbench.bench.plan.calibrations import read_methods
+from krigbench.bench.plan.settings import Command
+from krigbench.bench.tracking.place import Place
+from krigbench.bench.tracking.sweep_log import provenance_tags
+from krigbench.bench.tracking.tracker import Tracker
+from krigbench.cli.fitting import run_fit
+from krigbench.cli.sheets import apart, reading_options
+from krigbench.data.distributions import Distribution
+from krigbench.data.errors import InputError, listing
+from krigbench.data.space import Space
+from krigbench.models.loading import load
+from krigbench.plugin.blocks import Text
+from krigbench.report import calibration as wording
+from krigbench.report import terminal
+from krigbench.report.narration import finish_logging
+from krigbench.report.publishing import publish
+from krigbench.tables import read_points, write_csv
+from krigbench.tables.distributions import read_distributions
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+TABLES = _DRAWS, _SUMMARY, _FORECAST, _RUNS = (
+    *("draws.csv", "summary.csv", "forecast.csv", "next_runs.csv"),
+)
+_FILES = ("report.html", *TABLES)
+_SUGGESTED = 5
+_STATED = ("mean", "sd", "lower", "upper")
+
+
+@dataclass(frozen=True)
+class MeasuredKeys:
+    file: str | None
+    sd: Any
+    ignore: str | None
+
+
+def run_calibrate(command: Command) -> int:
+    cell, settings = command.cells[0], command.settings
+    keys, sweeps = command.read("measured", MeasuredKeys), command.multirun or cell["cases"]
+    if not (settings.model or keys.file) and (sweeps or "problem" in command.given):
+        return run_fit(command)
+    if sweeps or cell["replicates"] > 1:
+        raise InputError(
+            "Your own measurements are calibrated once. Leave out -m and replicates, which compare "
+            "methods on problems whose truth is known."
+        )
+    model = load(command.require("model", "DIR/model.npz"))
+    if settings.out and Path(settings.out, results.NAME).is_file():
+        raise InputError(
+            f"{settings.out} holds a fit, whose report this one would replace. Choose another out, "
+            f"such as out={Path(settings.out, 'calibrated')}."
+        )
+    space, reading, notes = model.runs.space, reading_options(command), list[str]()
+    sheet, sd, priors = read_measured(command, space, notes, reading)
+    ((sampler, options),) = read_methods([cell])
+    points = None
+    if settings.points:
+        controls = sheet.controls_among(space)
+        if not controls:
+            raise InputError("The measurements hold no control to vary. Leave points out.")
+        points = read_points(settings.points, controls, space.levels, **reading).X
+    tracking, began = settings.tracking, time.time()
+    with (
+        output_folder(command, _FILES) as folder,
+        closing(Tracker(Place.of(tracking.experiment) if tracking.enabled else None)) as tracker,
+    ):
+        found = calibrate(model, sheet, sd, priors, seed=cell["seed"], sampler=sampler, **options)
+        asked = "suggest.k" in command.given
+        count = settings.suggest.k if asked else _SUGGESTED
+        runs = found.suggest(count) if asked or found.needs_runs else None
+        remove(folder, [_RUNS])  # an earlier command's
+        write_tables(folder, found, points, runs)
+        publish(folder, wording.title(found), wording.page(found, runs), settings.plot_format)
+        terminal.show_lines([*found.lines, *(("Data", note) for note in notes)])
+        terminal.show_blocks([wording.unknowns(found), *wording.next_runs(runs)])
+        written = [name for name in _FILES if (folder / name).exists()]
+        terminal.show_lines([("Files", f"{folder}: {listing(written)}")])
+        given = {"model": settings.model, "measured": keys.file, "measured.sd": keys.sd}
+        given |= {"priors": cell["priors"], "sampler": sampler["name"], "seed": cell["seed"]}
+        _log(tracker, command, found, given | cell["calibrate"], folder.resolve(), began)
+        terminal.show_lines(tracker.directions)
+    if tracker.fault:
+        terminal.warn(f"MLflow logging failed: {tracker.fault}")
+    return int(bool(tracker.fault))
+
+
+def read_measured(
+    command: Command, space: Space, notes: list[str], reading: dict[str, Any]
+) -> tuple[Sheet, Errors, list[Distribution] | None]:
+    """The measurements, their errors and the priors."""
+    keys, priors = command.read("measured", MeasuredKeys), command.read("priors", str | None)
+    if not keys.file:
+        raise InputError(f"task={command.task} needs measured, as in measured=tests.csv.")
+    ignored = [name.strip() for name in (keys.ignore or "").split(",") if name.strip()]
+    sd = keys.sd
+    if isinstance(sd, str) and ":" in sd:
+        sd = {name.strip(): value for name, _, value in (x.rpartition(":") for x in sd.split(","))}
+    laws = read_distributions(priors, space, notes, **reading) if priors else None
+    return Sheet.read(keys.file, space, ignored, **reading), sd, laws
+
+
+def write_tables(
+    folder: Path, found: Calibration, points: Any = None, runs: "pd.DataFrame | None" = None
+) -> None:
+    """The forecast is at `points`, or else at each setting that was measured."""
+    for name, frame in ((_DRAWS, found.draws), (_SUMMARY, found.summary), (_RUNS, runs)):
+        if frame is not None:
+            write_csv(folder / name, list(frame), frame.astype(object).to_numpy().tolist())
+    measured = found.posterior.likelihood.measured
+    X = measured.settings if points is None else points
+    forecast = found.forecast(X)
+    stated = np.reshape([getattr(forecast, word) for word in _STATED], (len(_STATED), len(X), -1))
+    settings = measured.control_space.decode(X).values()
+    rows = [
+        [*(column[row] for column in settings), name, *stated[:, row, j].tolist()]
+        for row in range(len(X))
+        for j, name in enumerate(measured.responses)
+    ]
+    added: Sequence[str] = apart(["response", *_STATED], found.controls)
+    write_csv(folder / _FORECAST, [*found.controls, *added], rows)
+
+
+def _log(
+    tracker: Tracker,
+    command: Command,
+    found: Calibration,
+    parameters: dict[str, Any],
+    folder: Path,
+    began: float,
+) -> None:
+    given = {key: value for key, value in parameters.items() if value is not None}
+    opening = uuid.uuid4().hex, False, provenance_tags(command)
+    tracker.send("begin", *opening, f"calibrate: {given['measured']}", given, (), began)
+    metrics: dict[str, float] = {
+        f"{column}.{row['unknown']}": row[column]
+        for row in found.summary.to_dict("records")
+        for column in ("median", "lower", "upper")
+        if np.isfinite(row[column])
+    }
+    metrics |= {name: int(getattr(found, name)) for name in ("converged", "fits", "needs_runs")}
+    metrics |= {"chi_squared": found.reading.misfit.squares}
+    note = markdown([*map(Text, found.notes), Text(command_line(command), code=True)])
+    tracker.send("log_files", folder, TABLES)
+    tracker.send("end", "FINISHED", metrics, folder, note)
+    finish_logging(tracker)

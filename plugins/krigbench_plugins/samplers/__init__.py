@@ -1,0 +1,1 @@
+"""Samplers: each draws from the posterior of parameters that have a standard normal prior."""
