@@ -135,6 +135,15 @@ def scatter_goes_through(case, model, T, tmp_path):
     assert found.value[0] == pytest.approx(predicted.mean(), abs=0.02 * predicted.std())
 
 
+def an_unknown_is_found_again(case, model, T, tmp_path):
+    real = T[:6].assign(b=0.8)
+    readings = pd.DataFrame(case.truth(real).reshape(6, -1), columns=model.responses)
+    found = kb.calibrate(model, real.drop(columns="b").join(readings), NOISE, draws=200)
+    assert found.converged and found.forecast(T[:3]).sd.shape == model.predict(T[:3]).shape
+    if trustworthy(case):
+        assert abs(found.draws.b.median() - 0.8) < 0.1
+
+
 def the_bootstrap_keeps_the_predictions(case, model, T, tmp_path):
     from krigbench.models.variances import with_variance
 
@@ -161,13 +170,14 @@ OPERATIONS = {
     "sensitivities": sensitivities_are_each_responses_own,
     "suggest": suggestions_are_new_points,
     "propagate": scatter_goes_through,
+    "calibrate": an_unknown_is_found_again,
     "bootstrap": the_bootstrap_keeps_the_predictions,
     "score, update": scores_and_more_runs,
 }
 
 
 # In the quick form, a case takes one of these.
-DEAR = ("sensitivities", "suggest", "propagate", "score, update")
+DEAR = ("sensitivities", "suggest", "propagate", "calibrate", "score, update")
 
 
 def trustworthy(case):

@@ -9,16 +9,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from krigbench.analysis.calibration import forecasting, sentences
-from krigbench.analysis.calibration.inference import TYPICAL, Posterior, infer
-from krigbench.analysis.calibration.likelihood import Likelihood
+from krigbench.analysis.calibration.inference import Posterior, explore, infer
 from krigbench.analysis.calibration.measurements import Errors, Measurements
 from krigbench.analysis.calibration.next_runs import Blur, next_runs
 from krigbench.analysis.calibration.reading import Reading
 from krigbench.data.arrays import Array, Points
-from krigbench.data.distributions import Distribution, distributions_of, draw
+from krigbench.data.distributions import Distribution, distributions_of
 from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import check_count
-from krigbench.data.sampling import stream
 from krigbench.gp.posterior import Forecast
 from krigbench.gp.threads import threads_for
 from krigbench.models.model import Model, check_level, check_model
@@ -170,11 +168,10 @@ def calibrate(
         measured = Measurements.of(measured, model.runs.space, model.responses, sd)
     check_options(discrepancy, draws)
     laws, plugin = checked_priors(measured, priors), registry.create("sampler", sampler)
-    typical = draw(laws, stream(seed, "typical").random((TYPICAL, len(laws))))
     wanted = discrepancy if isinstance(discrepancy, bool) else None
     with threads_for(len(model.y)):
-        likelihood = Likelihood(model, measured, laws, typical)
-        return Calibration(infer(likelihood, plugin, wanted, draws, seed))
+        pilot = explore(model, measured, laws, plugin, wanted, seed)
+        return Calibration(infer(pilot, plugin, draws, seed))
 
 
 def check_options(discrepancy: object, draws: int) -> None:
@@ -193,6 +190,11 @@ def checked_priors(measured: Measurements, priors: Priors) -> list[Distribution]
     if not isinstance(priors, list) or not all(isinstance(p, Distribution) for p in priors):
         raise InputError("Give the priors by name, as in {'friction': stats.norm(0.3, 0.05)}.")
     laws = list(priors)
+    if any(law.draws for law in laws):
+        raise InputError(
+            "A prior is a distribution, not a table of draws. To build on an earlier calibration, "
+            "give its measurements along with the new ones."
+        )
     for j in measured.controls:
         if laws[j].given:
             raise InputError(

@@ -1,21 +1,26 @@
 """Sampling the posterior: a pilot run, a test of its fit, and then runs that must agree."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, ndtri
 
 from krigbench.analysis.calibration.discrepancy import Discrepancy, Residuals
 from krigbench.analysis.calibration.likelihood import Likelihood
+from krigbench.analysis.calibration.measurements import Measurements
 from krigbench.analysis.calibration.stand_in import Remembering
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Mask
+from krigbench.data.distributions import Distribution, draw
 from krigbench.data.sampling import stream
+from krigbench.models.model import Model
 from krigbench.plugin.samplers import Sampler, sampled
 
 RUNS = 4
-AGREEMENT = 1.03  # the largest R̂ that counts as converged
-TYPICAL = 8  # points over which the surrogate's correlations are averaged
+_AGREEMENT = 1.03  # the largest R̂ that counts as converged
+_TYPICAL = 8  # points over which the surrogate's correlations are averaged
 _PILOT_DRAWS = 200
 _SECOND_EFFORT = 1500  # draws of each run, if the first runs disagree
 _RARE, _DECISIVE = 0.005, np.log(30)  # a χ² that is too large, and a Bayes factor
@@ -23,12 +28,18 @@ _MOST_RESIDUALS = 300  # from which a discrepancy's shape is chosen
 _LESS_NOISE = (0.3, 0.05)
 
 
+class Pilot(NamedTuple):
+    likelihood: Likelihood  # with any discrepancy that is to be added
+    z: Array  # draws without one
+    fits: bool  # whether the simulator can match the measurements
+
+
 @dataclass(frozen=True, eq=False)
 class Posterior:
     likelihood: Likelihood
     runs: Array  # (independent runs, draws, parameters)
-    pilot: Array  # draws without a discrepancy
-    fits: bool  # whether the simulator can match the measurements
+    pilot: Array
+    fits: bool
 
     @property
     def z(self) -> Array:
@@ -50,9 +61,15 @@ class Posterior:
         return np.asarray(np.sqrt(1 + self._between_runs.max(axis=0)))
 
     @property
+    def unsettled(self) -> Mask:
+        """The unknowns on which the runs disagree, by more than few draws would by chance."""
+        limit = max(_AGREEMENT, np.sqrt(1 + 6 / self.runs.shape[1]))
+        stuck = ~np.ptp(self.runs[..., : len(self.r_hat)], axis=1).all(axis=0)
+        return np.asarray((self.r_hat > limit) | stuck)
+
+    @property
     def converged(self) -> bool:
-        moved = np.ptp(self.runs, axis=1).all()
-        return bool(moved and self.r_hat.max() <= AGREEMENT)
+        return not self.unsettled.any()
 
     @property
     def effective(self) -> int:
@@ -60,29 +77,41 @@ class Posterior:
         return int(min(RUNS / self._between_runs.mean(), len(self.z)))
 
 
-def infer(
-    likelihood: Likelihood, sampler: Sampler, discrepancy: bool | None, draws: int, seed: int
-) -> Posterior:
+def explore(
+    model: Model,
+    measured: Measurements,
+    priors: Sequence[Distribution],
+    sampler: Sampler,
+    discrepancy: bool | None,
+    seed: int,
+) -> Pilot:
     """With None, a discrepancy is added only if no setting fits."""
-
-    def run(count: int, *purpose: object) -> Array:
-        rng = stream(seed, "calibrate", *purpose)
-        return sampled(sampler, Remembering(likelihood), likelihood.size, count, rng)
-
+    typical = draw(priors, stream(seed, "typical").random((_TYPICAL, len(priors))))
+    likelihood = Likelihood(model, measured, priors, typical)
     for attempt in range(2):  # one run may have missed the place where the simulator fits
-        pilot = run(_PILOT_DRAWS, "pilot", attempt)
-        likelihood = replace(likelihood, typical=likelihood.inputs(pilot[:TYPICAL]))
-        fits, needed = _judged(likelihood, pilot)
+        z = one_run(likelihood, sampler, _PILOT_DRAWS, seed, "pilot", attempt)
+        likelihood = replace(likelihood, typical=likelihood.inputs(z[:_TYPICAL]))
+        fits, needed = _judged(likelihood, z)
         if fits:
             break
     if discrepancy or (discrepancy is None and not fits):
         likelihood = replace(likelihood, discrepancy=needed)
-    count = -(-draws // RUNS)
+    return Pilot(likelihood, z, fits)
+
+
+def infer(pilot: Pilot, sampler: Sampler, draws: int, seed: int) -> Posterior:
+    likelihood, count = pilot.likelihood, -(-draws // RUNS)
     for effort in (1, max(_SECOND_EFFORT // count, 2)):
-        runs = np.array([run(effort * count, effort, at)[::effort] for at in range(RUNS)])
-        if (found := Posterior(likelihood, runs, pilot, fits)).converged:
+        runs = [one_run(likelihood, sampler, effort * count, seed, effort, k) for k in range(RUNS)]
+        found = Posterior(likelihood, np.array(runs)[:, ::effort], pilot.z, pilot.fits)
+        if found.converged:
             break
     return found
+
+
+def one_run(likelihood: Likelihood, sampler: Sampler, count: int, seed: int, *key: object) -> Array:
+    rng = stream(seed, "calibrate", *key)
+    return sampled(sampler, Remembering(likelihood), likelihood.size, count, rng)
 
 
 def _judged(likelihood: Likelihood, z: Array) -> tuple[bool, Discrepancy]:

@@ -17,7 +17,7 @@ from krigbench.analysis.calibration.discrepancy import Discrepancy
 from krigbench.analysis.calibration.measurements import Measurements
 from krigbench.analysis.calibration.surrogate import basis_of, correlation, moments
 from krigbench.data.arrays import Array, Indices
-from krigbench.data.distributions import Distribution, draw
+from krigbench.data.distributions import FARTHEST, Distribution
 from krigbench.models.model import Model
 
 _MOST_NUMBERS = 2**20  # in one batch of covariances
@@ -84,7 +84,9 @@ class Likelihood:
         return found.reshape(len(found), 2, len(X), -1).transpose(2, 1, 3, 0)
 
     def inputs(self, z: Array) -> Array:
-        return draw(self.priors, ndtr(z[:, : len(self.unknowns)]))
+        scores = np.zeros((len(self.priors), len(z)))
+        scores[self.unknowns] = z.T[: len(self.unknowns)].clip(-FARTHEST, FARTHEST)
+        return np.column_stack([law.at(x) for law, x in zip(self.priors, scores, strict=True)])
 
     def inflation(self, z: Array) -> Array:
         """Of the surrogate's sd, which is itself an estimate: by up to a factor of 3 either way."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import chdtrc
 
-from krigbench.analysis.calibration.inference import AGREEMENT, RUNS
+from krigbench.analysis.calibration.inference import RUNS
 from krigbench.analysis.calibration.next_runs import Blur
 from krigbench.analysis.calibration.reading import (
     BLAMED,
@@ -33,12 +33,10 @@ def lines(reading: Reading, blur: Blur) -> list[Line]:
         )
         found += [_surrogate(reading, blur), ("Sampling", sampling)]
     else:
-        names = (
-            e.name for e, r in zip(reading.inputs, posterior.r_hat, strict=True) if r > AGREEMENT
-        )
+        names = [reading.inputs[j].name for j in np.flatnonzero(posterior.unsettled)]
         doubt = (
             f"The sampling did not converge: {agreement} disagree on "
-            f"{listing(names) or 'the posterior'} (R̂ = {posterior.r_hat.max():.2f}). Do not rely "
+            f"{listing(names)} (R̂ = {posterior.r_hat.max():.2f}). Do not rely "
             "on the draws, the intervals or the forecast. Ask for more draws, narrow the priors, "
             "or fix some unknowns."
         )
