@@ -7,7 +7,7 @@ from scipy.special import ndtri
 from krigbench.data.arrays import Array
 from krigbench.data.errors import Infeasible
 from krigbench.gp.posterior import LEVEL
-from krigbench.models.basis import Basis
+from krigbench.models.curves import Basis
 from krigbench.models.model import Model
 
 
