@@ -25,7 +25,7 @@ def decay(x, a, b):
 
 @pytest.fixture(scope="module")
 def model():
-    return fitted(decay, "xab", 35)
+    return fitted(decay, "xab", 70)
 
 
 def quick(*arguments, **options):
