@@ -32,6 +32,8 @@ transform: null    # of the response: none, log or boxcox
 warp: null         # true estimates a monotone warp of each input
 additive: null     # true adds a one-dimensional kernel for each input
 prior: null        # true puts a weak prior on the parameters
+directions: null   # 1 or 2 learns that many oblique directions
+support: null      # of the response: positive, negative or [low,high]
 
 out: null          # by default a fresh dated folder under outputs
 resume: false      # do only what is missing in out

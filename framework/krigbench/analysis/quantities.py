@@ -64,7 +64,7 @@ class Response:
     def plausible(self, anchors: Array, rng: np.random.Generator) -> Functions:
         """The anchors should be spread like the points to come."""
         if paths := Paths.of(self.surrogate, self.coded(anchors), DRAWS, rng):
-            return lambda X: paths.at(self.coded(X), rng)
+            return lambda X: self.model._kept(paths.at(self.coded(X), rng))
         return lambda X: self.predict(X)[None]
 
 
@@ -134,7 +134,7 @@ class Calculated:
     def _responses(self, drawn: Array, rng: np.random.Generator) -> Array:
         """From values of the parts, along the last axis."""
         if self._curve:
-            return np.asarray(self.model.surrogate.basis.draws(drawn, rng))  # type: ignore[attr-defined]
+            return self.model._kept(self.model.basis.draws(drawn, rng))  # type: ignore[union-attr]
         Y = np.zeros((*drawn.shape[:-1], len(self.model.responses)))
         Y[..., [self.model.responses.index(part.name) for part in self._parts]] = drawn
         return Y

@@ -7,10 +7,7 @@ import numpy as np
 
 from krigbench.data.arrays import Array, Indices
 from krigbench.data.errors import InputError
-from krigbench.data.sampling import even_sample, stream
 from krigbench.data.space import Input, Space
-
-_PROBES = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +74,6 @@ class Coding:
         for j, each, v in zip(self.varying, self._inputs, V.T, strict=True):
             X[:, j] = each.from_unit(v)
         return self.to_unit(X)
-
-    @cached_property
-    def probes(self) -> Array:
-        """Points that cover the box evenly, at which a model is asked how sure it is."""
-        return self.from_cube(even_sample(_PROBES, len(self.varying), stream(0, "probes")))
 
     def gradient(self, X: Array, by_column: Array) -> Array:
         """By each input in the user's units; 0 for a constant, or for three or more labels."""

@@ -1,7 +1,9 @@
 """Checking a user's runs, and cleaning them: repeats merged, constant inputs set aside."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +23,7 @@ from krigbench.data.runs import PER_RUN, Origins, Runs
 
 # The steepest believable slope between two runs at one point, in ranges of y per range of x.
 STEEPEST = 1e3
+_SIGNS = {"positive": (0, None), "negative": (None, 0)}
 
 
 class RepeatsDisagree(InputError):
@@ -299,3 +302,36 @@ def usable_gradients(runs: Runs) -> Runs:
             "give the derivatives by fewer inputs, or leave the gradients out."
         )
     return runs
+
+
+def support_of(stated: object, target: str) -> tuple[float, float] | None:
+    """From "positive", "negative", (low, high) with None for an open end, or those by response."""
+    if isinstance(stated, Mapping):
+        stated = {fold_name(name): each for name, each in stated.items()}.get(fold_name(target))
+    if stated is None:
+        return None
+    ends: Any = _SIGNS.get(stated) if isinstance(stated, str) else stated
+    with suppress(TypeError, ValueError):
+        low, high = (
+            float(open_end if x is None else x)
+            for x, open_end in zip(ends, (-np.inf, np.inf), strict=True)
+        )
+        if low < high:
+            return low, high
+    raise InputError(
+        f"support must be positive, negative, or [low,high] with null for an open end; got {stated!r}."
+    )
+
+
+def within_support(runs: Runs) -> Runs:
+    """Noise may carry a run past a bound, but most of them must keep it."""
+    low, high = runs.support or (-np.inf, np.inf)
+    outside = (runs.y < low) | (runs.y > high)
+    if not outside.any():
+        return runs
+    facts = (
+        f"{outside.sum():,} values of {runs.target} lie outside its support, {low:g} to {high:g}"
+    )
+    if 2 * outside.sum() > np.isfinite(runs.y).sum():
+        raise InputError(f"{facts}. Correct support, or leave it out.")
+    return replace(runs, notes=(*runs.notes, f"Check the runs: {facts}."))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Literal
 
 import numpy as np
@@ -12,6 +12,7 @@ from krigbench.data.arrays import Array, Indices, Mask
 from krigbench.data.coding import Coding
 from krigbench.data.errors import listing
 from krigbench.data.limits import MAX_NUMBERS, check_size
+from krigbench.data.sampling import even_sample, stream
 from krigbench.data.space import Kind, Space
 
 
@@ -45,6 +46,7 @@ _CLEARLY_MORE_EVEN = 0.1
 # An estimated warp can follow the logarithm of an input up to about this ratio of its ends.
 _WIDE_RATIO = 100.0
 _FLOOR = 1e-6  # of the largest response
+_PROBES = 256
 PER_RUN = ("X", "y", "noise", "gradients", "fidelity")
 
 
@@ -72,6 +74,7 @@ class Runs:
     origins: Origins | None = field(default=None, metadata={"stored": False})
     inferred: tuple[str, ...] = ()  # the inputs whose log scale the user did not ask for
     failed: Array | None = None  # the inputs of further runs, which gave no response
+    support: tuple[float, float] | None = None  # bounds that the response is known to keep
     # Points at which another response is extreme too, so that an extreme here is likely true.
     vouched: Array | None = field(default=None, metadata={"stored": False})
 
@@ -150,6 +153,17 @@ class Runs:
         for group in self.coincident():
             first[group] = group.min(initial=len(first))
         return np.unique(first, return_inverse=True)[1]
+
+    @cached_property
+    def probes(self) -> Array:
+        """Points that cover the cube evenly, the same whatever the inputs' order or direction."""
+        slopes = (
+            (self.y - self.y.mean()) / (np.ptp(self.y) or 1) @ (self.unit - self.unit.mean(axis=0))
+        )
+        firsts = [group[0] for group in self.coding.groups]
+        ranks = np.argsort(np.argsort(-np.abs(slopes[firsts])))
+        V = _half_of_the_probes(len(firsts))[:, ranks] * np.where(slopes[firsts] < 0, -1, 1)
+        return self.coding.from_cube(0.5 + np.vstack([V, -V]))
 
     @property
     def spanning_decades(self) -> list[str]:
@@ -258,3 +272,8 @@ class Observations:
         taken = {name: np.asarray(x)[rows] for name, x in per_run.items() if x is not None}
         lines = taken.pop("lines", None)
         return replace(self, **taken, lines=None if lines is None else tuple(lines.tolist()))
+
+
+@cache
+def _half_of_the_probes(d: int) -> Array:
+    return even_sample(_PROBES // 2, d, stream(0, "probes")) - 0.5

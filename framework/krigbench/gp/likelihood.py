@@ -5,9 +5,9 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.gp.compiled import machine_code
 from krigbench.gp.compiled.layout import GAUSSIAN, LANES, NONE, Band, Run, Scalar, Slot, Task
-from krigbench.gp.component import Slopes
+from krigbench.gp.component import Slopes, Values
+from krigbench.gp.covariances.covariance import Compiled
 from krigbench.gp.covariances.kernel import Kernel
-from krigbench.gp.covariances.warp import Warp
 from krigbench.gp.solvers import objectives
 from krigbench.gp.solvers.gls import LEAST_VARIANCE, jitters
 from krigbench.gp.solvers.solver import Derivatives, Solver, System
@@ -28,7 +28,8 @@ def compiled_for(solver: Solver, system: System, parameters: int) -> "Likelihood
     if product is None or additive is None or (perform := machine_code.load()) is None:
         return None
     radial = form.product.radial or product == GAUSSIAN
-    return Likelihood(perform, system, (product, radial, additive), form.warp, parameters)
+    kind = PlacedLikelihood if form.placing else Likelihood
+    return kind(perform, system, (product, radial, additive), form, parameters)
 
 
 def _order(kernel: Kernel) -> int | None:
@@ -48,22 +49,24 @@ class Likelihood:
         perform: machine_code.Perform,
         system: System,
         kernels: tuple[int, bool, int],
-        warp: Warp | None,
+        form: Compiled,
         parameters: int,
     ) -> None:
-        n, d = system.runs.unit.shape
+        self._form, warp = form, None if form.placing else form.warp
+        U = form.placing(system.values, system.runs.unit)[0] if form.placing else system.runs.unit
+        n, d = U.shape
         self._perform, self._warp, self._additive = perform, warp, kernels[2] != NONE
         self._rate_names = ("theta", "additive_weight", "additive_theta")[: 1 + 2 * self._additive]
         names = ["theta", warp.parameters[0].name] if warp else ["theta"]
         names += self._rate_names[1:]
-        self._shared = shared = _allocate(n, d, system.F.shape[1], len(names), warp, parameters)
+        self._shared = shared = _allocate(n, d, system.F.shape[1], len(names), form, parameters)
         self._table = np.array([(each.ctypes.data, *each.shape) for each in shared], np.intp)
         self._address = self._table.ctypes.data
         self._scalars, self._rates = shared[Slot.SCALARS][0], list(shared[Slot.RATES])
         self._scalars[: Scalar.JITTER] = *kernels, system.objective == "reml"
         shared[Slot.BAND][Band.ONES] = 1
         self._points, self._jacobian = (shared[k][:, :n].T for k in (Slot.POINTS, Slot.MOTIONS))
-        self._points[:] = system.runs.unit
+        self._points[:] = U
         self._F, self._z = shared[Slot.COLUMNS][:-1].T, shared[Slot.COLUMNS][-1]
         self._nugget, self._by_nugget = (shared[Slot.RUNS][k] for k in (Run.NUGGET, Run.BY_NUGGET))
         self._changes, self._information = shared[Slot.CHANGES], shared[Slot.INFORMATION]
@@ -77,10 +80,7 @@ class Likelihood:
 
     def solve(self, system: System) -> "Likelihood":
         self._system = system
-        for rates, name in zip(self._rates, self._rate_names, strict=False):
-            rates[:] = system.values[name]
-        if self._warp:
-            self._points[:] = self._warp.apply_to_runs(system.values, system.runs.unit)
+        self._place(system.values, system.runs.unit)
         self._F[:], self._z[:], self._nugget[:] = system.F, system.z, system.nugget
         for jitter in jitters(len(self._z)):
             self._scalars[_JITTER] = jitter
@@ -101,7 +101,7 @@ class Likelihood:
             jacobian = self._warp.motions(system.values, system.runs.unit, self._points)
             (self._jacobian[:],) = jacobian.values()
         self._perform(self._address, _DIFFERENTIATE)
-        slopes: Slopes = self._slopes.copy()
+        slopes = self._by_parameters()
         by_log_sigma2 = self._count - self._rss / sigma2
         return Derivatives(slopes, self._by_nugget, 2 / sigma2 * self.alpha, by_log_sigma2)
 
@@ -111,9 +111,34 @@ class Likelihood:
         self._perform(self._address, _INFORM)
         return self._information.copy()
 
+    def _place(self, values: Values, U: Array) -> None:
+        for rates, name in zip(self._rates, self._rate_names, strict=False):
+            rates[:] = values[name]
+        if self._warp:
+            self._points[:] = self._warp.apply_to_runs(values, U)
+
+    def _by_parameters(self) -> Slopes:
+        return self._slopes.copy()
+
+
+class PlacedLikelihood(Likelihood):
+    """The machine code differentiates by the points, and the covariance takes it from there."""
+
+    def _place(self, values: Values, U: Array) -> None:
+        form, self.tangents = self._form, {}
+        assert form.placing
+        self._warped = form.warp.apply_to_runs(values, U) if form.warp else U
+        self._points[:], self._rates[0][:], self._back = form.placing(values, self._warped)
+
+    def _by_parameters(self) -> Slopes:
+        values, U = self._system.values, self._system.runs.unit
+        slopes, by_points = self._back(self._shared[Slot.PULLS][:, : len(U)].T)
+        warp = self._form.warp
+        return slopes | warp.backward(values, U, self._warped, by_points) if warp else slopes
+
 
 def _allocate(
-    n: int, d: int, terms: int, per_input: int, warp: Warp | None, parameters: int
+    n: int, d: int, terms: int, per_input: int, form: Compiled, parameters: int
 ) -> list[Array]:
     width = -(-n // LANES) * LANES
     kept = max(n // 2, 1) if n // 2 * width * d <= _KEEP_BANDS_UP_TO else 1
@@ -121,7 +146,7 @@ def _allocate(
         Slot.SCALARS: (1, len(Scalar)),
         Slot.RATES: (3, d),
         Slot.POINTS: (d, 2 * width),
-        Slot.MOTIONS: (d if warp else 0, 2 * width),
+        Slot.MOTIONS: (d if form.warp and not form.placing else 0, 2 * width),
         Slot.COLUMNS: (terms + 1, n),
         Slot.BASIS: (terms + 1, n),
         Slot.RUNS: (len(Run), n),
@@ -137,6 +162,7 @@ def _allocate(
         Slot.CHANGES: (parameters, n),
         Slot.INFORMATION: (parameters, parameters),
         Slot.CORRELATIONS: (kept, width),
+        Slot.PULLS: (d if form.placing else 0, 2 * width),
     }
     # Each starts on a cache line, so that its rounding cannot depend on where it happens to lie.
     sizes = [-(-rows * columns // LANES) * LANES for rows, columns in shapes.values()]

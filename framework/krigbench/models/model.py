@@ -21,6 +21,7 @@ from krigbench.data.sampling import stream
 from krigbench.gp.posterior import Joined, Normal, Posterior
 from krigbench.gp.revised import unrevised, variance_choice
 from krigbench.gp.solvers.gls import root_mean_square
+from krigbench.gp.support import Support, Supported
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
 from krigbench.gp.threads import threads_for
 from krigbench.models.curves import Basis
@@ -50,11 +51,11 @@ class Model:
     plugin: Fitting | None = field(default=None, kw_only=True)  # that unregistered one
 
     def predict(self, points: Points) -> Array:
-        return self._in_blocks(points, self.surrogate.mean)
+        return self._kept(self._in_blocks(points, self.surrogate.mean))
 
     def variance(self, points: Points, noise: bool = False) -> Array:
         """The expected squared error. With `noise`, that of a new noisy run."""
-        return self._in_blocks(points, lambda U: self.surrogate.forecast(U, 0.95, noise).variance)
+        return self._in_blocks(points, lambda U: self._forecast(U, 0.95, noise).variance)
 
     def interval(
         self, points: Points, level: float = 0.95, noise: bool = False
@@ -65,9 +66,7 @@ class Model:
     def forecast(self, points: Points, level: float = 0.95, noise: bool = False) -> Forecast:
         """`mean`, `variance`, `sd`, `lower` and `upper` in one pass."""
         check_level(level)
-        return Forecast(
-            *self._in_blocks(points, lambda U: self.surrogate.forecast(U, level, noise), (4,))
-        )
+        return Forecast(*self._in_blocks(points, lambda U: self._forecast(U, level, noise), (4,)))
 
     def posterior(self, points: Points, noise: bool = False) -> Posterior:
         """The distribution at each point: its quantiles, probabilities and expected gains."""
@@ -77,12 +76,14 @@ class Model:
             parts = [self.surrogate.posterior(self.runs.to_unit(X[at]), noise) for at in places]
         if not parts:
             return Normal(np.empty(0), np.empty(0))
-        return parts[0] if len(parts) == 1 else Joined(parts, places)
+        return self._kept_belief(parts[0] if len(parts) == 1 else Joined(parts, places))
 
     def gradient(self, points: Points) -> Array:
         """By each input; 0 for a constant, and for an input of three or more labels."""
         X, columns = self._points(points), (len(self.runs.active),)
         by_column = self._in_blocks(X, lambda U: self.surrogate.gradient(U).T, columns)
+        if self._support:
+            by_column *= self._support.slope(self._in_blocks(X, self.surrogate.mean))
         return self.runs.coding.gradient(X, by_column.T)
 
     def sample(self, points: Points, size: int = 1, seed: int = 0) -> Array:
@@ -93,7 +94,9 @@ class Model:
         if not len(X):
             return np.empty((size, 0))
         with threads_for(max(len(X), len(self.y))):
-            return self.surrogate.sample(self.runs.to_unit(X), size, stream(seed, "sample"))
+            return self._kept(
+                self.surrogate.sample(self.runs.to_unit(X), size, stream(seed, "sample"))
+            )
 
     def expected_error(self) -> ExpectedError:
         """The root mean square error to expect at new points, and a range for it.
@@ -324,6 +327,23 @@ class Model:
 
     def _points(self, points: Points) -> Array:
         return self.runs.space.encode(points, by_name=self.runs.named)
+
+    @cached_property
+    def _support(self) -> Support | None:
+        runs = self.runs
+        return runs.support and Support(runs.support, (np.nanmin(runs.y), np.nanmax(runs.y)))
+
+    def _kept(self, y: Array) -> Array:
+        """Within the bounds that the user declared for the response."""
+        return self._support(y) if self._support else y
+
+    def _kept_belief(self, belief: Posterior) -> Posterior:
+        return Supported(belief, self._support) if self._support else belief
+
+    def _forecast(self, U: Array, level: float, noise: bool) -> Forecast:
+        if not self._support:
+            return self.surrogate.forecast(U, level, noise)
+        return self._kept_belief(self.surrogate.posterior(U, noise)).forecast(level)
 
     def _in_blocks(
         self,

@@ -17,6 +17,7 @@ from krigbench.models.recoding import recoded
 from krigbench.models.repeats import fit_to_means
 from krigbench.models.screening.outliers import find_wrong_runs
 from krigbench.models.screening.review import account_for, with_levels_checked, without_penalties
+from krigbench.plugin.kriging import Estimation
 
 Fitted = tuple[Runs, Surrogate]
 
@@ -25,6 +26,7 @@ class Predictor(ABC):
     """A base for a predictor with a policy of its own on the runs. It need only define `fit`."""
 
     noise: Any = 0.0  # as for `kb.fit`; None if repeats may differ without a word from the user
+    support: Any = None  # as for `kb.fit`
 
     @abstractmethod
     def fit(self, runs: Runs) -> Surrogate:
@@ -81,6 +83,10 @@ class _Plain(Predictor):
     @property
     def noise(self) -> Any:
         return getattr(self.call, "noise", 0)
+
+    @property
+    def support(self) -> Any:
+        return self.call.support if isinstance(self.call, Estimation) else None
 
     def fit(self, runs: Runs) -> Surrogate:
         averages = getattr(self.call, "averages_repeats", False)  # as `Estimation` may say

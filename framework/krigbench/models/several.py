@@ -33,7 +33,7 @@ class SeveralModel(Model):
     def predict(self, points: Points) -> Array:
         X, basis = self._points(points), self.basis
         means = self._each(lambda part: part.predict(X))
-        return basis.expand(means) if basis else means
+        return self._kept(basis.expand(means)) if basis else means
 
     def variance(self, points: Points, noise: bool = False) -> Array:
         return self.forecast(points, noise=noise).variance
@@ -59,14 +59,16 @@ class SeveralModel(Model):
         )
         blocks = np.array_split(np.arange(len(X)), 1 + 16 * places.size // _MOST_VALUES)
         parts = [basis.posterior(scores[rows], variances[rows]) for rows in blocks]
-        return Joined(parts, [places[rows].ravel() for rows in blocks])
+        return self._kept_belief(Joined(parts, [places[rows].ravel() for rows in blocks]))
 
     def gradient(self, points: Points) -> Array:
         """Shape (m, k, d)."""
         X, basis = self._points(points), self.basis
         gradients = self._each(lambda part: part.gradient(X))
         if basis:
-            gradients = gradients @ basis.loadings * basis.slope(self.predict(X))[:, None]
+            plain = basis.expand(self._each(lambda part: part.predict(X)))
+            slope = basis.slope(plain) * (self._support.slope(plain) if self._support else 1)
+            gradients = gradients @ basis.loadings * slope[:, None]
         return gradients.swapaxes(1, 2)
 
     def sample(self, points: Points, size: int = 1, seed: int = 0) -> Array:
@@ -83,7 +85,7 @@ class SeveralModel(Model):
             scores = normal_scores(part.surrogate.correlation(U, U), belief.variance, size, rng)
             return belief.mean + np.sqrt(belief.variance) * scores
 
-        return basis.draws(self._each(normal), rng)
+        return self._kept(basis.draws(self._each(normal), rng))
 
     @cached_property
     def parts(self) -> list[Model]:
@@ -145,7 +147,9 @@ class SeveralModel(Model):
 
         known = np.isfinite(self.runs.y[:, at])
         loo = self._loo[0][known, at], self._loo[1][known, at]
-        return self._column(column(self.runs), basis.columns(slice(at, at + 1)), loo)
+        model = self._column(column(self.runs), basis.columns(slice(at, at + 1)), loo)
+        vars(model)["_support"] = self._support
+        return model
 
     def _column(self, runs: Runs, basis: Basis, loo: tuple[Array, Array] | None) -> Model:
         surrogate = Column(self.surrogate.surrogates, basis, loo, self.surrogate.runs)

@@ -13,6 +13,7 @@ from krigbench.data.runs import Runs, Scaling
 from krigbench.data.sampling import stream
 from krigbench.gp.covariances.covariance import THETA, Additive, Covariance, Product
 from krigbench.gp.covariances.labels import Exchangeable, Latent
+from krigbench.gp.covariances.oblique import Oblique
 from krigbench.gp.covariances.warp import Warped
 from krigbench.gp.noise import EstimatedNoise, KnownNoise, NoiseModel
 from krigbench.gp.process import Process
@@ -23,6 +24,8 @@ from krigbench.plugin import registry
 
 Noise = float | Sequence[float] | Literal["estimate"]
 
+# Of the response: "positive", "negative", (low, high), or those by the response's name.
+Bounds = Any
 _WARP = "logarithmic"
 # With more runs, an exact fit takes minutes and gigabytes, and is hardly more accurate.
 _MOST_EXACT_RUNS = 5000
@@ -42,6 +45,7 @@ class Estimation:
     optimizer: registry.Choice = "staged"
     solver: registry.Choice = None
     seed: int = 0
+    support: Bounds = None
 
     def __post_init__(self) -> None:
         if self.theta is not None and not (np.size(self.theta) and np.min(self.theta) >= 0):
@@ -141,6 +145,7 @@ class Kriging(Estimation):
     warp: registry.Choice = False  # True for the logarithmic one
     additive: bool = False
     labels: Literal["exchangeable", "separate", "latent"] = "exchangeable"
+    directions: Literal[0, 1, 2] = 0  # oblique ones, which are learnt
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -150,6 +155,10 @@ class Kriging(Estimation):
     def covariance(self, runs: Runs) -> Covariance:
         kernel = registry.create("kernel", self.kernel)
         covariance: Covariance = Product(kernel)
+        if self.directions and len(runs.coding.varying) > 1:
+            firsts = [group[0] for group in runs.coding.groups]
+            U = runs.unit[:, firsts] if self.labels == "latent" else runs.unit
+            covariance = Oblique.of(kernel, U, runs.y, self.directions)
         if self.additive:
             covariance = Additive(covariance, kernel)
         if self.warp:

@@ -118,7 +118,7 @@ def _change(before: TrendFit, after: TrendFit) -> str:
 
 def _runs_away(process: Process) -> bool:
     """A trend with a term for every third run can fit them all, and do anything in between."""
-    y, predicted = process.runs.y, process.mean(process.runs.coding.probes)
+    y, predicted = process.runs.y, process.mean(process.runs.probes)
     exact = root_mean_square(process.leave_one_out()[0]) < EXACT**0.5 * np.ptp(y)
     return not exact and max(y.min() - predicted.min(), predicted.max() - y.max()) > _WILD * np.ptp(
         y

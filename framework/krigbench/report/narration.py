@@ -85,7 +85,7 @@ def _summary(sweep: Sweep, trial: Trial, result: Result) -> list[tuple[str, str]
     if model and model.runs.targets:
         lines = [*curve_verdict(model, row), *lines, *curve_lines(model)]
     elif model:
-        verdict = verdict_lines(model, row, result.outcome.errors if result.outcome else None)
+        verdict = verdict_lines(model, row, result.outcome)
         lines = [*verdict, *lines, *ranking_lines(model), *model_lines(model)]
     if result.model and not sweep.alone:
         lines.append(("Model", str(final(sweep.model_folder(trial) or sweep.folder))))

@@ -9,11 +9,11 @@ from functools import cached_property
 from pathlib import Path
 
 from krigbench.bench.trials.trial import Result, Row
-from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
 from krigbench.models.loading import load
 from krigbench.models.model import Model
 from krigbench.plugin.blocks import Block, Heading, Table, Text, format_cell
+from krigbench.plugin.scoring import Outcome
 from krigbench.report.profiler import profiler_blocks
 from krigbench.report.verdict import Line, ranking_lines, verdict_lines
 
@@ -25,14 +25,14 @@ class Response:
     name: str
     row: Row
     model: Model | None  # None if its fit failed
-    errors: Array | None = None  # on the test set or the folds, if at hand
+    tested: Outcome | None = None  # the test set or the folds, if at hand
     page: Path | None = None  # its own report
 
     @cached_property
     def lines(self) -> list[Line]:
         if self.model is None:
             return [("Verdict", f"No model: {self.row.get('reason') or 'its file is missing'}")]
-        return verdict_lines(self.model, self.row, self.errors)
+        return verdict_lines(self.model, self.row, self.tested)
 
 
 def stored_responses(
@@ -49,10 +49,10 @@ def stored_responses(
     for at, (name, row) in enumerate(zip(names, rows, strict=True)):
         file = next(folder.glob(f"models/{at + 1}_*/model.npz"), None)
         if result := fresh.get(name):
-            model, errors = result.model, result.outcome.errors if result.outcome else None
+            model, tested = result.model, result.outcome
         else:
-            model, errors = whole[at] if whole else file and load(file, strict=False), None
-        responses.append(Response(name, row, model, errors, file and file.with_name("report.html")))
+            model, tested = whole[at] if whole else file and load(file, strict=False), None
+        responses.append(Response(name, row, model, tested, file and file.with_name("report.html")))
     return responses, whole
 
 

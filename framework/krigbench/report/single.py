@@ -13,7 +13,9 @@ from krigbench.gp.surrogate import Forecast
 from krigbench.models.model import Model
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text, format_cell
+from krigbench.plugin.scoring import Outcome
 from krigbench.report.curves import curve_lines, curve_plots
+from krigbench.report.direction import direction_blocks
 from krigbench.report.figures import COLOURS, GUIDE, finish, fixed_panels, short
 from krigbench.report.influence import effect_blocks, sensitivity_blocks
 from krigbench.report.profiler import profiler_blocks
@@ -59,14 +61,14 @@ def run_blocks(model: Model, row: Row, tested: tuple[Array, Forecast] | None = N
             *_scores(row),
             *curve_plots(model, tested),
         ]
-    errors = None if tested is None else tested[0] - tested[1].mean
-    (_, verdict), *reasons = verdict_lines(model, row, errors)
+    (_, verdict), *reasons = verdict_lines(model, row, tested and Outcome(*tested))
     read = [("Data", note) for note in row.get("data_notes", ())]
     sections: dict[str, list[Block]] = {
         "Verdict": [Text(verdict, lead=True), Table((), [*reasons[:-1], *read, reasons[-1]])],
         "Profiler": profiler_blocks(model),
         "Scores": _scores(row),
         "Sensitivities": sensitivity_blocks(model),
+        "Main direction": direction_blocks(model),
         "Main effects": effect_blocks(model),
         "Test set": [] if tested is None else [_test_plot(model, *tested)],
         "Leave-one-out": _leave_one_out(model),

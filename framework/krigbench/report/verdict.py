@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from krigbench.analysis.weakness import weakest_region
 from krigbench.bench.trials.trial import Row
-from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
 from krigbench.gp.transform import spread
 from krigbench.models.expected import ExpectedError, measured_error
@@ -13,6 +13,7 @@ from krigbench.models.model import Model
 from krigbench.models.validation import FEW_RUNS, LEAST_POINTS
 from krigbench.models.variances import variance_name
 from krigbench.plugin.blocks import format_cell
+from krigbench.plugin.scoring import Outcome
 from krigbench.report.wording import counted, number
 
 Line = tuple[str, str]
@@ -21,7 +22,10 @@ Line = tuple[str, str]
 GOOD, FAIR, ROUGH = 0.05, 0.25, 0.6
 MOSTLY_NOISE = 1.3  # an error this near the noise leaves the model little to gain
 LEAST_COVERAGE = 0.9
+_TOO_NARROW = 0.8
+_UNEVEN = 4.0  # a root mean square over the median error; 1.5 if errors are normal
 _MOST_RANKED = 6
+_MOST_SEARCHED = 2000  # runs: with more, the variance over the box takes seconds
 _UNCHECKED = "Unknown. Nothing has checked this model on runs that it has not seen."
 _PREDICT = "Predict with task=predict, and confirm any point that matters by a run."
 
@@ -31,22 +35,38 @@ class _Evidence(NamedTuple):
     source: str
 
 
-def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[Line]:
-    """The verdict comes first. `errors` are those of the test set or the folds, if at hand."""
+class _Typical(NamedTuple):
+    """Medians, which a pole or a corner does not sway."""
+
+    error: float
+    share: float  # of the response's own typical deviation
+    relative: float | None  # of the value, if the response keeps one sign
+
+
+def verdict_lines(model: Model, row: Row, tested: Outcome | None = None) -> list[Line]:
+    """The verdict comes first. `tested` is the test set or the folds, if at hand."""
     if np.ptp(model.runs.y) == 0:
         verdict = f"{model.runs.target} is the same in every run, so there is nothing to model."
         return [("Verdict", verdict), ("Next", "Check the response's column, or widen the ranges.")]
-    evidence, data = _evidence(model, row, errors), [("Data", note) for note in model.runs.notes]
+    evidence, data = (
+        _evidence(row, len(model.y), tested),
+        [("Data", note) for note in model.runs.notes],
+    )
     if evidence is None:
         few = model._as_fit().starts_warm or len(model.y) < LEAST_POINTS
         step = "Add runs: too few are left when some are held out." if few else "Set folds=5."
         return [("Verdict", _UNCHECKED), *data, ("Next", " ".join([step, *_use_auto(row)]))]
     error, doubts = evidence.error, _doubts(model, row)
     unit, target = spread(model.runs.y), model.runs.target
+    typical = _typical(model, row, tested)
     verdict = (
-        f"{_grade(model, error, bool(doubts))} Expect an error of about {number(error.value, 2)} "
+        f"{_grade(model, error, bool(doubts), typical)} Expect an error of about {number(error.value, 2)} "
         f"in {target} at new points, which is {percent(error.value / unit)} of its spread."
     )
+    if typical and typical.relative:
+        verdict += f" Half of the errors are below {percent(typical.relative)} of the value."
+    if (coverage := _coverage(model, row)) < _TOO_NARROW:
+        verdict += f" Do not rely on its 95% intervals, which held {coverage:.0%}."
     # What auto finds unasked may be fine detail of an exact simulator.
     if (noise := _noise(model)) and not model.facts.noise_included:
         verdict += f" The runs' own noise is about {number(noise, 2)}."
@@ -59,6 +79,7 @@ def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[L
     return [
         ("Verdict", verdict),
         ("How sure", " ".join([sureness, *doubts])),
+        *_where(model),
         *data,
         ("Next", " ".join(_steps(model, row, error))),
     ]
@@ -102,18 +123,47 @@ def percent(share: float) -> str:
     return f"{number(100 * share, 2)}%" if share >= 1e-5 else "less than 0.001%"
 
 
-def _evidence(model: Model, row: Row, errors: Array | None) -> _Evidence | None:
+def _evidence(row: Row, runs: int, outcome: Outcome | None) -> _Evidence | None:
     if format_cell(row.get("rmspe")):
         tested = row.get("scored_on", "test set") == "test set"
         source = "the test set" if tested else f"{row['scored_on']} cross-validation"
-        if errors is not None:
-            count = counted(len(errors), "test point")
-            return _Evidence(measured_error(errors), count if tested else source)
+        if outcome:
+            count = counted(len(outcome.errors), "test point")
+            return _Evidence(measured_error(outcome.errors), count if tested else source)
         return _Evidence(ExpectedError(row["rmspe"], np.nan, np.nan), source)
     if not format_cell(row.get("expected_error")):
         return None
     error = ExpectedError(*(row[f"expected_error{end}"] for end in ("", "_lower", "_upper")))
-    return _Evidence(error, f"the {len(model.y):,} runs, held out in turn")
+    return _Evidence(error, f"the {runs:,} runs, held out in turn")
+
+
+def _typical(model: Model, row: Row, tested: Outcome | None) -> _Typical | None:
+    """From the test set or the folds if they are at hand, and otherwise from held-out runs."""
+    y = model.runs.y
+    if tested:
+        errors, observed = tested.errors, tested.observed
+    elif format_cell(row.get("rmspe")):
+        return None
+    else:
+        held = model._as_fit().held_out()
+        errors, observed = held.errors, y[held.rows]
+    error, deviation = np.median(np.abs(errors)), np.median(np.abs(y - np.median(y)))
+    one_sign = (observed * y[0] > 0).all() and (y * y[0] > 0).all()
+    relative = float(np.median(np.abs(errors / observed))) if one_sign else None
+    return _Typical(float(error), error / deviation if deviation else np.inf, relative)
+
+
+def _coverage(model: Model, row: Row) -> float:
+    """Of the model's own intervals, at runs that it had not seen; NaN if that is unknown."""
+    keys = ["coverage95", *["held_out_coverage95"] * (variance_name(model) == "classic")]
+    return next((row[key] for key in keys if format_cell(row.get(key))), np.nan)
+
+
+def _where(model: Model) -> list[Line]:
+    if len(model.y) > _MOST_SEARCHED or (weak := weakest_region(model)) is None:
+        return []
+    text = f"where {' and '.join(weak.conditions)}: about {number(weak.ratio, 2)} times the error"
+    return [("Weakest", f"{text} elsewhere, by the model's own variance.")]
 
 
 def _doubts(model: Model, row: Row) -> list[str]:
@@ -137,11 +187,13 @@ def _doubts(model: Model, row: Row) -> list[str]:
     return doubts
 
 
-def _grade(model: Model, error: ExpectedError, has_doubts: bool) -> str:
+def _grade(model: Model, error: ExpectedError, has_doubts: bool, typical: _Typical | None) -> str:
     unit = spread(model.runs.y)
     share = error.value / unit
     if share > FAIR and error.value < MOSTLY_NOISE * _measured_noise(model):
         return "Noisy: most of the error is scatter that no model can predict."
+    if typical and share > FAIR and typical.share <= FAIR and error.value > _UNEVEN * typical.error:
+        return "Uneven: usable in most of the box, and far off in a part of it."
     return _grade_of(share, has_doubts or error.upper > ROUGH * unit)
 
 

@@ -31,6 +31,8 @@ FIT_KEYS = (
     "warp",
     "additive",
     "prior",
+    "directions",
+    "support",
 )
 RUNS_PER_INPUT = 10
 FOLDS_IN_A_SWEEP = 5

@@ -39,6 +39,7 @@ class Slot(IntEnum):
     CHANGES = 16  # dR·α for the search's own parameters
     INFORMATION = 17
     CORRELATIONS = 18  # a row for each band that is kept, as slots 9 to 11 have rows for each
+    PULLS = 19  # if it has rows, the derivatives by each input of each run, in place of all others
 
 
 class Scalar(IntEnum):

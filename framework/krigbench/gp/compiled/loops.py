@@ -181,12 +181,31 @@ def _differentiate_band(table, b):
 
 
 @compiled
+def _pull_band(table, b):
+    """The band's share of the derivatives of Σ W∘R by the points."""
+    points, pulls = matrix(table, Slot.POINTS), matrix(table, Slot.PULLS)
+    band, falls = matrix(table, Slot.BAND), _rows(table, Slot.FALLS, b)
+    radial = matrix(table, Slot.SCALARS)[0, Scalar.RADIAL.value]
+    W, change = band[Band.W.value], band[Band.CHANGE.value]
+    for j in range(len(points)):
+        fall, z, other_z = falls[0 if radial else j], points[j], points[j, b:]
+        for i in range(len(change)):
+            change[i] = W[i] * fall[i] * (z[i] - other_z[i])
+        rate = 4 * matrix(table, Slot.RATES)[0, j]
+        add_multiple(pulls[j, : len(change)], -rate, change)
+        add_multiple(pulls[j, b : b + len(change)], rate, change)
+
+
+@compiled
 def differentiate_correlations(table):
     """Σ W∘dR and dR·α for each parameter."""
     tangents, mirrored = matrix(table, Slot.TANGENTS), matrix(table, Slot.MIRRORED)
     n = len(matrix(table, Slot.FACTOR))
     _continue(matrix(table, Slot.MOTIONS), n)
     fill(matrix(table, Slot.GRADIENT)[0], 0.0)
+    pulls = matrix(table, Slot.PULLS)
+    for j in range(len(pulls)):
+        fill(pulls[j], 0.0)
     for parameter in range(len(tangents)):
         fill(tangents[parameter], 0.0)
         fill(mirrored[parameter], 0.0)
@@ -194,7 +213,12 @@ def differentiate_correlations(table):
         if len(matrix(table, Slot.CORRELATIONS)) < n // 2:
             _fill_band(table, b)
         _gather(table, b)
-        _differentiate_band(table, b)
+        if len(pulls):
+            _pull_band(table, b)
+        else:
+            _differentiate_band(table, b)
+    for j in range(len(pulls)):
+        add_multiple(pulls[j, : n // 2], 1.0, pulls[j, n:])
     for parameter in range(len(tangents)):
         add_multiple(tangents[parameter, :n], 1.0, mirrored[parameter])
         add_multiple(tangents[parameter, : n // 2], 1.0, mirrored[parameter, n:])

@@ -42,11 +42,12 @@ THETA = Parameter(
 
 
 class Compiled(NamedTuple):
-    """(product + additive part) of warped inputs."""
+    """(product + additive part) of warped inputs, or a product of points that are placed anew."""
 
     product: Kernel
     additive: Kernel | None = None
     warp: Any = None
+    placing: Callable[[Values, Array], tuple[Array, Array, Backward]] | None = None
 
 
 class Covariance(Component, ABC):

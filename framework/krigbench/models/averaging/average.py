@@ -23,15 +23,10 @@ class Shares(NamedTuple):
     doubts: Array  # of their variances
 
 
-def shares(losses: Array, flatness: float, least: float, hedge: Array | None = None) -> Shares:
-    """Weights fall as exp(−loss), and the variance weights as exp(−flatness·loss).
-
-    `hedge` is a part of the variance weights that is given beforehand.
-    """
+def shares(losses: Array, flatness: float, least: float) -> Shares:
+    """Weights fall as exp(−loss), and the variance weights as exp(−flatness·loss)."""
     losses = np.minimum(losses, 1e300)
     weights, doubts = softmax(-losses), softmax(-flatness * losses)
-    if hedge is not None:
-        doubts = (1 - hedge.sum()) * doubts + hedge
     order = np.argsort(losses, kind="stable")
     kept = order[(np.maximum(weights, doubts) >= least)[order] | (order == order[0])]
     return Shares(kept, *(each[kept] / each[kept].sum() for each in (weights, doubts)))

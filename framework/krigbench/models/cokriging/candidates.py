@@ -64,7 +64,7 @@ def candidates(
 
 def _held_to_its_word(found: Candidate, runs: Runs) -> Candidate:
     """A logarithm can predict every held-out run well, and explode where there is none."""
-    stated = np.sqrt(np.mean(found.model.posterior(runs.coding.probes, False).variance))
+    stated = np.sqrt(np.mean(found.model.posterior(runs.probes, False).variance))
     if not stated > _CORNERS * found.error:
         return found
     # Its evidence came from those same runs.

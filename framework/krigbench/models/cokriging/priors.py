@@ -8,7 +8,6 @@ import numpy as np
 from krigbench.data.arrays import Array
 from krigbench.data.runs import Runs
 from krigbench.gp.process import Process, processes_of
-from krigbench.gp.search import low_discrepancy
 from krigbench.gp.surrogate import Surrogate
 from krigbench.gp.transform import Logarithm
 from krigbench.models.cokriging.discrepancy import OWN_PARTS, PARTS
@@ -20,7 +19,7 @@ _SAMPLED_RUNS = 60  # more costly runs than this choose the parameters on a subs
 _DRAWS = 48
 _WILDEST = 3  # of the draws: they speak only of tails beyond any interval, yet would swell them all
 _FEW_RUNS = 16  # so few leave a wide posterior, and make more particles affordable
-_PROBES, _MOST_SITES = 128, 400
+_MOST_SITES = 400
 _LOG_REACH = 20.0  # past this multiple of the responses to expect, logarithms go on straight
 _VAGUE, _RARELY = 0.5, 0.04  # a relative error that spoils a logarithm, and how often it may occur
 _SAME_UNITS = 3.0  # spreads within this factor make ρ = 1 the first guess
@@ -58,13 +57,9 @@ def link_scales(runs: Runs, source: Source) -> list[bool]:
     """Whether to take logarithms: both ways, if the responses surely keep one sign."""
     if not (runs.admits_logarithm and source.runs.admits_logarithm):
         return [False]
-    belief = source.model.posterior(_probes(runs), False)
+    belief = source.model.posterior(runs.probes[::2], False)
     vague = np.sqrt(belief.variance) > _VAGUE * np.sign(source.runs.y[0]) * belief.mean
     return [False] if vague.mean() > _RARELY else [False, True]
-
-
-def _probes(runs: Runs) -> Array:
-    return runs.coding.from_cube(low_discrepancy(_PROBES, len(runs.coding.varying)))
 
 
 def link(
@@ -78,7 +73,7 @@ def link(
         centre = max(np.log(source.scatter * unit**2) - 4, priors["noise"][0])
         priors = priors | {"noise": (centre, *priors["noise"][1:])}
     found, evidence = _drawn(draft, priors, shares, noisy, rng)
-    kept = np.argsort(found.by_draw(_probes(runs))[1].mean(axis=1))[:-_WILDEST]
+    kept = np.argsort(found.by_draw(runs.probes[::2])[1].mean(axis=1))[:-_WILDEST]
     return replace(found, variances=found.variances[kept], theta=found.theta[kept]), evidence
 
 
@@ -90,7 +85,7 @@ def link_alone(found: Link, noisy: bool, rng: np.random.Generator) -> tuple[Link
 
 def _draft(runs: Runs, source: Source, logarithmic: bool) -> tuple[Link, Array]:
     """A link without draws, and how much each input matters to the cheap model."""
-    (cheap_runs, cheap, guide, scatter), probes = source, _probes(runs)
+    (cheap_runs, cheap, guide, scatter), probes = source, runs.probes[::2]
     belief, anywhere = cheap.posterior(runs.unit, False), cheap.posterior(probes, False)
     least, most = cheap_runs.y.min(), cheap_runs.y.max()
     bounds = 2 * least - most, 2 * most - least

@@ -17,7 +17,7 @@ def predictions(model: Model) -> Routine:
 
     def body(x: Traced) -> Traced:
         means = Formula.stack(_each(parts, x, _mean), "scores" if basis else "y")
-        return _vector(basis.expand(means)) if basis else means
+        return _vector(model._kept(basis.expand(means))) if basis else means
 
     note = "The responses at a point of numbers. u is that point on the unit cube of the runs."
     return Routine.of("evaluate", note, body, len(model.names), "x")
@@ -29,14 +29,16 @@ def bounds(model: Model, check: Callable[[Model], bool]) -> Routine:
     score = ndtri(0.5 + LEVEL / 2)
 
     def belief(part: Model, u: Traced) -> Posterior | None:
-        return traced("its intervals", part.surrogate.posterior, u, False) if check(part) else None
+        if not check(part):
+            return None
+        return part._kept_belief(traced("its intervals", part.surrogate.posterior, u, False))
 
     def body(x: Traced) -> Traced:
         beliefs = _each(parts, x, belief)
         if basis and all(beliefs):
             means = Formula.stack([each.mean for each in beliefs])
             whole = basis.posterior(means, Formula.stack([each.variance for each in beliefs]))
-            sides = [_vector(whole.at(side * score)) for side in (-1, 1)]
+            sides = [_vector(model._kept(whole.at(side * score))) for side in (-1, 1)]
             return Formula.stack([side[k] for side in sides for k in range(len(model.responses))])
         beliefs = [None] * len(model.responses) if basis else beliefs
         ends = [each.at(side * score) if each else np.nan for side in (-1, 1) for each in beliefs]
@@ -53,7 +55,7 @@ def _mean(part: Model, u: Traced) -> Traced:
     mean = Formula.of(traced(f"the predictor {name}", part.surrogate.formula, u))
     if mean.shape not in ((), (1,)):
         raise NoFormula(f"the predictor {name}")
-    return mean.sum()
+    return part._kept(mean.sum())
 
 
 def _each(parts: list[Model], x: Traced, state: Callable[[Model, Traced], Traced]) -> list[Traced]:

@@ -1,8 +1,10 @@
 """From cleaned runs of one response to a model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+from krigbench.data.preparing import support_of, within_support
 from krigbench.data.progress import watched
 from krigbench.data.runs import Runs
 from krigbench.gp.surrogate import Surrogate
@@ -17,14 +19,19 @@ from krigbench.plugin import registry
 _MODELS: dict[type, type[Model]] = {Parts: SeveralModel, Column: ColumnModel}
 
 
-def fit_runs(plugin: Fitting, runs: Runs) -> Model:
-    """Runs with `origins` come from a user, and are prepared and checked first."""
+def fit_runs(plugin: Fitting, runs: Runs, bounded: bool = True) -> Model:
+    """Runs with `origins` come from a user, and are prepared and checked first.
+
+    A curve's components are not `bounded` as the curve is.
+    """
     count, predictor = sum(len(each.y) for each in (runs, *runs.cheaper)), contracted(plugin)
     with (
         threads_for(max(len(each.y) for each in (runs, *runs.cheaper))),
         watched(runs.target, count),
     ):
         fitted = predictor.staged(runs) if runs.origins else (runs, fit_any(predictor, runs))
+    if stated := support_of(predictor.support, runs.target) if bounded else None:
+        fitted = within_support(replace(fitted[0], support=stated)), fitted[1]
     return assemble(*fitted, registry.describe("predictor", plugin))
 
 

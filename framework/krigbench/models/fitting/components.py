@@ -43,7 +43,7 @@ def fit_components(
 
 def _vague(parts: list[Model], basis: Basis, runs: Runs) -> bool:
     """A logarithm that is known only roughly explodes where the curves are largest."""
-    beliefs = [part.surrogate.posterior(part.runs.coding.probes, False) for part in parts]
+    beliefs = [part.surrogate.posterior(part.runs.probes, False) for part in parts]
     scores, variances = np.transpose([(each.mean, each.variance) for each in beliefs], (1, 2, 0))
     some = slice(None, None, 1 + len(basis.centre) // _CHECKED_COLUMNS)
     stated = basis.columns(some).posterior(scores, variances).variance.mean()
@@ -59,7 +59,9 @@ def _fitted(
         if parts and variances[at:].sum() <= _NEGLIGIBLE * error + _ROUNDING * variances.sum():
             break
         own = runs_of(scores, f"component {at + 1}")
-        part = (at >= MOST_FITTED and _borrowing(parts, own)) or fit_runs(plugin, own)
+        part = (at >= MOST_FITTED and _borrowing(parts, own)) or fit_runs(
+            plugin, own, bounded=False
+        )
         # A component that cannot be predicted is better counted as error.
         if at >= MOST_FITTED and not part.cvpe**2 < variances[at]:
             break

@@ -6,7 +6,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from krigbench.data.arrays import Points
+from krigbench.data.arrays import Points, match_columns
 from krigbench.data.frames import typed
 from krigbench.data.preparing import (
     all_fidelities,
@@ -67,6 +67,7 @@ def fit(
     transform     of the response: "none", "log", "boxcox", "shifted_log"
     warp          False; True, or a warp's name, estimates a rising map of each input
     additive      False; True adds a one-dimensional kernel for each input
+    directions    0; 1 or 2 learns that many oblique directions along which the response varies
     labels        "exchangeable" (one θ), "separate" (a θ for each), "latent" (a position for each)
     prior         False; True puts a weak prior on θ
     theta         None to estimate it, a number, or one for each input
@@ -75,6 +76,8 @@ def fit(
     objective     "ml", "reml", "loo"
     optimizer     "staged", "multistart", "sqp", "memetic", "pattern"
     solver        None to choose by size, "dense" (exact) or "vecchia" (for many runs)
+    support       None; "positive", "negative" or (low, high) keeps predictions, intervals and draws
+                  within those bounds. With several responses, it may be a mapping by name
     seed          0, for the optimizers and selections that draw numbers
     trend         of uk and ulk: "linear", "pure_quadratic", "quadratic", or a list of terms
     selection     of blind: "bayes", "stepwise", "lasso"
@@ -147,6 +150,8 @@ def fit_checked(
         rows = Origins(np.where(crashed, 0, -1), lines).name(0)
         note = f"Counted as failed, since there is no response: {rows}."
         runs = replace(runs.with_failed(runs.X[crashed]), notes=(*runs.notes, note))
+    if isinstance(stated := contracted(plugin).support, Mapping) and runs.targets:
+        match_columns(list(stated), runs.targets)
     responses = Responses(plugin, runs, noise, lines)
     described = registry.describe("predictor", plugin)
     if runs.targets:

@@ -1,13 +1,13 @@
 """Fitting several responses: each by itself, or all as one curve."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from krigbench.data.arrays import Array, Indices, Points
 from krigbench.data.errors import Infeasible, InputError, listing
-from krigbench.data.preparing import cleaned_runs, level_of
+from krigbench.data.preparing import cleaned_runs, level_of, support_of, within_support
 from krigbench.data.runs import Origins, Runs
 from krigbench.gp.threads import one_thread
 from krigbench.models.curves import Parts
@@ -72,11 +72,13 @@ class Responses:
             y[rows] = scores
             return replace(replace(self, runs=whole).alone(y, name), origins=None)
 
-        kept = whole.take(rows)
+        if isinstance(stated := contracted(self.plugin).support, Mapping):
+            raise InputError("A curve has one support for all its columns. Give it without names.")
+        kept = within_support(replace(whole.take(rows), support=support_of(stated, ""), notes=()))
         parts, account = fit_components(self.plugin, kept, runs_of)
         gaps = int(np.isnan(kept.y).sum())
         filled = [f"Filled in {gaps:,} missing values from the other runs' curves."] * bool(gaps)
-        return replace(kept, notes=(account, *filled, *remarks, *means.notes)), parts
+        return replace(kept, notes=(account, *filled, *remarks, *kept.notes, *means.notes)), parts
 
     def alone(self, y: Array, name: str) -> Runs:
         """Cleaned runs of one response, which remember their rows among all."""

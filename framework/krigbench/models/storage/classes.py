@@ -7,6 +7,7 @@ from krigbench.data.runs import Observations, Runs
 from krigbench.gp import noise
 from krigbench.gp.covariances.covariance import Additive, Product
 from krigbench.gp.covariances.labels import Exchangeable, Latent
+from krigbench.gp.covariances.oblique import Oblique
 from krigbench.gp.covariances.variogram import Variogram
 from krigbench.gp.covariances.warp import Warped
 from krigbench.gp.process import Process
@@ -35,6 +36,7 @@ CLASSES: dict[str, type] = {
     "product": Product,
     "additive": Additive,
     "warped": Warped,
+    "oblique": Oblique,
     "variogram": Variogram,
     "exchangeable labels": Exchangeable,
     "latent labels": Latent,

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -11,8 +11,10 @@ from krigbench.plugin import (
     Array,
     Choice,
     Ensemble,
+    LocalInflation,
     Noise,
     Predictor,
+    Process,
     create,
     fit_to_means,
     level_by_level,
@@ -24,10 +26,12 @@ from krigbench_plugins.predictors.auto.many_runs import approximated, carry_over
 from krigbench_plugins.predictors.auto.portfolio import Portfolio
 from krigbench_plugins.predictors.auto.recipes import SCALED, Ingredient
 from krigbench_plugins.predictors.auto.scales import with_likeliest_scales
-from krigbench_plugins.predictors.auto.weighing import weigh
+from krigbench_plugins.predictors.auto.weighing import WEIGHING, Traits, weigh
 from krigbench_plugins.predictors.auto.with_gradients import fit_with_gradients
 
 __all__ = ["Auto", "Ingredient"]
+
+_LOCAL = LocalInflation(share=0.7, power=0.8, remote_power=0.3, most_remote=4.0)
 
 
 @register("predictor", "auto", takes=("fidelity", "gradients"))
@@ -39,6 +43,9 @@ class Auto(Predictor):
     without: Sequence[Ingredient] = ()
     outliers: Literal["set_aside", "keep"] = "set_aside"
     solver: Choice = None  # None chooses by the number of runs
+    support: Any = None
+
+    weighing = WEIGHING
 
     def __post_init__(self) -> None:
         create("solver", self.solver or "dense")
@@ -58,6 +65,12 @@ class Auto(Predictor):
     def together(self, fitted: Sequence[Fitted], Y: Array) -> Sequence[Fitted]:
         return fitted if fitted[0][0].cheaper else with_borrowing(fitted, Y, self._fit_levels)
 
+    def candidates(self, runs: Runs) -> tuple[list[Process], Traits, bool]:
+        """Every member before it is weighed, and whether the runs are a grid. For `study=tuning`."""
+        portfolio = Portfolio(runs, None, self.without)
+        members = portfolio.fit_all()
+        return members, Traits.of(members), portfolio.coarse
+
     @level_by_level
     def _fit_levels(self, runs: Runs) -> Ensemble:
         noise = "estimate" if self.noise is None and runs.has_repeats else self.noise
@@ -66,10 +79,14 @@ class Auto(Predictor):
         solver = Kriging(solver=self.solver).draft(runs).solver
         if runs.gradients is not None:
             return fit_with_gradients(runs, noise, self.without)
-        portfolio = Portfolio(to_screen(runs), noise, self.without)
+        # The nearest runs of an approximate solver are found along the axes.
+        portfolio = Portfolio(
+            to_screen(runs), noise, [*self.without, *["directions"] * (not solver.dense)]
+        )
         tried = portfolio.fit_all()
-        if exact := solver.dense:
-            verdict = weigh(tried if portfolio.runs is runs else carry_over(portfolio, tried, runs))
+        if solver.dense:
+            finalists = tried if portfolio.runs is runs else carry_over(portfolio, tried, runs)
+            verdict = weigh(finalists, portfolio.coarse)
         else:
             verdict = approximated(portfolio, tried, runs, solver)
         ensemble = Ensemble(
@@ -81,7 +98,8 @@ class Auto(Predictor):
                 *account(verdict.members, verdict.weights, len(tried)),
                 *verdict.members[0].notes,
             ),
-            wary=exact and not portfolio.coarse,
+            wary=solver.dense and not portfolio.coarse and _LOCAL,
+            disagreement=self.weighing.disagreement,
         )
         if not len(coarse_columns(portfolio.runs)):
             return ensemble

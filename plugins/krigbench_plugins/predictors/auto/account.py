@@ -36,6 +36,8 @@ def _describe(member: Process) -> str:
     parts = [f"a {_KERNELS[kernel]} kernel for {member.response.label(member.runs.target)}"]
     if "warp" in values and (bent := np.abs(values["warp"]) > 0.3).any():
         parts.append(f"{listing(names[bent].tolist(), 5)} warped")
+    if "directions" in values:
+        parts.append("learnt directions")
     if "additive_weight" in values:
         parts.append("a separate effect for each input")
     if isinstance(member.covariance, Latent):

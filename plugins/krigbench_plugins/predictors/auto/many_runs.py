@@ -63,7 +63,7 @@ def _finalists(
 
 def _chosen(tried: list[Process]) -> list[Process]:
     # The cautious members win on few runs, and need not on many.
-    boldest = weigh([member for member in tried if not member.prior])[0][0]
+    boldest = weigh([member for member in tried if not member.prior] or tried)[0][0]
     return list(dict.fromkeys([boldest, *weigh(tried)[0]]))[:CARRIED_OVER]
 
 
@@ -74,7 +74,7 @@ def _plain(portfolio: Portfolio, fewer: Runs, runs: Runs) -> Process:
 
 def _with_new_ranges(member: Process, runs: Runs) -> Process:
     """More runs move θ and the noise, but hardly a warp or a transform, which slow the search."""
-    settled = {"warp", *(each.name for each in member.transform.parameters)}
+    settled = {"warp", "directions", *(each.name for each in member.transform.parameters)}
     free = tuple(name for name in member.estimated if name not in settled)
     options = Kriging(optimizer=partial(warm, tolerance=_COARSER * _TOLERANCE * len(runs.y)))
     found = options.estimate(replace(member, runs=runs, estimated=free), warm=True)

@@ -1,7 +1,7 @@
 """Fitting the recipes to a set of runs."""
 
 import threading
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -25,7 +25,6 @@ from krigbench_plugins.predictors.auto.levels import is_coarse, one_at_a_time
 from krigbench_plugins.predictors.auto.recipes import (
     BENT,
     CHAINS,
-    COARSE_CHAINS,
     PLAIN,
     WITH_LABELS,
     Recipe,
@@ -40,6 +39,8 @@ _HIGHEST_POWER = 0.6
 # Few levels cannot check a warp, so it may only be the logarithm of up to a tenfold rise.
 _COARSE_BENDS = (0.0, 2.3)
 _MOST_RESTARTS, _NOISY = 3, 0.1
+_RUNS_FOR_DIRECTIONS = (4, 6)  # for each input: with fewer, one or two fit chance
+_LOOSE = 0.03  # in deviance: directions settle slowly, and their last steps change nothing
 _SURE = 0.2  # a leave-one-out error, over the spread of z
 _FIRST_NOISE = 0.1  # of the parent's leave-one-out variance
 _COLD = {"name": "staged", "effort": 0.3, "tolerance": 0.01}
@@ -64,26 +65,26 @@ class Portfolio:
         self.runs, self.noise, self.without = runs, noise, {*without, *beyond_reach(runs)}
         self.coarse = is_coarse(runs)
         if len(runs.coding.varying) == 1:
-            self.without.add("additive")
-        if self.coarse:
-            self.without |= {"additive", "trend"}
+            self.without |= {"additive", "directions"}
         if noise is not None:
             self.without.add("noise")
+        enough = len(runs.y) >= np.multiply(_RUNS_FOR_DIRECTIONS, len(runs.coding.varying))
+        self._most_directions = int(enough.sum())
         self._fitted: dict[tuple[Recipe, str], Process] = {}
         self._turns: dict[tuple[Recipe, str], threading.RLock] = {}
 
     def fit_all(self) -> list[Process]:
-        chains = [*(COARSE_CHAINS if self.coarse else CHAINS)]
+        chains = [*CHAINS]
         chains += [WITH_LABELS] * bool(self.runs.coding.labelled.any())
         # The longest line of descent first, and beside it those that do not wait for it.
         order = [chains[0][-1], *(recipe for chain in chains[::-1] for recipe in chain)]
-        if _one_parent_each(order, self.without):
+        if _one_parent_each(order, self._within_reach):
             side_by_side(self.fit, order, len(self.runs.y))
         members = [self.fit(recipe) for chain in chains for recipe in chain]
         return list(dict.fromkeys(members)) + self._with_trend()
 
     def fit(self, recipe: Recipe, transform: str | None = None) -> Process:
-        recipe = recipe.without(self.without)
+        recipe = self._within_reach(recipe)
         scale = (transform or self._transform) if recipe.transform else "none"
         if (recipe, scale) not in self._fitted:
             parent = self.fit(recipe.parent, transform) if recipe.parent else None
@@ -91,6 +92,10 @@ class Portfolio:
                 if (recipe, scale) not in self._fitted:  # `without` can make it its own parent
                     self._fitted[recipe, scale] = self._estimate(recipe, scale, parent)
         return self._fitted[recipe, scale]
+
+    def _within_reach(self, recipe: Recipe) -> Recipe:
+        fewer = min(recipe.directions, self._most_directions)
+        return replace(recipe, directions=fewer).without(self.without)  # type: ignore[arg-type]
 
     @cached_property
     def _transform(self) -> str:
@@ -108,18 +113,18 @@ class Portfolio:
         radial = {} if recipe.kernel == "gaussian" else {"radial": recipe.radial}
         own_noise: Noise = "estimate" if recipe.noise else 0.0
         warp = Tapered(_COARSE_BENDS) if self.coarse else Tapered()
-        # The robust prior lets inputs drop out, and each choice of them is an optimum.
-        cold = _COLD | {"effort": 1.0} if recipe.prior == "robust" else _COLD
+        again = partial(warm, tolerance=_LOOSE) if recipe.directions else warm
         options = Kriging(
             kernel={"name": recipe.kernel, **radial},
             transform={"name": scale, "far": True} if recipe.transform else scale,
             warp=warp if recipe.warp else False,
             additive=recipe.additive,
             labels=recipe.labels,
+            directions=recipe.directions,
             prior=recipe.prior == "alike",
             noise=own_noise if self.noise is None else self.noise,
             objective="reml",
-            optimizer=warm if parent else cold,
+            optimizer=again if parent else _COLD,
         )
         further = (JointlyRobust.of(self.runs),) if recipe.prior == "robust" else ()
         draft = options.draft(self.runs, further=further)
@@ -147,7 +152,12 @@ def _started(draft: Process, parent: Process) -> Process:
         per_input = [each.name for each in parent.parameters if each.per_input]
         wider = {name: parent.by_column(parent.values[name]) for name in per_input}
         parent = replace(parent, values={**parent.values, **wider})
-    draft = draft.started_from(parent)
+    simpler = dict(parent.values)
+    found = simpler.pop("directions", np.empty(0))
+    draft = draft.started_from(replace(parent, values=simpler))
+    if len(found):  # any further direction starts beside those
+        both = np.r_[found, draft.values["directions"][len(found) :]]
+        draft = replace(draft, values={**draft.values, "directions": both})
     if "noise" in draft.values and "noise" not in parent.values:
         # More than the parent's own errors would undo all that it has found.
         most = _FIRST_NOISE * parent.latent_loo[1].mean() / parent.sigma2
@@ -159,13 +169,13 @@ def _started(draft: Process, parent: Process) -> Process:
     return draft
 
 
-def _one_parent_each(recipes: list[Recipe], without: Collection[str]) -> bool:
+def _one_parent_each(recipes: list[Recipe], reduced: Callable[[Recipe], Recipe]) -> bool:
     """If `without` makes two recipes one, the order of fitting decides where that one starts."""
     parents: dict[Recipe, Recipe | None] = {}
     for ancestor in recipes:
         recipe: Recipe | None = ancestor
         while recipe:
-            own, parent = recipe.without(without), recipe.parent and recipe.parent.without(without)
+            own, parent = reduced(recipe), recipe.parent and reduced(recipe.parent)
             if parent != own and parents.setdefault(own, parent) != parent:
                 return False
             recipe = recipe.parent
@@ -175,5 +185,5 @@ def _one_parent_each(recipes: list[Recipe], without: Collection[str]) -> bool:
 def beyond_reach(runs: Runs) -> list[str]:
     """The ingredients that these runs cannot estimate."""
     n, d = len(runs.y), len(runs.coding.varying)
-    beyond = ["warp", "additive"] * (d > MOST_FLEXIBLE_INPUTS or n < d + 4)
+    beyond = ["warp", "additive", "directions"] * (d > MOST_FLEXIBLE_INPUTS or n < d + 4)
     return beyond + ["transform", "noise", "trend"] * (n < LEAST_FLEXIBLE_RUNS)

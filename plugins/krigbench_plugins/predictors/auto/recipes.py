@@ -4,7 +4,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
-Ingredient = Literal["transform", "warp", "additive", "prior", "noise", "kernel", "trend"]
+Ingredient = Literal[
+    "transform", "warp", "additive", "prior", "noise", "kernel", "trend", "directions"
+]
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,7 @@ class Recipe:
     warp: bool = False
     additive: bool = False
     noise: bool = False
+    directions: Literal[0, 1, 2] = 0
     labels: Literal["exchangeable", "separate", "latent"] = "exchangeable"
     parent: "Recipe | None" = field(default=None, compare=False)
 
@@ -27,37 +30,26 @@ class Recipe:
         return replace(self, **plain)
 
 
-# For few or rough runs: rougher kernels, held back by a prior.
+# Held back by a prior on θ, for few or rough runs.
 CAUTIOUS = Recipe("matern52", prior="alike")
 SCALED = CAUTIOUS.then(transform=True)
 BENT = SCALED.then(warp=True)
-# For smooth functions that the runs resolve.
-PLAIN = Recipe()
+PLAIN = Recipe()  # from which blind kriging starts
 _FLEXIBLE = {"additive": True, "noise": True}
-
-_STEADY = CAUTIOUS.then(kernel="gaussian", noise=True)
-
-# The chains share nothing, so they can be fitted side by side.
+_ROUGH_RIDGE = {"directions": 1, "kernel": "matern32", "noise": True}
+_RIDGE = BENT.then(**_ROUGH_RIDGE)
+_PLANE = _RIDGE.then(directions=2, kernel="matern52")
+# The chains share nothing but their roots, so they can be fitted side by side.
 CHAINS = (
+    (BENT, _RIDGE, _PLANE, _PLANE.then(kernel="gaussian")),
+    (BENT.then(**_FLEXIBLE), BENT.then(kernel="gaussian", prior=None, additive=True)),
     (
         CAUTIOUS,
-        _STEADY,
-        CAUTIOUS.then(kernel="matern32", noise=True),
-        SCALED,
-        BENT,
-        BENT.then(kernel="matern32", noise=True),
-        BENT.then(kernel="gaussian", noise=True),
-        BENT.then(kernel="gaussian", prior=None),
-        BENT.then(**_FLEXIBLE),
+        CAUTIOUS.then(**_FLEXIBLE),
+        CAUTIOUS.then(**_ROUGH_RIDGE),
+        CAUTIOUS.then(radial=False, prior="robust", noise=True),
     ),
-    (PLAIN, PLAIN.then(additive=True), PLAIN.then(warp=True).then(**_FLEXIBLE)),
 )
-# On few levels the bolder members fit any runs exactly, whatever lies between.
-COARSE_CHAINS = (
-    (CAUTIOUS, _STEADY, CAUTIOUS.then(kernel="matern32", radial=False), SCALED, BENT),
-    (Recipe("matern52", radial=False, prior="robust"),),
-)
-
 # Labels often stand for a quantity, such as a material for its stiffness.
 _PLACED = BENT.then(labels="latent")
 _SMOOTH_PLACED = _PLACED.then(kernel="gaussian", prior=None)
@@ -69,6 +61,7 @@ WITH_LABELS = (
     _APART.then(**_FLEXIBLE),
     _PLACED,
     _PLACED.then(**_FLEXIBLE),
+    _PLACED.then(directions=2, noise=True),
     _SMOOTH_PLACED,
     _SMOOTH_PLACED.then(**_FLEXIBLE),
     _SMOOTH_PLACED.then(transform=False, **_FLEXIBLE),
