@@ -103,7 +103,7 @@ def _ties(scores: Sequence[Scores]) -> str:
 
 def _losses(by_size: Sequence[Sequence[Scores]], best: Mask) -> str:
     remarks = []
-    for at in np.flatnonzero(~best):
+    for at in np.flatnonzero(~best).tolist():
         aee = protocol.gather(by_size[at], "aee")
         rival = min(aee[ORDINARY], aee[BASELINE], key=np.mean)
         gaps, terms = aee[BLIND] - rival, np.mean([len(s[BLIND].terms) for s in by_size[at]])
