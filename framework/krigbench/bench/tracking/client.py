@@ -56,7 +56,7 @@ def connect(
                 )
             tell(database.migrate_with_backup(file))
         # By its whole path, since MLflow keeps one connection for each URI.
-        client = mlflow.MlflowClient(f"sqlite:///{file}" if file else place.uri)
+        client = mlflow.MlflowClient(database.address(file) if file else place.uri)
         for notice in database.follow_move(file, database.artifact_root(file)) if file else ():
             tell(notice)
         return client, find_experiment(client, place, create)
@@ -66,7 +66,7 @@ def _create_database(path: Path) -> None:
     """Built elsewhere and then moved in, because a half-made schema cannot be opened again."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         draft = Path(scratch) / path.name
-        mlflow.MlflowClient(f"sqlite:///{draft}").search_experiments()
+        mlflow.MlflowClient(database.address(draft)).search_experiments()
         with draft.open("rb") as source, atomic_write(path) as target:
             shutil.copyfileobj(source, target)
 

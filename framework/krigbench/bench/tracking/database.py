@@ -14,6 +14,11 @@ from alembic.script import ScriptDirectory
 _SECONDS_FOR_A_LOCK = 20
 
 
+def address(database: Path) -> str:
+    """SQLAlchemy would decode a `%XX` in the path, and end the path at a `?`."""
+    return sqlalchemy.URL.create("sqlite", database=str(database)).render_as_string()
+
+
 def is_older(uri: str) -> bool:
     """Whether the installed MLflow would have to migrate it."""
     engine = sqlalchemy.create_engine(uri)
@@ -38,7 +43,7 @@ def copy(database: Path, target: Path) -> None:
 def migrate(database: Path) -> None:
     from mlflow.db import upgrade
 
-    upgrade.callback(f"sqlite:///{database}")
+    upgrade.callback(address(database))
 
 
 def migrate_with_backup(database: Path) -> str:

@@ -23,7 +23,13 @@ class Place:
     @property
     def database(self) -> Path | None:
         path = self.uri.removeprefix("sqlite:///")
-        return None if path == self.uri or "?" in path else Path(path).resolve()
+        if path == self.uri or "?" in path:
+            return None
+        if "%" in path:  # only some versions decode it
+            from sqlalchemy import make_url
+
+            path = str(make_url(self.uri).database)
+        return Path(path).resolve()
 
     @property
     def is_sql(self) -> bool:
