@@ -13,7 +13,7 @@ defaults:
   - study: null
 
 task: fit          # --help shows the others
-n: null            # runs in the design; by default ten per input
+n: null            # runs in the design; 5d is five per input, and the default is 10d
 seed: 0
 replicates: 1      # replicate k uses seed + k
 folds: null        # K-fold scores for runs without a test set; 5 when comparing on a table; 0 for none
@@ -40,7 +40,12 @@ n_jobs: -1         # worker processes; -1 is one per core
 timeout: null      # seconds for each trial, or each run of a simulator
 baseline: null     # the method that others are compared with; by default ok
 rank_by: null      # any metric, or a column such as fit_seconds; by default rmspe
+factor: null       # compare the values of this key, such as design or optimizer, over all the rest
+names: null        # what the report calls methods, as in "ok:Ordinary kriging,lk:Limit kriging"
+keep_predictions: false # true lets a metric that is written later score the trials
 plot_format: png   # pdf or svg also writes each plot in that format
+plot_width: null   # of each plot: inches, or a length such as 85mm
+plot_style: null   # a Matplotlib style: its name, or a .mplstyle file
 plugin_dir: null   # a folder of your own plugins
 data_dir: null     # your copies of the data that some studies and experiments use
 

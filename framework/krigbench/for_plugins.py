@@ -64,7 +64,7 @@ from krigbench.plugin.kriging import Estimation, Noise
 from krigbench.plugin.registry import Choice, create, describe, plugins, run_source
 from krigbench.plugin.regressors import Estimator, Regressor
 from krigbench.plugin.samplers import LogLikelihood
-from krigbench.plugin.scoring import score
+from krigbench.plugin.scoring import log_columns, score
 from krigbench.plugin.selection import Score, Update
 from krigbench.plugin.storing import storable
 from krigbench.plugin.studies import Check, Context, Findings
@@ -171,6 +171,7 @@ __all__ = [
     "level_by_level",
     "listing",
     "log_axis",
+    "log_columns",
     "model_matrix",
     "nearest_rows",
     "one_thread",

@@ -51,7 +51,7 @@ def test_ranks_wins_and_intervals_are_those_of_scipy(settings, methods):
     names = ["ok", *(f"m{at}" for at in range(1, methods))]
     frame = frame_of(**dict(zip(names, errors, strict=True)))
     table = kb.compare(frame)
-    assert list(table) == "method mean_rank wins losses ratio lower upper verdict".split()  # noqa: SIM905
+    assert " ".join(table.columns[:8]) == "method mean_rank wins losses ratio lower upper verdict"
     assert table["mean_rank"].is_monotonic_increasing
     table = table.set_index("method").loc[names]
     assert_allclose(table["mean_rank"], stats.rankdata(errors, axis=0).mean(axis=(1, 2)))

@@ -111,7 +111,7 @@ def test_the_plots_agree_with_the_leaderboard(report):
         own = factors[frame["method"] == method].to_numpy()
         assert_allclose(curve.get_ydata(), (own <= curve.get_xdata()[:, None]).mean(axis=1))
     plots = named(blocks, Plot)
-    assert len(plots) == 8 and all(plot.caption for plot in plots.values())
+    assert len(plots) == 9 and all(plot.caption for plot in plots.values())
     legends = [figure.legends[0] for figure in figures.values() if figure.legends]
     colours = {tuple(line.get_color() for line in legend.get_lines()) for legend in legends}
     assert colours == {COLOURS[:4]}

@@ -61,6 +61,7 @@ def _made_up(real: "pd.DataFrame", shape: tuple[int, int, int], seed: int) -> "p
         trial=np.char.add("t", np.arange(len(method)).astype(str)),
         data=np.char.add("d", (setting * shape[2] + replicate).astype(str)),
     )
+    frame["training_set"] = frame["data"]
     # Text that differs in every row, as real lists do, is what takes the memory.
     for column in ("error_quantiles", "theta_hat", "cvpe_path"):
         lasts = generator.random(len(frame))

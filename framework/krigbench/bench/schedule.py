@@ -10,6 +10,7 @@ from krigbench.bench.output.evaluations import Evaluations
 from krigbench.bench.plan.calibrations import CalibrationTrial, run_calibration
 from krigbench.bench.plan.strategies import CampaignTrial, run_campaign
 from krigbench.bench.trials.trial import (
+    Keep,
     Result,
     Source,
     Spec,
@@ -33,7 +34,7 @@ class Execution:
     backend: Spec
     n_jobs: int
     time_limit: float | None
-    keep_models: bool
+    keep: Keep
     evaluations: Evaluations
 
 
@@ -64,8 +65,9 @@ def _calls(trials: Sequence[Trial], how: Execution) -> Iterator[Call]:
     def problem_of(source: Source) -> Problem:
         if not source.is_costly:
             return source.problem
-        key = digest(source.key, source.code, source.seed)
-        return how.evaluations.remembering(source.problem, key)
+        key, former = (digest(source.key, c, source.seed) for c in str(source.code).split("."))
+        stored = (how.evaluations.folder / former).is_dir()  # by an earlier release
+        return how.evaluations.remembering(source.problem, former if stored else key)
 
     # By seed, so that an unfinished sweep holds whole replicates, and samples are soon released.
     for _, replicate in itertools.groupby(sorted(trials, key=_seed), _seed):
@@ -78,7 +80,7 @@ def _calls(trials: Sequence[Trial], how: Execution) -> Iterator[Call]:
             if isinstance(trial, CalibrationTrial):
                 yield Call(run_calibration, (trial,), needs)
                 continue
-            yield Call(run_trial, (trial, how.keep_models), needs)
+            yield Call(run_trial, (trial, how.keep), needs)
 
 
 def _seed(trial: Trial) -> int:

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from krigbench.bench.comparison import check_metric
-from krigbench.bench.output import evaluations, journal, results, resuming
+from krigbench.bench.output import evaluations, journal, predictions, results, resuming
 from krigbench.bench.output.evaluations import Evaluations
 from krigbench.bench.output.folder import final, output_folder, replace_earlier
 from krigbench.bench.output.journal import Journal
@@ -19,33 +19,36 @@ from krigbench.bench.plan import labels
 from krigbench.bench.plan.calibrations import plan_calibrations
 from krigbench.bench.plan.grid import with_cases
 from krigbench.bench.plan.remarks import check_baseline, notes_on
-from krigbench.bench.plan.settings import Command
+from krigbench.bench.plan.settings import Command, Settings
 from krigbench.bench.plan.strategies import plan_campaigns
 from krigbench.bench.plan.trials import checked_spec, plan_trials
 from krigbench.bench.schedule import Execution, Results, run_here, run_on_workers
 from krigbench.bench.tracking.place import Place
 from krigbench.bench.tracking.sweep_log import SweepLog
 from krigbench.bench.tracking.tracker import Tracker
-from krigbench.bench.trials.trial import Result, Row, Trial
+from krigbench.bench.trials.trial import Keep, Result, Row, Trial
 from krigbench.bench.workers.payload import Payload, foreign_plugins
 from krigbench.data.errors import InputError, Interrupted
 from krigbench.models.loading import load
 from krigbench.models.model import Model
 from krigbench.models.several import joined
+from krigbench.plugin import registry
 from krigbench.plugin.scoring import Outcome
 
 # Writes the report of one model into a folder.
 Describe = Callable[[Model, Row, Outcome | None, Path], None]
 
 _OF_A_MODEL = ("report.html", "model.npz", "plots/*.png")
-_TABLES = ("leaderboard", "ratios", "scores", "averages", "failures", "terms")
+_TABLES = ("leaderboard", "ratios", "scores", "averages", "failures", "terms", "factors")
 _PLOTS = (
     *("heat_map", "critical_difference", "performance_profile", "accuracy_against_time"),
     *("error_against_n", "error_densities", "calibration", "terms", "regret_against_budget"),
+    "learning_curves",
 )
 # By name, since the folder may be that of a paper, with tables and figures of the user's own.
 COMPARISON_FILES = (
     *(f"tables/{name}.{kind}" for name in _TABLES for kind in ("md", "tex")),
+    "tables/leaderboard.csv",
     *(f"plots/{name}.{kind}" for name in _PLOTS for kind in ("png", "pdf", "svg")),
 )
 FILES = (
@@ -56,7 +59,10 @@ FILES = (
     *(name for name in COMPARISON_FILES if not name.endswith(".png")),
     *(f"models/*/{pattern}" for pattern in _OF_A_MODEL),
     f"jobs/*/{journal.NAME}",
+    f"{predictions.FOLDER}/{'[0-9a-f]' * 16}.npz",
+    f"{predictions.FOLDER}/test_{'[0-9a-f]' * 16}.npz",
 )
+_FOLDERS = (f"{evaluations.FOLDER}/", resuming.PLUGINS, resuming.OTHER_CODE)
 
 
 @contextmanager
@@ -69,7 +75,7 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
         cells=[cell for job in by_job for cell in job],
         multirun=command.multirun or bool(command.cells[0]["cases"]),
     )
-    check = partial(check_baseline, command.settings.baseline)
+    check = partial(_check_comparison, command.settings)
     if command.task == "optimize":
         planned = iter(plan_campaigns(command.cells, check))
     elif command.task == "calibrate":
@@ -96,6 +102,17 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
             sweep.tidy()
 
 
+def _check_comparison(settings: Settings, trials: list[Trial]) -> None:
+    """So that a mistyped baseline, factor or name is refused before any work."""
+    if not (settings.factor or settings.names):
+        return check_baseline(settings.baseline, trials)
+    from krigbench.bench.comparison.standings import Comparison
+
+    rows = [labels.parameters(trial) for trial in trials]
+    Comparison(rows, None, settings.baseline, settings.factor, settings.names)
+    return None
+
+
 class Sweep:
     """A result goes to the journal first, and only then to MLflow."""
 
@@ -119,7 +136,7 @@ class Sweep:
         self.keeps_models = not self.compares or self.settings.tracking.artifacts
         self.methods = list(dict.fromkeys(map(labels.method_label, self.trials.values())))
         self.journal = Journal(folder, fresh=not self.settings.resume)
-        self.log = SweepLog(tracker, command, [*self.trials.values()], self.journal.row)
+        self.log = SweepLog(tracker, command, [*self.trials.values()], self.result)
         self.table, self.replaces = folder / results.NAME, final(folder) != folder
         self.statuses = Counter[str]()
         self.raised = False  # whether a trial of this command has a traceback to show
@@ -129,7 +146,7 @@ class Sweep:
             checked_spec("backend", self.settings.backend),
             self.settings.n_jobs,
             self.settings.timeout,
-            self.keeps_models,
+            Keep(self.keeps_models, self.settings.keep_predictions),
             Evaluations(folder.resolve() / evaluations.FOLDER, afresh=self.settings.overwrite),
         )
         if self.journal.done.keys() - self.trials.keys():
@@ -139,8 +156,11 @@ class Sweep:
             )
         self._fingerprints = Fingerprints(self.trials.values(), folder)
         done = [self.trials[key] for key in self.journal.done]
-        self._doubts = self._fingerprints.check_resumes(done) if done else []
+        doubts = self._fingerprints.check_resumes(done) if done else []
+        changes = self._fingerprints.check_repeats(command.repeats) if command.repeats else []
+        self._doubts = [*(("Resuming", d) for d in doubts), *(("Repeating", c) for c in changes)]
         self._fingerprints.check_travels()
+        self._later = self._scored_later(folder)
 
     @property
     def missing(self) -> list[Trial]:
@@ -156,8 +176,7 @@ class Sweep:
     @property
     def notes(self) -> list[tuple[str, str]]:
         """What the user should know before the trials run, each under a heading."""
-        doubts = [("Resuming", doubt) for doubt in self._doubts]
-        return doubts + notes_on(self.trials.values(), self.command.given)
+        return self._doubts + notes_on(self.trials.values(), self.command.given)
 
     def run(self, watch: Callable[[Trial, Result], None]) -> None:
         """Run what is missing. `watch` sees each result just before it is stored."""
@@ -181,7 +200,11 @@ class Sweep:
     def rows(self) -> Iterator[Row]:
         for key, trial in self.trials.items():
             if key in self.journal.done:
-                yield labels.parameters(trial) | self.journal.row(key)
+                yield labels.parameters(trial) | self.result(key)
+
+    def result(self, key: str) -> Row:
+        row = self.journal.row(key) | self._later.get(key, {})
+        return row | self._fingerprints.column(self.trials[key])
 
     def abandon(self, status: str) -> None:
         if self._started:
@@ -204,7 +227,7 @@ class Sweep:
             return
         self.tidy()
         self.table.unlink()
-        self.folder = replace_earlier(self.folder, [*FILES, f"{evaluations.FOLDER}/"], journal.NAME)
+        self.folder = replace_earlier(self.folder, [*FILES, *_FOLDERS], journal.NAME)
         self.table, self.journal = self.folder / results.NAME, Journal(self.folder)
         self._write_last_table()
 
@@ -216,6 +239,16 @@ class Sweep:
             place = list(self.trials.values()).index(trial) + 1
             name = f"{place}_{re.sub(r'[^0-9A-Za-z]+', '_', trial.source.problem.target)[:60]}"
         return self.folder.resolve() / "models" / name
+
+    def _scored_later(self, folder: Path) -> dict[str, Row]:
+        """By the metrics that have been written since the finished trials ran."""
+        metrics = {name for name, each in registry.plugins("metric").items() if not each.missing}
+        return {
+            key: predictions.score_again(
+                folder, key, sorted(metrics - self.journal.row(key).keys())
+            )
+            for key in (self.journal.done if (folder / predictions.FOLDER).is_dir() else ())
+        }
 
     def _execute(self, missing: list[Trial]) -> Results:
         # A user's own code might take the process down, and then nobody could record that.
@@ -255,7 +288,7 @@ class Sweep:
             self._log(self.trials[key])
 
     def _record(self, trial: Trial, result: Result) -> None:
-        _keep(trial, result, self.model_folder(trial), self.describe)
+        _keep(trial, result, self.folder, self.model_folder(trial), self.describe)
         self.journal.add(trial.key, result.row)
         self.raised |= bool(result.traceback and not result.refusal)
         began = time.monotonic()
@@ -279,7 +312,7 @@ class Sweep:
 
     def _count(self) -> None:
         spoilt = Counter[str]()
-        for row in map(self.journal.row, self.journal.done):
+        for row in map(self.result, self.journal.done):
             self.statuses[row["status"]] += 1
             if row["status"] == "ok" and row.get("reason"):
                 spoilt[row["reason"]] += 1
@@ -302,7 +335,9 @@ class Sweep:
             )
 
 
-def _keep(trial: Trial, result: Result, folder: Path | None, describe: Describe) -> None:
+def _keep(trial: Trial, result: Result, out: Path, folder: Path | None, describe: Describe) -> None:
+    if result.predictions:
+        predictions.keep(out, trial.key, result.predictions)
     if folder and result.model:
         if result.model.predictor:  # a file could not find a nameless one again
             result.model.save(folder / "model.npz")
@@ -323,5 +358,5 @@ def _job(
     payload.unpack()
     own = Journal(folder / "jobs" / str(number))
     for trial, result in run_on_workers(jobs[number], how):
-        _keep(trial, result, model_folders[trial.key], describe)
+        _keep(trial, result, folder, model_folders[trial.key], describe)
         own.add(trial.key, result.row)

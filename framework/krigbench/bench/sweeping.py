@@ -31,13 +31,15 @@ def sweep(**keys: object) -> "pd.DataFrame":
     from krigbench.bench.output.results import read_frame
     from krigbench.bench.plan.keywords import command_of, with_experiment
     from krigbench.bench.plan.registrations import Registrations
+    from krigbench.report.figures import styled
     from krigbench.report.narration import run_and_report
 
     with Registrations() as registrations, _tidy_on_sigterm():
         command = command_of(with_experiment(keys), registrations)
         # A caller who named the folder knows where the files are, and may be about to delete them.
         tell = partial(_tell, leave_out="Files" if keys.get("out") else None)
-        finished = run_and_report(command, tell, with_scores=False)
+        with styled(command.settings.plot_width, command.settings.plot_style):
+            finished = run_and_report(command, tell, with_scores=False)
         frame = read_frame(finished.table)
     for status in ("failed", "skipped"):
         if finished.statuses[status]:

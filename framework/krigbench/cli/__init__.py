@@ -47,13 +47,15 @@ def _run(arguments: list[str], own_process: bool) -> int:
     with started_early() if own_process and _will_log(arguments) else nullcontext():
         with lasting_objects() if own_process else nullcontext():
             from krigbench.cli.hydra_app import read_command
+            from krigbench.report.figures import styled
 
             command = read_command(arguments)
             if command is None:
                 return 0
             module, function = TASKS[command.task].function.split(".")
             run = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-        return run(command)
+        with styled(command.settings.plot_width, command.settings.plot_style):
+            return run(command)
 
 
 def _will_log(arguments: list[str]) -> bool:

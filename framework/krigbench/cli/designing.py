@@ -9,7 +9,7 @@ import numpy as np
 from krigbench.acquire.ruled_design import Region, within
 from krigbench.bench.output.folder import output_folder
 from krigbench.bench.plan.settings import Command
-from krigbench.bench.plan.trials import RUNS_PER_INPUT, checked_spec
+from krigbench.bench.plan.trials import RUNS_PER_INPUT, checked_spec, runs_asked
 from krigbench.cli.objectives import read_aims
 from krigbench.cli.sheets import apart, reading_options
 from krigbench.data.arrays import Array, Indices
@@ -41,7 +41,7 @@ def run_design(command: Command) -> int:
     space = planned.space
     d = len(space.names)
     counts = _counts(command)
-    n = counts[0] if counts else cell["n"] or RUNS_PER_INPUT * d
+    n = counts[0] if counts else runs_asked(cell["n"], d) or RUNS_PER_INPUT * d
     spec = checked_spec("design", cell["design"])
     aimed = read_aims(cell)
     rules, named = aimed["rules"], list(dict.fromkeys([*aimed["goals"], *aimed["constraints"]]))

@@ -95,7 +95,8 @@ def _command(composer: Composer, text: str, typed: Sequence[str]) -> Command:
     refuse_unused_variance_options(cells, options)
     launcher = not composer.config.hydra.launcher._target_.endswith("BasicLauncher")
     launch = partial(_launch, composer, len(cells)) if launcher and composer.multirun else None
-    return Command(task, text, settings, cells, composer.multirun, given, launch)
+    repeats = next((path.parent for path in composer.folders if path.name == ".hydra"), None)
+    return Command(task, text, settings, cells, composer.multirun, given, launch, repeats)
 
 
 def _names_a_predictor(composer: Composer) -> bool:

@@ -1,10 +1,23 @@
 """What a page is made of. Every string in a block is plain text, never markup."""
 
+import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 
-_FIGURE = re.compile(r"[-−+<>]?\d[-+\d.,e/]*[%†]?")
+_FIGURE = re.compile(r"[-−+<>]?\d[-+\d.,e/]*[%†*]?( ± [-+\d.e]+)?")
+
+
+class Measured(float):
+    """A number in a table that is shown with its standard error."""
+
+    error = math.nan
+
+    @classmethod
+    def rounded(cls, value: float, error: float) -> "Measured":
+        number = cls(f"{value:.3g}")
+        number.error = error if error > 1e-9 * abs(value) else math.nan
+        return number
 
 
 @dataclass(frozen=True)
@@ -29,6 +42,8 @@ class Table:
     shades: Sequence[Sequence[float]] = ()
     marked: Sequence[int] = ()  # the positions of the rows that stand out
     links: Sequence[str] = ()  # for each row, a file that its first cell leads to, or ""
+    bold: Collection[tuple[int, int]] = ()  # the row and column of each cell that is the best
+    colours: str = ""  # what the shades mean; added to the caption wherever they show
 
 
 @dataclass(frozen=True)
@@ -56,6 +71,11 @@ Block = Heading | Text | Table | Plot | Live
 def format_cell(value: object) -> str:
     if value is None or value != value:
         return ""
+    if isinstance(value, Measured) and value.error > 0:
+        places = 2 - math.floor(math.log10(abs(value) or value.error))
+        if 0 <= places <= 5 and round(value.error, places):
+            return f"{value:.{places}f} ± {value.error:.{places}f}"
+        return f"{value:.4g} ± {value.error:.2g}"
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 

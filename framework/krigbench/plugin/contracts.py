@@ -247,8 +247,18 @@ def _problem(spec: Spec) -> None:
 def _metric(spec: Spec) -> None:
     metric, better = registry.create("metric", spec), registry.find("metric", spec["name"]).better
     truth, errors = _truth(_POINTS), 0.1 * stream(0).standard_normal(len(_POINTS))
+    near = _POINTS[:30]
     good, bad = (
-        float(metric(kb.Outcome(truth, kb.Forecast.normal(mean, 0.01 + 0 * mean, LEVEL))))
+        float(
+            metric(
+                kb.Outcome(
+                    truth,
+                    kb.Forecast.normal(mean, 0.01 + 0 * mean, LEVEL),
+                    points=_POINTS.copy(),
+                    model=kb.fit(near, mean[: len(near)], "ok", noise=0.01),
+                )
+            )
+        )
         for mean in (truth + errors, truth - 0.5 + 5 * errors)
     )
     _require(np.isfinite([good, bad]), "give a finite number")

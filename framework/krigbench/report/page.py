@@ -44,6 +44,7 @@ def write_exports(folder: Path, blocks: Sequence[Block], plot_format: str = "png
 def _for_a_page(block: Block) -> Block:
     if not isinstance(block, Table) or not block.name:
         return block
+    block = replace(block, caption=f"{block.caption} {block.colours}".strip())
     most = max(1, MOST_CELLS // max(1, len(block.header)))
     if len(block.rows) <= most:
         return block

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from krigbench.bench.comparison import COLUMNS
 from krigbench.bench.comparison.metrics import own_metrics
 from krigbench.bench.output import results
 from krigbench.bench.output.provenance import provenance_blocks, read_notes
@@ -21,6 +22,7 @@ from krigbench.plugin.blocks import Block, format_cell
 from krigbench.plugin.scoring import Outcome
 from krigbench.report import terminal
 from krigbench.report.wording import counted, number
+from krigbench.tables import write_csv
 
 if TYPE_CHECKING:
     from krigbench.bench.comparison.standings import Comparison
@@ -102,8 +104,9 @@ def describe_sweep(table: Path, settings: Settings, show: bool) -> Comparison:
     from krigbench.bench.comparison.standings import Comparison
 
     frame = results.read_frame(table, for_report=True)
+    asked = settings.baseline, settings.factor, settings.names
     try:
-        comparison = Comparison(frame, settings.rank_by, settings.baseline)
+        comparison = Comparison(frame, settings.rank_by, *asked)
     except InputError:  # the baseline names a design where methods are compared, or the reverse
         comparison = Comparison(frame, settings.rank_by)
     report_comparison(comparison, table.parent, settings, show)
@@ -117,6 +120,7 @@ def report_comparison(
     show: bool,
     sources: Sequence[Path] = (),
 ) -> None:
+    from krigbench.bench.comparison.tables import standard_errors
     from krigbench.report.sweep import sweep_blocks, terminal_blocks
 
     if len(sources) == 1 and _holds_responses(sources[0]):
@@ -126,6 +130,10 @@ def report_comparison(
         terminal.show_blocks(terminal_blocks(comparison))
     title = f"Comparison of {counted(len(comparison.trials), 'trial')}"
     publish(folder, title, sweep_blocks(comparison), settings.plot_format, sources)
+    if comparison.scored.any(axis=None):
+        table = comparison.standings.assign(standard_error=standard_errors(comparison))
+        table = table.reset_index()[[*COLUMNS, "standard_error"]]
+        write_csv(folder / "tables" / "leaderboard.csv", table.columns, table.to_numpy(object))
 
 
 def _holds_responses(folder: Path) -> bool:

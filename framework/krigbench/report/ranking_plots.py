@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
@@ -21,7 +22,7 @@ from krigbench.bench.comparison.estimates import (
 )
 from krigbench.bench.comparison.frames import problems_of
 from krigbench.bench.comparison.sentences import WIDEST_RATIO, foreign_times
-from krigbench.bench.comparison.standings import Comparison
+from krigbench.bench.comparison.standings import FEWEST_FOR_A_MEDIAN, Comparison
 from krigbench.data.errors import listing
 from krigbench.plugin.blocks import Plot, Table
 from krigbench.report.figures import (
@@ -29,12 +30,16 @@ from krigbench.report.figures import (
     GUIDE,
     MARKERS,
     SHADES,
+    colours,
+    concise,
     finish,
     legend,
     literal,
     log_axis,
     panels,
+    resize,
     short,
+    short_labels,
 )
 from krigbench.report.sweep_tables import seconds
 from krigbench.report.wording import counted
@@ -53,29 +58,35 @@ def method_styles(comparison: Comparison) -> Styles:
     )
     shown = [method for method in order if comparison.scored[method].any()][: len(COLOURS)]
     in_order = sorted(shown, key=comparison.methods.index)
-    return {m: {"color": COLOURS[at], "marker": MARKERS[at]} for at, m in enumerate(in_order)}
+    return {m: {"color": colours()[at], "marker": MARKERS[at]} for at, m in enumerate(in_order)}
 
 
 def heat_map_plot(table: Table) -> Plot:
     """The page shows the table itself. This is its copy for a paper."""
     rows, methods = table.rows[:MOST_HEAT_ROWS], table.header[1 : MOST_RANKED + 1]
     figure, (panel,) = panels()
-    figure.set_size_inches(3 + 0.65 * len(methods), 1.6 + 0.24 * len(rows))
-    colours = LinearSegmentedColormap.from_list("", [SHADES[0], "white", SHADES[1]])
+    resize(figure, 3 + 0.65 * len(methods), 1.6 + 0.24 * len(rows))
+    scale = LinearSegmentedColormap.from_list("", [SHADES[0], "white", SHADES[1]])
     shades = np.array(table.shades)[: len(rows), : len(methods)]
-    panel.pcolormesh(shades, cmap=colours, vmin=-1, vmax=1, edgecolors="white")
+    panel.pcolormesh(shades, cmap=scale, vmin=-1, vmax=1, edgecolors="white")
+    # A narrow figure leaves half of its width to the cells.
+    width = figure.get_figwidth()
+    size = min(8, 17 * max(width - 3, width / 2) / len(methods))
+    centred = {"ha": "center", "va": "center", "color": "black", "in_layout": False}
     for y, x in np.ndindex(shades.shape):
-        cell = str(rows[y][x + 1])
-        panel.text(x + 0.5, y + 0.5, cell, ha="center", va="center", size=8, in_layout=False)
-    panel.set_yticks(np.arange(len(rows)) + 0.5, [short(row[0], 40) for row in rows], size=8)
-    labels = [short(method, 28) for method in methods]
-    panel.set_xticks(np.arange(len(methods)) + 0.5, labels, size=9, rotation=40, ha="left")
+        weight = "bold" if (y, x + 1) in table.bold else None
+        panel.text(x + 0.5, y + 0.5, str(rows[y][x + 1]), size=size, weight=weight, **centred)
+    settings = short_labels([str(row[0]) for row in rows], min(40, int(8 * width)))
+    panel.set_yticks(np.arange(len(rows)) + 0.5, [settings[str(row[0])] for row in rows], size=size)
+    labels, tilt = short_labels(methods, 28).values(), 40 if width > 3 + 0.6 * len(methods) else 70
+    panel.set_xticks(np.arange(len(methods)) + 0.5, labels, size=size + 1, rotation=tilt, ha="left")
+    panel.grid(False)
     panel.tick_params(length=0, labeltop=True, labelbottom=False)
     panel.invert_yaxis()
     panel.spines[:].set_visible(False)
     if shades.shape != np.shape(table.shades):
         figure.supxlabel(f"The first {len(rows)} settings and {len(methods)} methods", size=8)
-    return replace(finish("heat_map", figure, table.caption), on_page=False)
+    return replace(finish("heat_map", figure, f"{table.caption} {table.colours}"), on_page=False)
 
 
 def critical_differences(comparison: Comparison, styles: Styles) -> Plot | None:
@@ -86,13 +97,14 @@ def critical_differences(comparison: Comparison, styles: Styles) -> Plot | None:
     gap, ranks = critical_difference(len(everyone), units), everyone.iloc[:MOST_RANKED]
     last = len(everyone) if len(ranks) == len(everyone) else float(np.ceil(ranks.max()))
     bars, half = groups_within(ranks.to_numpy(), gap), -(-len(ranks) // 2)
-    labels = [_wrapped(f"{method} ({rank:.2f})") for method, rank in ranks.items()]
+    names = concise(ranks.index, 20)
+    labels = [_wrapped(f"{names[method]} ({rank:.2f})") for method, rank in ranks.items()]
     heights = np.array([1 + 0.7 * label.count("\n") for label in labels])
     # The best go down the left side, and the worst down the right, so that no lines cross.
     depths = np.r_[np.cumsum(heights[:half]), np.cumsum(heights[: half - 1 : -1])[::-1]]
     top = 0.6 + 0.45 * len(bars)
     figure, (panel,) = panels()
-    figure.set_size_inches(_NARROW, 0.9 + 0.22 * (top + depths.max()))
+    resize(figure, _NARROW, 0.9 + 0.22 * (top + depths.max()))
     for at, (method, rank) in enumerate(ranks.items()):
         left = at < half
         y, edge = top + depths[at] - heights[at] / 2, 1 if left else last
@@ -104,15 +116,15 @@ def critical_differences(comparison: Comparison, styles: Styles) -> Plot | None:
         )
     for at, ends in enumerate(bars):
         y = 0.5 + 0.45 * at
-        panel.plot(
-            ends, [y, y], color="black", linewidth=3.5, solid_capstyle="round", clip_on=False
-        )
+        ink = rcParams["text.color"]
+        panel.plot(ends, [y, y], color=ink, linewidth=3.5, solid_capstyle="round", clip_on=False)
+    panel.grid(False)
     panel.set(xlim=(1, max(last, 2)), ylim=(top + depths.max(), 0), yticks=[])
     panel.xaxis.set_major_locator(MaxNLocator(8, integer=True))
     panel.xaxis.tick_top()
     panel.spines[:].set_visible(False)
     panel.spines["top"].set_visible(True)
-    panel.set_title(f"mean rank; critical difference {gap:.2f}", fontsize=10)
+    panel.set_title(f"mean rank; critical difference {gap:.2f}", fontsize="medium")
     caption = (
         "The leaderboard's mean ranks; the left is best. A bar joins methods that the Nemenyi test "
         f"cannot separate at the 5% level, {scope}. It sees only ranks and allows for all pairs, "
@@ -151,14 +163,20 @@ def performance_profile(comparison: Comparison, styles: Styles) -> Plot | None:
     panel.yaxis.set_major_formatter(PercentFormatter(1))
     caption = (
         "How often each method comes within a factor of the best on the same data; the upper left "
-        "is best. A curve starts at the share of trials that the method wins or ties, and one "
-        "with failures never reaches the top."
+        "is best. A curve starts at the share of trials that the method wins or ties."
     )
+    if beyond := list(excess.columns[(excess > reach).any()]):
+        caption += (
+            f" The axis ends at {WIDEST_RATIO}, and some trials of {listing(beyond)} lie beyond."
+        )
+    if lacking := list(excess.columns[(entered & excess.isna()).any()]):
+        caption += f" Trials without a score keep {listing(lacking)} below the top."
     return with_legend("performance_profile", figure, styles, caption)
 
 
 def pareto_front(comparison: Comparison, styles: Styles) -> Plot | None:
-    measure = "ratio" if comparison.has_ratios else "mean_rank"
+    decided = len(comparison.deciders) and len(comparison.scored) >= FEWEST_FOR_A_MEDIAN
+    measure = ("median_ratio" if decided else "ratio") if comparison.has_ratios else "mean_rank"
     points = pd.DataFrame({"time": seconds(comparison), "error": comparison.standings[measure]})
     points = points[points["time"] > 0].dropna().sort_values(["time", "error"])
     if len(points) < 2:
@@ -182,18 +200,22 @@ def pareto_front(comparison: Comparison, styles: Styles) -> Plot | None:
     panel.margins(0.1)
     log_axis(panel, "x")
     log_axis(panel, "y")
-    ratio = f"{short(comparison.title)}, ratio to {short(comparison.baseline, 20)}"
+    ratio = f"{short(comparison.title)}, {'median ' * bool(decided)}ratio to"
+    ratio += f"{chr(10) if decided else ' '}{short(comparison.baseline, 20)}"
     panel.set(
-        xlabel="seconds to fit and predict", ylabel=ratio if measure == "ratio" else "mean rank"
+        xlabel="seconds to fit and predict", ylabel=ratio if comparison.has_ratios else "mean rank"
     )
     caption = "The lower left is best."
+    if measure == "median_ratio":
+        named = listing(f"“{name}”" for name in comparison.deciders["name"].unique())
+        caption += f" Errors are those of the median setting, since {named} would decide a mean."
     if len(front):
         best = listing(front.index)
         caption += (
             f" The dashed line joins those that no method beats in both time and error: {best}."
         )
     if mixed := [m for m in front.index if comparison.standings.loc[m, "verdict"] == "mixed"]:
-        caption += f" The mean hides mixed results for {listing(mixed)}."
+        caption += f" One figure hides the mixed results of {listing(mixed)}."
     if len(eligible) < len(points):
         caption += " A hollow marker lacks some trials, which may be the slow or hard ones."
     caption += " Grey dots are the other methods." * (len(drawn) < len(points))
@@ -203,7 +225,8 @@ def pareto_front(comparison: Comparison, styles: Styles) -> Plot | None:
 
 def narrow_panel() -> tuple[Figure, Axes]:
     figure, (panel,) = panels()
-    figure.set_size_inches(_NARROW, 3.4)
+    resize(figure, _NARROW, 3.4)
+    figure.set_figheight(0.8 + figure.get_figwidth() / 2)
     return figure, panel
 
 
@@ -211,7 +234,8 @@ def with_legend(
     name: str, figure: Figure, styles: Styles, caption: str, labels: Mapping[str, str] | None = None
 ) -> Plot:
     handles = [Line2D([], [], **style) for style in styles.values()]
-    legend(figure, handles, [(labels or {}).get(method, method) for method in styles])
+    shown = concise([(labels or {}).get(method, method) for method in styles], 50)
+    legend(figure, handles, list(shown.values()))
     return finish(name, figure, caption)
 
 
@@ -220,7 +244,8 @@ def _units(comparison: Comparison, methods: pd.Index) -> tuple[int, str]:
     entered = comparison.entered[methods]
     problems = problems_of(entered.index.get_level_values("setting"))
     count = int(entered.groupby(problems).any().sum().min())
-    seeds = int(by_cell(entered).sum().where(lambda tried: tried > 0).min(axis=None))
+    tried = by_cell(comparison.distinct(comparison.ranks[methods], comparison.baseline)).count()
+    seeds = int(tried.where(tried > 0).min(axis=None))
     repeats = not comparison.varied(comparison.baseline).any(axis=None)
     if count >= min(seeds, FEWEST_PROBLEMS) or repeats:
         few = ", which are too few to speak for others" * (count < FEWEST_PROBLEMS)

@@ -8,7 +8,7 @@ from krigbench.bench.comparison.estimates import ALPHA
 from krigbench.bench.comparison.frames import CELL, listed
 from krigbench.bench.comparison.standings import Comparison
 from krigbench.plugin.blocks import Plot
-from krigbench.report.figures import log_axis, panels, short
+from krigbench.report.figures import log_axis, panels, short_labels
 from krigbench.report.ranking_plots import Styles, with_legend
 
 _MOST_PANELS = 18
@@ -24,6 +24,7 @@ def regret_against_budget(comparison: Comparison, styles: Styles) -> Plot | None
     if not settings:
         return None
     figure, axes = panels(min(len(settings), _MOST_PANELS), 2 if len(settings) == 4 else 3)
+    titles = short_labels([setting for setting, _ in settings])
     for panel, (setting, own) in zip(axes, settings, strict=False):
         lowest = 1.0
         for method, paths in own.groupby("method", sort=False)["regret_path"]:
@@ -39,7 +40,7 @@ def regret_against_budget(comparison: Comparison, styles: Styles) -> Plot | None
         panel.set(xlabel="runs", ylabel="regret", ylim=(0.7 * lowest, 1.4))
         panel.locator_params(axis="x", integer=True)
         log_axis(panel, "y")
-        panel.set_title(short(setting), fontsize=10, y=1)
+        panel.set_title(titles[setting], fontsize="medium", y=1)
     caption = (
         "The geometric mean over replicates, with 95% intervals that are not paired. A regret of 1 "
         "is no better than a typical point, and none counts as less than 0.0001."

@@ -15,9 +15,13 @@ MOST_SETTING_LINES = 2000
 READING = (
     "Methods are ranked on the same runs and test points, and every setting counts equally. Wins "
     "and losses count settings against the baseline, {baseline}. The ratio is the geometric mean "
-    "of a method's error ÷ the baseline's, so 0.5 is half the error. The intervals allow for "
-    "comparing several methods, and hold for these settings. The verdict is mixed when ranks, "
-    "wins and the ratio disagree by more than noise explains."
+    "of a method's error ÷ the baseline's, so 0.5 is half the error; s.e. is its standard error. "
+    "The intervals allow for comparing several methods, and hold for these settings. The verdict "
+    "is mixed when ranks, wins and the ratio disagree by more than noise explains."
+)
+NEEDED = (
+    " The runs needed are those with which a method reaches the baseline's error, ÷ the baseline's "
+    "runs."
 )
 
 
@@ -26,7 +30,8 @@ def terminal_blocks(comparison: Comparison) -> list[Block]:
     if comparison.scored.any(axis=None):
         several = len(comparison.scored) > 1
         blocks += [tables.winners(comparison, TERMINAL_SETTINGS)] if several else []
-        blocks += [leaderboard(comparison)] if len(comparison.methods) > 1 or not several else []
+        ranked = len(comparison.methods) > 1 or not several
+        blocks += [leaderboard(comparison, brief=True)] if ranked else []
     blocks += [*map(Text, (*conclusion(comparison), *caveats(comparison)))]
     return [*blocks, *tables.faults(comparison, TERMINAL_FAULTS)]
 
@@ -46,13 +51,17 @@ def sweep_blocks(comparison: Comparison) -> list[Block]:
         blocks += [heat_map, ranking_plots.heat_map_plot(heat_map)]
     blocks += [Heading("Leaderboard"), Text(_extent(comparison)), leaderboard(comparison)]
     blocks += [Text(text) for text in (*said[1:], *caveats(comparison))]
-    blocks += [Text(READING.format(baseline=comparison.baseline))] * compared
+    reading = READING.format(baseline=comparison.baseline) + NEEDED * bool(comparison.curves)
+    blocks += [Text(reading)] * compared
+    if shares := tables.factor_table(comparison):
+        blocks += [Heading("Which factor matters"), shares]
     styles, trends = ranking_plots.method_styles(comparison), tables.trends(comparison)
     plots: dict[str, Plot | None] = {
         "Regret against budget": regret_plot.regret_against_budget(comparison, styles),
         "Critical differences": ranking_plots.critical_differences(comparison, styles),
         "Performance profile": ranking_plots.performance_profile(comparison, styles),
         "Time and error": ranking_plots.pareto_front(comparison, styles),
+        "Learning curves": sweep_plots.learning_curves(comparison, styles),
         "Error against n": sweep_plots.error_against_n(comparison, styles),
         "Error densities": sweep_plots.error_densities(comparison, styles),
         "Calibration": sweep_plots.calibration(comparison, styles),
@@ -68,7 +77,7 @@ def sweep_blocks(comparison: Comparison) -> list[Block]:
 
 def _each_setting(comparison: Comparison) -> list[Block]:
     most = max(1, MOST_SETTING_LINES // len(comparison.methods))
-    note = "Errors and times are geometric means over the replicates."
+    note = "Errors and times are geometric means over the replicates, unless one of them is 0."
     if len(comparison.methods) > 1:
         note += " These intervals do not allow for looking at many settings."
     if len(comparison.scored) > most:
@@ -82,6 +91,8 @@ def _extent(comparison: Comparison) -> str:
         f"{counted(len(comparison.trials), 'trial')}: {counted(len(comparison.methods), 'method')} "
         f"on {counted(len(comparison.scored), 'setting')}, with {counted(replicates, 'replicate')}."
     )
+    if comparison.factor:
+        extent += f" The methods are the values of {comparison.factor}."
     if comparison.scored.any().sum() > len(COLOURS):
         extent += f" The plots follow {len(COLOURS)}: the baseline, the newest and the best."
     return extent

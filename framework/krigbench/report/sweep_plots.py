@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
+from matplotlib import rcParams
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
@@ -15,7 +16,7 @@ from krigbench.bench.comparison.standings import Comparison
 from krigbench.bench.comparison.tables import is_geometric, typical
 from krigbench.data.arrays import Array
 from krigbench.plugin.blocks import Plot
-from krigbench.report.figures import GUIDE, log_axis, panels, short, whole_tick
+from krigbench.report.figures import GUIDE, log_axis, panels, short, short_labels, whole_tick
 from krigbench.report.ranking_plots import Styles, narrow_panel, with_legend
 from krigbench.report.sweep_tables import Trends, term_shares
 
@@ -25,6 +26,29 @@ MOST_TERM_PANELS = 4
 MOST_TERMS = 10
 
 
+def learning_curves(comparison: Comparison, styles: Styles) -> Plot | None:
+    curves = comparison.curves
+    if not curves or curves.settings < 2:
+        return None
+    gaps = comparison.gaps(comparison.baseline)[list(styles)]
+    margins = curves.margins(comparison.distinct(gaps, comparison.baseline)).clip(upper=50)
+    figure, panel = narrow_panel()
+    for method, style in styles.items():
+        logs = curves.logs[method]
+        panel.plot(curves.sizes, np.exp(logs), **style)
+        ends = (np.exp(logs + side * margins[method]) for side in (-1, 1))
+        panel.fill_between(curves.sizes, *ends, color=style["color"], alpha=0.15, linewidth=0)
+    log_axis(panel, "y")
+    _size_axis(panel, curves.sizes)
+    panel.set(xlabel=curves.unit, ylabel=f"relative {short(comparison.title)}")
+    caption = (
+        f"Geometric means over {curves.settings:,} settings, in each of which "
+        f"{comparison.baseline} starts at 1. A band is the 95% interval of a method's distance "
+        "from it. The runs needed are the horizontal distance."
+    )
+    return with_legend("learning_curves", figure, styles, caption)
+
+
 def error_against_n(comparison: Comparison, styles: Styles) -> Plot | None:
     scored = comparison.scored
     settings = _by_setting(cell for cell in scored.index[scored.any(axis=1)] if cell[1] > NO_SIZE)
@@ -32,8 +56,9 @@ def error_against_n(comparison: Comparison, styles: Styles) -> Plot | None:
         return None
     means, values = typical(comparison, comparison.by), comparison.values
     geometric = is_geometric(comparison.by, values)
-    spread = by_cell(np.log(values.where(values > 0)) if geometric else values).std()
-    margins = t_quantile(scored - 1, ALPHA) * spread / np.sqrt(scored.clip(lower=1))
+    logs = np.log(values.where(values > 0)) if geometric else values
+    distinct = by_cell(comparison.distinct(logs))
+    margins = t_quantile(distinct.count() - 1, ALPHA) * distinct.sem()
     lows, highs = (
         means * np.exp(side * margins.clip(upper=50)) if geometric else means + side * margins
         for side in (-1, 1)
@@ -54,20 +79,19 @@ def error_against_n(comparison: Comparison, styles: Styles) -> Plot | None:
         drawn = mean[list(styles)]
         if geometric and drawn.min(axis=None) > 0:
             log_axis(panel, "y")
-        panel.set_xscale("log")
-        panel.set_xticks(ticks := _spaced(sizes), map(str, ticks))
-        panel.minorticks_off()
+        _size_axis(panel, sizes)
         if len(cells) == 1:
             panel.set_xlim(sizes[0] * np.exp([-0.5, 0.5]))
         crossed = cells[0] in comparison.crossed
         panel.set(
             xlabel="n", ylabel="CVPE (optimistic)" if crossed else short(title(comparison.by))
         )
-        _title(panel, cells[0][0])
+    _titles(axes, [cells[0][0] for cells in settings])
     caption = (
-        "Averages over replicates, with 95% intervals. These are not paired, so two can overlap "
-        "where the tables show a clear difference. A hollow marker lacks some replicates."
+        f"{'Geometric means' if geometric else 'Means'} over replicates, with 95% intervals. These "
+        "are not paired, so two can overlap where the tables show a clear difference."
     )
+    caption += " A hollow marker lacks some replicates." * bool(partial.any(axis=None))
     return with_legend("error_against_n", figure, styles, caption + _rest(settings, axes))
 
 
@@ -88,7 +112,7 @@ def error_densities(comparison: Comparison, styles: Styles) -> Plot | None:
     if not samples_of:
         return None
     figure, axes = _grid(len(samples_of))
-    for panel, (cell, samples) in zip(axes, samples_of.items(), strict=True):
+    for panel, samples in zip(axes, samples_of.values(), strict=True):
         reaches = [np.quantile(np.abs(e), 0.75) or np.ptp(e) for e in samples.values()]
         # One wild method must not squeeze all the others into a spike.
         x = 2.5 * min(max(reaches), 3 * min(reaches)) * np.linspace(-1, 1, 241)
@@ -97,7 +121,7 @@ def error_densities(comparison: Comparison, styles: Styles) -> Plot | None:
         panel.locator_params(nbins=4)
         panel.xaxis.set_major_formatter(whole_tick)
         panel.set(xlabel="observed − predicted", ylabel="density", ylim=(0, None), yticks=[])
-        _title(panel, cell_name(cell))
+    _titles(axes, list(map(cell_name, samples_of)))
     caption = (
         "Test errors at each setting's largest n, pooled over replicates and smoothed. A tall, "
         "narrow peak at 0 is best. Far tails are cut off."
@@ -157,7 +181,7 @@ def term_frequencies(trends: Trends, styles: Styles) -> Plot | None:
         panel.set_yticks(range(len(terms)), [short(term, 24) for term in terms])
         panel.xaxis.set_major_formatter(PercentFormatter(1))
         panel.set(xlabel="share of replicates", xlim=(0, 1), ylim=(len(terms) - 0.5, -0.5))
-        _title(panel, cell_name(cell))
+    _titles(axes, list(map(cell_name, cells)))
     figure.set_figheight(figure.get_figheight() * max(1, len(drawn) / 4))  # room for the bars
     caption = "The most frequent terms at each setting's largest n, for methods whose trend varies."
     return with_legend("terms", figure, drawn, caption + _rest(cells, axes))
@@ -175,21 +199,26 @@ def _largest(cells: Iterable[Cell]) -> list[Cell]:
     return [group[-1] for group in _by_setting(cells)]
 
 
-def _spaced(sizes: Array) -> list[int]:
-    """The sizes whose labels fit side by side on a log axis."""
-    kept = [int(sizes[0])]
+def _size_axis(panel: Axes, sizes: Array) -> None:
+    """Logarithmic, and marked at the sizes whose labels fit side by side."""
+    kept = [sizes[0]]
     for size in sizes[1:]:
         if np.log(size / kept[-1]) > np.log(sizes[-1] / sizes[0]) / 6:
-            kept.append(int(size))
-    return kept
+            kept.append(size)
+    panel.set_xscale("log")
+    panel.set_xticks(kept, [f"{round(size, 2):.10g}" for size in kept])
+    panel.minorticks_off()
 
 
 def _grid(count: int) -> tuple[Figure, list[Axes]]:
     return panels(min(count, MOST_PANELS), 2 if count == 4 else 3)
 
 
-def _title(panel: Axes, text: object) -> None:
-    panel.set_title(short(text), fontsize=10, y=1)
+def _titles(axes: Sequence[Axes], settings: Sequence[str]) -> None:
+    inches = axes[0].figure.get_figwidth() / axes[0].get_gridspec().ncols  # type: ignore[union-attr]
+    titles = short_labels(settings[: len(axes)], int(100 * inches / rcParams["font.size"]))
+    for panel, setting in zip(axes, settings, strict=False):
+        panel.set_title(titles[setting], fontsize="medium", y=1)
 
 
 def _rest(wanted: Sequence[object], axes: Sequence[object]) -> str:

@@ -1,6 +1,7 @@
 """The tables of a sweep's report that go beyond the leaderboard."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from textwrap import shorten
 
@@ -11,15 +12,28 @@ from krigbench.bench.comparison.estimates import ALPHA, by_cell, overall, t_quan
 from krigbench.bench.comparison.frames import CELL, Cell, cell_name, listed
 from krigbench.bench.comparison.metrics import own_metrics, title
 from krigbench.bench.comparison.sentences import foreign_times, interval_text, ratio_text
+from krigbench.bench.comparison.shares import HIGHER, NOISE, SEED, variance_shares
 from krigbench.bench.comparison.standings import Comparison
-from krigbench.bench.comparison.tables import as_table, average, marked, rounded, typical
+from krigbench.bench.comparison.tables import (
+    as_table,
+    average,
+    is_geometric,
+    loss_of,
+    marked,
+    measured,
+    rounded,
+    typical,
+    with_best,
+)
 from krigbench.data.errors import listing
 from krigbench.plugin.blocks import Table
+from krigbench.plugin.scoring import LOGGED
 from krigbench.report.wording import counted
 
 DEEPEST_SHADE = 10  # the ratio at which a heat map's colour is full
 _FAINTEST_SHADE = 0.06  # so that every win and loss shows
 _SHADE_OF_FAILING = 0.5
+_LEAST_SHARE = 0.01  # of the variance, for an interaction to have a line
 _SCORES = {
     "aee": "AEE",
     "max_error": "Largest error",
@@ -39,23 +53,81 @@ def heat_map(comparison: Comparison) -> Table:
     shades = outcomes * depth.where(np.sign(means) == outcomes, _SHADE_OF_FAILING)
     if comparison.has_ratios:
         cells = comparison.as_ratio(means).map(ratio_text)
-        caption = f"{comparison.title} as a ratio to {baseline}."
+        caption = (
+            f"{comparison.title} as a ratio to {baseline}: geometric means over the replicates."
+        )
+        if comparison.better != "lower":
+            caption += " Below 1 is better."
     else:
         cells = means.map("{:z.2f}".format).where(means.notna(), "")
         caption = f"{comparison.title} behind {baseline}, in units of the setting's spread."
     cells = cells.mask(lacking, cells + "*").mask(lacking & (comparison.scored == 0), "no score")
-    caption += " Blue is a win, and orange a loss."
+    caption += " The best of each row is in bold."
     if (lacking & (comparison.scored > 0)).any(axis=None):
         caption += " * Some trials have no score; the method with more of those loses."
     rows = [[name, *row] for name, row in zip(_names(cells), cells[order].values, strict=True)]
-    return Table(["Setting", *order], rows, caption, "ratios", shades[order].values.tolist())
+    return Table(
+        ["Setting", *order],
+        rows,
+        caption,
+        "ratios",
+        shades[order].values.tolist(),
+        bold=_best_of_each_row(means[order].mask(lacking)),
+        colours="Blue is a win, and orange a loss.",
+    )
 
 
 def values_by_setting(comparison: Comparison) -> Table:
-    values = typical(comparison, comparison.by)[comparison.standings.index].apply(rounded)
+    values = measured(comparison, comparison.by)[comparison.standings.index]
     rows = [[name, *row] for name, row in zip(_names(values), values.values.tolist(), strict=True)]
-    caption = f"{comparison.title} in each setting, averaged over the replicates that have a score"
-    return Table(["Setting", *values.columns], rows, caption, "scores")
+    geometric = is_geometric(comparison.by, comparison.values)
+    caption = f"{comparison.title} in each setting: the {'geometric ' * geometric}mean of the "
+    caption += f"replicates that have a score{_plus_minus(rows)}."
+    if geometric and (comparison.values == 0).any(axis=None):
+        caption += " Where a score is 0, the mean is arithmetic."
+    lacking = by_cell(comparison.entered & comparison.values.isna()).any()
+    bold = _best_of_each_row(loss_of(comparison.by, values).mask(lacking))
+    if bold:
+        caption += " The best of each row is in bold"
+        caption += ", among those with all their scores." if lacking.any(axis=None) else "."
+    return Table(["Setting", *values.columns], rows, caption, "scores", bold=bold)
+
+
+def factor_table(comparison: Comparison) -> Table | None:
+    if not (found := variance_shares(comparison)):
+        return None
+    shares, balanced = found
+    pairs = shares.index.str.contains(" × ")
+    minor = pairs & (shares < _LEAST_SHARE)
+    rest = shares[[HIGHER, SEED, NOISE]] + [shares[minor].sum(), 0, 0]
+    rest = rest[rest > _LEAST_SHARE**2].rename({HIGHER: "other interactions"})
+    main = shares[~minor].drop([HIGHER, SEED, NOISE]).sort_values(ascending=False)
+    caption = (
+        f"Shares of the variance of log {comparison.title} within problems. A × B is the part of "
+        "A's effect that depends on B."
+    )
+    if SEED in rest:
+        caption += " The seed's share is the luck that all trials of a problem have in common."
+    elif NOISE not in rest:
+        caption += " Without replicates that differ, the interactions hold the noise too."
+    if not balanced:
+        order = listing(shares.index[~pairs].drop([HIGHER, SEED, NOISE]), 20)
+        caption += (
+            " Not every combination has a score, so each term gets what those before it leave: "
+            f"{order}, then the pairs."
+        )
+    rows = [[term, f"{share:.1%}"] for term, share in (*main.items(), *rest.items())]
+    return Table(["Factor", "Share"], rows, caption, "factors")
+
+
+def _best_of_each_row(losses: pd.DataFrame) -> set[tuple[int, int]]:
+    best = losses.eq(losses.min(axis=1), axis=0) & (losses.shape[1] > 1)
+    return {(row, column + 1) for row, column in np.argwhere(best.to_numpy()).tolist()}
+
+
+def _plus_minus(rows: Sequence[Sequence[object]]) -> str:
+    shown = any(getattr(cell, "error", 0) > 0 for row in rows for cell in row)
+    return ", ± its standard error" * shown
 
 
 def winners(comparison: Comparison, most: int) -> Table:
@@ -89,8 +161,10 @@ def setting_lines(comparison: Comparison, most: int) -> pd.DataFrame:
         return table.iloc[:most].stack(future_stack=True)
 
     baseline, gaps = comparison.baseline, by_cell(comparison.gaps(comparison.baseline))
-    pairs = gaps.count().where(comparison.varied(baseline))
-    margin = t_quantile(pairs - 1, ALPHA / comparison.rivals) * gaps.std() / np.sqrt(pairs)
+    distinct = by_cell(comparison.distinct(comparison.gaps(baseline), baseline))
+    pairs = distinct.count().where(comparison.varied(baseline))
+    margin = t_quantile(pairs - 1, ALPHA / comparison.rivals) * distinct.sem()
+    margin += (gaps.mean() - distinct.mean()).abs()
     lower, upper = (long(comparison.as_ratio(gaps.mean() + s * margin)) for s in (-1, 1))
     scored, tried = long(comparison.scored), long(by_cell(comparison.tried).sum())
     methods = scored.index.get_level_values("method").to_series(scored.index)
@@ -121,16 +195,29 @@ def seconds(comparison: Comparison) -> pd.Series:
 
 
 def other_scores(comparison: Comparison) -> Table:
-    columns = {"Method": comparison.standings.index.to_series()}
-    for name, heading in (_SCORES_WITHOUT_UNITS | {n: title(n) for n in own_metrics()}).items():
-        columns.setdefault(heading, rounded(typical(comparison, name, pooled=True).iloc[0]))
+    columns, losses, geometric = {"Method": comparison.standings.index.to_series()}, {}, []
+    logged = [name for name in comparison.trials if str(name).startswith(LOGGED)]
+    own = {name: title(name) for name in (*own_metrics(), *logged)}
+    for name, heading in (_SCORES_WITHOUT_UNITS | own).items():
+        if (values := comparison.column(name)).notna().any(axis=None):
+            columns[heading] = measured(comparison, name, pooled=True).iloc[0]
+            losses |= {} if name in logged else {heading: loss_of(name, columns[heading])}
+            unless = " (unless a score is 0)" if (values == 0).any(axis=None) else ""
+            geometric += [heading + unless] if is_geometric(name, values) else []
     if comparison.has_ratios and len(comparison.methods) > 1:
-        columns["Ratio to the best"] = comparison.as_ratio(overall(comparison.excess)).map(
-            ratio_text
-        )
-    columns["Fit and predict, s"] = marked(rounded(seconds(comparison)), foreign_times(comparison))
-    table = pd.DataFrame(columns).loc[comparison.standings.index]
-    return as_table(table, "Averages over the trials that have a score", "averages")
+        losses["Ratio to the best"] = excess = overall(comparison.excess)
+        columns["Ratio to the best"] = comparison.as_ratio(excess).map(ratio_text)
+        geometric.append("the ratio")
+    if (times := seconds(comparison)).notna().any():
+        columns["Fit and predict, s"] = marked(rounded(times), foreign_times(comparison))
+        geometric.append("the time")
+    table = as_table(pd.DataFrame(columns).loc[comparison.standings.index], "", "averages")
+    table = with_best(table, losses)
+    caption = (
+        f"The mean over the settings, of the trials that have a score{_plus_minus(table.rows)}."
+    )
+    caption += f" It is geometric for {listing(geometric, 20)}." * bool(geometric)
+    return replace(table, caption=caption + " The best is in bold." * bool(table.bold))
 
 
 def faults(comparison: Comparison, most: int | None = None) -> list[Table]:

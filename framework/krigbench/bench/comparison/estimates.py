@@ -25,7 +25,7 @@ def overall(values: pd.DataFrame) -> pd.Series:
     return by_cell(values).mean().mean()
 
 
-def margin_over_seeds(values: pd.DataFrame, alpha: float) -> pd.Series:
+def margin_over_seeds(values: pd.DataFrame, alpha: float | None) -> pd.Series:
     """The half-width of the t interval of `overall`, which holds for these settings.
 
     Settings that share a seed share random numbers, so seeds are the independent units. With
@@ -53,7 +53,7 @@ def margin_over_seeds(values: pd.DataFrame, alpha: float) -> pd.Series:
     return margin / (counts > 0).sum()
 
 
-def margin_over_problems(values: pd.DataFrame, alpha: float) -> pd.Series:
+def margin_over_problems(values: pd.DataFrame, alpha: float | None) -> pd.Series:
     """The same without replicates, where the problems are the independent units."""
     means = by_cell(values).mean()
     problems = problems_of(means.index.get_level_values("setting"))
@@ -74,8 +74,10 @@ def settings_differ(values: pd.DataFrame) -> pd.Series:
     return fdtrc(1, freedom, between / cells.var().mean().clip(lower=ROUNDING**2))
 
 
-def t_quantile(freedom: pd.Series | pd.DataFrame, alpha: float) -> pd.Series | pd.DataFrame:
-    return stdtrit(freedom.astype(float), 1 - alpha / 2)
+def t_quantile(freedom: pd.Series | pd.DataFrame, alpha: float | None) -> pd.Series | pd.DataFrame:
+    """Without `alpha` it is 1, so that a margin becomes a standard error."""
+    freedom = freedom.astype(float)
+    return 1 + 0 * freedom if alpha is None else stdtrit(freedom, 1 - alpha / 2)
 
 
 @cache

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from krigbench.bench.output.resuming import read_code
 from krigbench.data.errors import InputError, listing
 
 Results: TypeAlias = pd.DataFrame | Iterable[Mapping[str, object]]
@@ -16,9 +17,10 @@ CELL = ["setting", "n"]  # what the replicates of a comparison share
 CASE = [*CELL, "seed"]  # the data that methods share
 TRIAL = ["method", *CASE]
 NO_SIZE = 0
+NO_METHODS = ("metric", "problem", "design")  # the kinds of plugin that are no part of a method
 
 
-def tidy(results: Results) -> pd.DataFrame:
+def tidy(results: Results, factor: str | None = None) -> pd.DataFrame:
     """A copy that is indexed by position, and has `TRIAL` and `status` in every row."""
     given = _as_frame(results)
     frame = given.assign(
@@ -27,14 +29,45 @@ def tidy(results: Results) -> pd.DataFrame:
         n=numbers(given, "n").fillna(NO_SIZE),
         status=text_of(given, "status").replace("", "ok"),
     )
-    if (frame["method"] == "").any():
+    if (frame["method"] == "").any() and not factor:
         raise InputError("Every row of the results needs a method. Fill the column method.")
-    in_order = frame.groupby(["method", *CELL]).cumcount()
+    frame["method"] = _with_versions(frame)
+    keys = frame.filter([*TRIAL, "data", "trial"]).assign(level="")
+    # In a frame made by hand, nothing but the factor's own column may tell two trials apart.
+    if isinstance(factor, str) and factor in frame and factor not in TRIAL:
+        levels = text_of(frame, factor)
+        if levels.groupby([frame[key] for key in ("method", *CELL)]).nunique().max() > 1:
+            keys["level"] = levels
+    in_order = keys.groupby(["method", *CELL, "level"]).cumcount()
     frame["seed"] = (
         frame["seed"].where(frame["seed"].notna(), in_order) if "seed" in frame else in_order
     )
-    _check_same_data(frame.filter([*TRIAL, "data", "trial"]))
-    return _designs_as_methods(frame)
+    _check_same_data(keys.assign(seed=frame["seed"]))
+    return frame
+
+
+def versions_of(frame: pd.DataFrame) -> pd.DataFrame:
+    """By entry of the column `code`: which version, from 1, of each plugin that has several."""
+    entries = {text: read_code(text) for text in text_of(frame, "code").unique()}
+    digests = pd.DataFrame(list(entries.values()), list(entries), dtype=object)
+    found = {}
+    for label, own in digests.items():
+        known = {former: each for each in own.dropna() for former in each.split(".")[1:]}
+        codes = own.map(lambda each, known=known: known.get(each, each).split(".")[0], "ignore")
+        if codes.nunique() > 1:
+            found[label] = codes.factorize()[0] + 1
+    return pd.DataFrame(found, digests.index)
+
+
+def _with_versions(frame: pd.DataFrame) -> pd.Series:
+    """Two versions of a plugin make two methods."""
+    methods, versions = frame["method"], versions_of(frame)
+    own = versions[[label for label in versions if label.split()[0] not in NO_METHODS]]
+    if own.empty:
+        return methods
+    marks = own.apply(lambda row: ".".join(map(str, row[row > 0])), axis=1)
+    marks = text_of(frame, "code").map(marks)
+    return methods.mask(marks != "", methods + " version=" + marks)
 
 
 def numbers(frame: pd.DataFrame, column: str) -> pd.Series:
@@ -91,9 +124,9 @@ def text_of(frame: pd.DataFrame, *columns: str) -> pd.Series:
 
 
 def _check_same_data(frame: pd.DataFrame) -> None:
-    checks = [(frame, CASE, "data")]
+    checks = [(frame, [*CASE, "level"], "data")]
     if "trial" in frame:  # without a digest of the data, that of the trial tells within a method
-        checks.append((frame[text_of(frame, "data") == ""], TRIAL, "trial"))
+        checks.append((frame[text_of(frame, "data") == ""], [*TRIAL, "level"], "trial"))
     for rows, keys, column in checks:
         known = rows[text_of(rows, column) != ""]
         if known.empty:
@@ -106,15 +139,3 @@ def _check_same_data(frame: pd.DataFrame) -> None:
                 f"Trials of {where} have the same seed but different data, so they cannot be "
                 "compared. The table or function changed between the runs: run one side again."
             )
-
-
-def _designs_as_methods(frame: pd.DataFrame) -> pd.DataFrame:
-    """A sweep of one method over several designs is a comparison of the designs."""
-    designs = text_of(frame, "design")
-    if frame["method"].nunique() > 1 or (designs == "").any():
-        return frame
-    parts = [s.rpartition(f", {d}") for s, d in zip(frame["setting"], designs, strict=True)]
-    methods = designs + [options for _, _, options in parts]
-    recast = frame.assign(method=methods, setting=[setting for setting, _, _ in parts])
-    met = recast.groupby(CASE, sort=False)["method"].nunique().max() > 1
-    return recast if met and all(found for _, found, _ in parts) else frame

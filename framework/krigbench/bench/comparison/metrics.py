@@ -1,8 +1,12 @@
-"""The columns that can rank methods, and which way is better in each."""
+"""The columns that can rank methods, which way is better in each, and what things are called."""
 
-from krigbench.data.errors import unknown
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from krigbench.data.errors import InputError, unknown
 from krigbench.plugin import registry
 from krigbench.plugin.registry import Better
+from krigbench.plugin.scoring import LOGGED
 
 # Columns that no metric plugin makes. Lower is better in all of them.
 MEASURED = (
@@ -29,11 +33,20 @@ def own_metrics() -> list[str]:
 
 def check_metric(name: str | None) -> None:
     """Refuse a `rank_by` that no trial could fill."""
-    if name is None or name in MEASURED:
+    if name is None or name in MEASURED or name.startswith(LOGGED):
         return
     if name not in known_metrics():
         raise unknown("metric to rank by", name, known_metrics())
     registry.find("metric", name).check({})
+
+
+def check_names(names: Mapping[str, str], methods: Iterable[str]) -> None:
+    shown = {method: names.get(method, method) for method in methods}
+    for method in names.keys() - shown.keys():
+        raise unknown("method in names:", method, shown)
+    for name, count in Counter(shown.values()).items():
+        if count > 1:
+            raise InputError(f"Two methods would be named {name!r}. Give each its own in names.")
 
 
 def title(name: str) -> str:

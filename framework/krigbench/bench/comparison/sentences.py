@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from krigbench.bench.comparison.estimates import ALPHA, FEWEST_PROBLEMS
-from krigbench.bench.comparison.frames import cell_name
+from krigbench.bench.comparison.estimates import ALPHA, FEWEST_PROBLEMS, by_cell
+from krigbench.bench.comparison.frames import NO_METHODS, cell_name
+from krigbench.bench.comparison.learning import FURTHEST
 from krigbench.bench.comparison.metrics import known_metrics
-from krigbench.bench.comparison.standings import Comparison
+from krigbench.bench.comparison.standings import FEWEST_FOR_A_MEDIAN, Comparison
 from krigbench.data.errors import listing
 
 WIDEST_RATIO = 1000  # beyond this, the digits of a ratio tell a reader nothing
@@ -57,7 +58,7 @@ def caveats(comparison: Comparison) -> list[str]:
     if not comparison.scored.any(axis=None):
         return []
     notes = (*_deciders(comparison), *_gaps(comparison), *_noise(comparison), *_scale(comparison))
-    return [*notes, *_provenance(comparison)]
+    return [*notes, *_learning(comparison), *_provenance(comparison)]
 
 
 def foreign_times(comparison: Comparison) -> list[str]:
@@ -84,31 +85,47 @@ def _judged(comparison: Comparison, line: pd.Series, other: str) -> str:
     if comparison.has_ratios:
         ratio, plain = ratio_text(line["ratio"]), comparison.better == "lower"
         size = f"{ratio} times the {comparison.title}" if plain else f"a ratio of {ratio}"
+        if settings >= FEWEST_FOR_A_MEDIAN:
+            size += f" ({ratio_text(line['median_ratio'])} in the median setting)"
         facts.append(f"with {size}" if facts else f"it has {size}")
     return f"{verdict}: {', '.join(facts)}" if facts else verdict
 
 
 def _deciders(comparison: Comparison) -> list[str]:
-    table = comparison.standings
-    # Any setting would turn a mean that is close to 1, and that is not worth a word.
-    notable = (table["effect"].abs() > table["margin"]) | (
-        (table["verdict"] == "mixed") & (table["stands_out"] == 1)
-    )
-    decided = table[table["decider"].notna() & notable]
-    notes = []
-    for method, line in decided.iterrows():
-        note = f"One setting, “{line['decider']}”, decides the mean of {method}"
+    decided, notes = comparison.deciders, []
+    for method, line in decided.iloc[:_MOST_DECIDERS].iterrows():
+        note = f"One {line['kind']}, “{line['name']}”, decides the mean of {method}"
         if comparison.has_ratios:
+            ratio = ratio_text(comparison.standings.loc[method, "ratio"])
             without = ratio_text(comparison.as_ratio(decided["without"])[method])
-            note += f": without it, the ratio of {ratio_text(line['ratio'])} becomes {without}"
+            note += f": without it, the ratio of {ratio} becomes {without}"
         notes.append(note + ".")
-    if rest := list(decided.index[_MOST_DECIDERS:]):
-        notes[_MOST_DECIDERS:] = [f"One setting also decides the mean of {listing(rest)}."]
+    if rest := [f"{m} (“{name}”)" for m, name in decided["name"].iloc[_MOST_DECIDERS:].items()]:
+        notes.append(f"One setting or problem also decides the mean of {listing(rest)}.")
+    return notes
+
+
+def _learning(comparison: Comparison) -> list[str]:
+    if not comparison.curves or len(comparison.methods) < 2:
+        return []
+    needed, notes = comparison.curves.runs_needed, []
+    if guessed := list(needed.index[needed["extrapolated"]]):
+        notes.append(
+            f"The runs needed are extrapolated, by up to a factor of {FURTHEST} in n, for "
+            f"{listing(guessed)}. Sweep over a wider range of n."
+        )
+    if bounded := list(needed.index[needed["bound"].notna()]):
+        notes.append(
+            f"The runs needed lie too far beyond the sizes tried for {listing(bounded)}, so there "
+            "is only a bound."
+        )
     return notes
 
 
 def _gaps(comparison: Comparison) -> list[str]:
     entered, notes = comparison.entered, []
+    if without := len(comparison.labelled) - len(comparison.given):
+        notes.append(f"Trials left out, since they have no {comparison.factor}: {without:,}.")
     if comparison.blank:
         notes.append(
             f"Not ranked, for want of any {comparison.title}: {listing(comparison.blank)}."
@@ -132,6 +149,13 @@ def _gaps(comparison: Comparison) -> list[str]:
 def _noise(comparison: Comparison) -> list[str]:
     table, notes = comparison.standings.drop(comparison.baseline), []
     paired = table[table["effect"].notna()]
+    distinct = by_cell(comparison.distinct(comparison.values)).count()
+    if len(copied := distinct.index[(distinct < comparison.scored).any(axis=1)]):
+        notes.append(
+            f"Replicates that share a training set count as one, in {_named(list(copied))}."
+            + " A random design, such as design=lhs, makes them differ."
+            * bool(comparison.trials.get("design", pd.Series()).notna().any())
+        )
     if paired["margin"].isna().any():
         notes.append(
             "One replicate cannot tell a difference from noise. Add replicates=10."
@@ -142,7 +166,7 @@ def _noise(comparison: Comparison) -> list[str]:
     if (paired["margin"].notna() & ~paired["replicated"]).any():
         notes.append("Where replicates do not vary, intervals rest on the spread between problems.")
     unsure = (paired["verdict"] == "within noise") & (paired["margin"] > 0) & paired["replicated"]
-    if unsure.any() and (most := comparison.scored.max(axis=None)) < 5:
+    if unsure.any() and (most := distinct.max(axis=None)) < 5:
         notes.append(f"With {most} replicates, even a large gap can be within noise. Add more.")
     scored_on = comparison.trials.get("scored_on", pd.Series()).dropna().unique()
     if any(str(text).endswith("-fold") for text in scored_on):
@@ -194,6 +218,17 @@ def _provenance(comparison: Comparison) -> list[str]:
         )
     if again := len(comparison.given) - len(comparison.trials):
         notes.append(f"Rows left out, because the same trial was run again: {again:,}.")
+    if comparison.altered:
+        notes.append(
+            f"Trials that gave another {comparison.title} when run again: {comparison.altered:,}. "
+            "The later score counts. Code or a library may have changed between the runs."
+        )
+    for label, versions in comparison.versions.items():
+        pooled = label.split()[0] in NO_METHODS
+        notes.append(
+            f"The results hold {versions.max()} versions of the {label}, "
+            + ("which are pooled." if pooled else "which are numbered in the order of the rows.")
+        )
     return notes
 
 

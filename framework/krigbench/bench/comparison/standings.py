@@ -1,5 +1,6 @@
 """Ranks, wins, ratios and verdicts. docs/comparing.md gives the reasons for each rule."""
 
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -15,23 +16,37 @@ from krigbench.bench.comparison.estimates import (
     overall,
     settings_differ,
 )
-from krigbench.bench.comparison.frames import Results, cell_name
+from krigbench.bench.comparison.frames import Results, cell_name, problems_of
+from krigbench.bench.comparison.learning import LearningCurves
 from krigbench.bench.comparison.scores import Scores
 from krigbench.data.errors import unknown
 
 # One setting decides a mean if, without it, less than this share of the effect remains.
 DECIDING_REMAINDER = 0.2
 STANDS_OUT = 3  # times the effect of any other setting
+# One that stands out is named if less than this remains, and any if it moves the ratio this much.
+NAMED_REMAINDER, NAMED_CHANGE = 0.5, np.log(1.1)
+FEWEST_FOR_A_MEDIAN = 3
 _LARGEST_LOG = 700
 
 
 class Comparison(Scores):
-    def __init__(self, results: Results, by: str | None = None, baseline: str | None = None):
-        super().__init__(results, by)
+    def __init__(
+        self,
+        results: Results,
+        by: str | None = None,
+        baseline: str | None = None,
+        factor: str | None = None,
+        names: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(results, by, factor, names)
+        if baseline is not None and baseline not in self.methods:
+            baseline = self.names.get(str(baseline), str(baseline))
         if baseline is not None and baseline not in self.methods:
             raise unknown("baseline", baseline, self.methods)
         candidates = [m for m in self.methods if self.scored[m].any()] or self.methods
-        self.baseline = baseline or ("ok" if "ok" in candidates else candidates[0])
+        usual = self.names.get("ok", "ok")
+        self.baseline = baseline or (usual if usual in candidates else candidates[0])
         self.rivals = max(len(candidates) - (self.baseline in candidates), 1)
 
     @cached_property
@@ -39,8 +54,37 @@ class Comparison(Scores):
         """A row per method, the best first."""
         table = self.against(self.baseline, ALPHA / self.rivals)
         table.loc[self.baseline, ["lower", "upper"]] = table.loc[self.baseline, "ratio"]
+        table["runs_needed"] = self.curves.runs_needed["ratio"] if self.curves else np.nan
         keys = table[["mean_rank", "effect"]].round(9).reset_index()
         return table.loc[keys.sort_values(["mean_rank", "effect", "method"])["method"]]
+
+    @cached_property
+    def curves(self) -> LearningCurves | None:
+        if not self.has_ratios or self.by.endswith("_seconds"):
+            return None
+        inputs = self.column("n_inputs").max(axis=1)
+        return LearningCurves.of(self.logs[self.baseline], self.gaps(self.baseline), inputs)
+
+    @cached_property
+    def deciders(self) -> pd.DataFrame:
+        """For the methods whose ratio one setting or one problem makes: its name, and the rest."""
+        means, table = by_cell(self.gaps(self.baseline)).mean(), self.standings.loc[self.methods]
+        problems = problems_of(means.index.get_level_values("setting"))
+        groups = {"setting": pd.Index(map(cell_name, means.index))}
+        if FEWEST_FOR_A_MEDIAN <= problems.nunique() < len(means):
+            groups["problem"] = problems
+        found = []
+        for kind, names in groups.items():
+            pull = _strongest(means, names).assign(kind=kind)
+            moves = (table["effect"] - pull["without"]).abs() > NAMED_CHANGE
+            # Any setting would turn a mean that is close to 1, and that is not worth a word.
+            clear = table["effect"].abs() > table["margin"]
+            notable = moves | clear | ((table["verdict"] == "mixed") & pull["stands_out"])
+            most = moves & pull["stands_out"] & (pull["remainder"] < NAMED_REMAINDER)
+            most &= means.count() >= FEWEST_FOR_A_MEDIAN
+            found.append(pull[(notable & (pull["remainder"] < DECIDING_REMAINDER)) | most])
+        named = pd.concat(found).groupby(level=0).head(1)
+        return named.loc[self.standings.index.intersection(named.index, sort=False)]
 
     @cached_property
     def ranks(self) -> pd.DataFrame:
@@ -82,19 +126,24 @@ class Comparison(Scores):
     def varied(self, other: str) -> pd.DataFrame:
         """By setting, whether the replicates differ. Repeats of one result say nothing of noise."""
         gaps = self.gaps(other)
-        own, theirs = by_cell(self.logs + 0 * gaps), by_cell(self.logs - gaps)
+        own, theirs = (by_cell(self.distinct(self.logs - at * gaps, other)) for at in (0, 1))
         return (own.max() - own.min() > ROUNDING) | (theirs.max() - theirs.min() > ROUNDING)
+
+    def margins(self, other: str, alpha: float | None) -> pd.Series:
+        """The half-widths of the intervals of the mean gaps. Without `alpha`, standard errors."""
+        gaps = self.gaps(other)
+        distinct = self.distinct(gaps, other)
+        # The mean counts every copy, and its interval must hold the mean that counts each once.
+        margin = margin_over_seeds(distinct, alpha) + (overall(gaps) - overall(distinct)).abs()
+        return margin.where(self.varied(other).any(), margin_over_problems(gaps, alpha))
 
     def against(self, other: str, alpha: float) -> pd.DataFrame:
         """Every method against one, with intervals that each miss with probability `alpha`."""
-        gaps, outcomes, replicated = (
-            self.gaps(other),
-            self.outcomes(other),
-            self.varied(other).any(),
-        )
-        effect = overall(gaps)
-        margin = margin_over_seeds(gaps, alpha).where(replicated, margin_over_problems(gaps, alpha))
-        failures = self.extra_failures(other)
+        gaps, outcomes, margin = self.gaps(other), self.outcomes(other), self.margins(other, alpha)
+        means = by_cell(gaps).mean()
+        effect, pull = means.mean(), _strongest(means, pd.RangeIndex(len(means)))
+        decides = pull["remainder"] < DECIDING_REMAINDER
+        failures = self.distinct(self.extra_failures(other), other)
         more, fewer = (failures > 0).sum(), (failures < 0).sum()
         sign_test = 2 * betainc(np.maximum(more, fewer), np.minimum(more, fewer) + 1, 0.5)
         table = pd.DataFrame(
@@ -105,13 +154,16 @@ class Comparison(Scores):
                 "ratio": self.as_ratio(effect),
                 "lower": self.as_ratio(effect - margin),
                 "upper": self.as_ratio(effect + margin),
+                "median_ratio": self.as_ratio(means.median()),
                 "effect": effect,
                 "margin": margin,
-                "replicated": replicated,
-                "uneven": settings_differ(gaps) < ALPHA,
+                "replicated": self.varied(other).any(),
+                "uneven": settings_differ(self.distinct(gaps, other)) < ALPHA,
                 "failures_differ": sign_test < alpha,
+                "without": pull["without"].where(decides),
+                "stands_out": pull["stands_out"] & decides,
             }
-        ).join(self._deciders(by_cell(gaps).mean()))
+        )
         table["verdict"] = _verdicts(table, table.loc[other, "mean_rank"])
         if self.by.endswith("_seconds"):
             machines = self.machines.groupby(self.trials["method"]).agg(frozenset)
@@ -129,21 +181,22 @@ class Comparison(Scores):
     def as_ratio(self, logs: pd.DataFrame | pd.Series) -> pd.DataFrame | pd.Series:
         return np.exp(logs.clip(-_LARGEST_LOG, _LARGEST_LOG)) * (1 if self.has_ratios else np.nan)
 
-    @staticmethod
-    def _deciders(means: pd.DataFrame) -> pd.DataFrame:
-        """The setting that alone makes each method's mean, if one does, and the mean without it."""
-        effect, count = means.mean(), means.count()
-        pulls = (means * np.sign(effect)).fillna(-np.inf)
-        without = (means.sum() - pulls.max() * np.sign(effect)) / (count - 1).where(count > 1)
-        decides = (effect.abs() > ROUNDING) & (without / effect < DECIDING_REMAINDER)
-        names = pd.Series([cell_name(means.index[at]) for at in pulls.to_numpy().argmax(axis=0)])
-        rest = means.abs().where(pulls < pulls.max()).max()
-        deciders = {
-            "decider": names.set_axis(means.columns),
-            "without": without,
-            "stands_out": (pulls.max() > STANDS_OUT * rest).astype(float),
-        }
-        return pd.DataFrame(deciders).where(decides, axis=0)
+
+def _strongest(means: pd.DataFrame, groups: pd.Index) -> pd.DataFrame:
+    """By method: the group of settings that adds most to its mean, and the mean without that."""
+    effect, grouped = means.mean(), means.groupby(groups, sort=False)
+    sums, counts = grouped.sum(min_count=1), grouped.count()
+    others = (sums.sum() - sums) / (counts.sum() - counts).where(counts < counts.sum())
+    at = (others * np.sign(effect)).fillna(np.inf).to_numpy().argmin(axis=0)
+    chosen = np.arange(len(sums))[:, None] == at
+    without, pulls = others.where(chosen).max(), sums / counts * np.sign(effect)
+    found = {
+        "name": pd.Series(sums.index[at], means.columns),
+        "without": without,
+        "remainder": (without / effect).where(effect.abs() > ROUNDING),
+        "stands_out": pulls.where(chosen).max() > STANDS_OUT * pulls.abs().mask(chosen).max(),
+    }
+    return pd.DataFrame(found)
 
 
 def _verdicts(table: pd.DataFrame, others_rank: float) -> np.ndarray:
@@ -157,7 +210,7 @@ def _verdicts(table: pd.DataFrame, others_rank: float) -> np.ndarray:
     unmeasured = table["margin"].isna()
     # Equal methods win and lose at random, so a split is "mixed" only if noise cannot explain it.
     split = (table["wins"] > 0) & (table["losses"] > 0)
-    lone = ~table["replicated"] & (table["stands_out"] == 1)
+    lone = ~table["replicated"] & table["stands_out"]
     real_split = split & contrary & (table["uneven"] | unmeasured | lone)
     rules = {
         "better": clear & ~contrary & (side < 0),

@@ -1,15 +1,26 @@
 """The results of several folders as one frame, for task=report."""
 
+import codecs
+import csv
+import gzip
+import io
+import json
+import re
 from importlib.resources import files
+from itertools import islice
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from krigbench.bench.output import results
+from krigbench.bench.output import predictions, results, resuming
 from krigbench.data.errors import InputError, listing
+from krigbench.data.files import atomic_write
 from krigbench.plugin import registry
 
 PACKED = f"{results.NAME}.gz"
+_SIGNS = set("-=+@\t\r")
+_FORMULA = re.compile(r"[-=+@\t\r](?![-+\d.eE]*$)|[=+@]")
 
 
 def shipped_results() -> dict[str, Path]:
@@ -28,14 +39,83 @@ def find_results(names: str) -> list[Path]:
 
 
 def join_results(paths: list[Path]) -> pd.DataFrame:
-    frames = [_read(path) for path in paths]
-    if len(frames) == 1:
-        return frames[0]
+    """`attrs["added"]` names the columns that are not as the files have them."""
+    frames, added = [_read(path) for path in paths], dict[str, None]()
     for path, frame in zip(paths, frames, strict=True):
-        # Release 0.1 recorded neither, so nothing says that two folders agree in them.
-        frame["data"] = frame.get("data")
-        frame["machine"] = frame.get("machine", f"that of {path}")
-    return pd.concat(frames, ignore_index=True)
+        more = _scored_later(path.parent, frame)
+        if len(paths) > 1:
+            # Release 0.1 recorded neither, so nothing says that two folders agree in them.
+            lacking = {"data": None, "machine": f"that of {path}"} | _code_beside(path, frame)
+            more |= {name: value for name, value in lacking.items() if name not in frame}
+        for name, values in more.items():
+            frame[name], added[name] = values, None
+    joined = frames[0] if len(frames) == 1 else pd.concat(frames, ignore_index=True)
+    joined.attrs["added"] = list(added)
+    return joined
+
+
+def write_joined(paths: list[Path], joined: pd.DataFrame, target: Path) -> None:
+    """Line by line from the files, since the frame lacks their longest columns."""
+    added = joined[joined.attrs["added"]]
+    more = added.astype(str).where(added.notna(), "").itertuples(index=False, name=None)
+    headers, marked = [], False
+    for path in paths:
+        with _open(path) as file:
+            marked |= file.buffer.peek(3).startswith(codecs.BOM_UTF8)  # type: ignore[attr-defined]
+            headers.append(next(csv.reader(file)))
+    columns = [*dict.fromkeys(name for header in (*headers, added) for name in header)]
+    with atomic_write(target) as binary:
+        out = io.TextIOWrapper(binary, "utf-8-sig" if marked else "utf-8", newline="")
+        # Some spreadsheets split at other signs than the comma.
+        plain, quoted = (csv.writer(out, quoting=q) for q in (csv.QUOTE_MINIMAL, csv.QUOTE_ALL))
+        quoted.writerow(map(_as_text, columns))
+        for path, header in zip(paths, headers, strict=True):
+            width = len(header)
+            places = {name: at for at, name in enumerate([*header, *added])}
+            picks = [places.get(name, -1) for name in columns]
+            with _open(path) as file:
+                for cells in filter(None, islice(csv.reader(file), 1, None)):
+                    cells = [*cells, *[""] * (width - len(cells)), *next(more, ()), ""]
+                    cells = [_as_text(c) if (c := cells[at])[:1] in _SIGNS else c for at in picks]
+                    line = "".join(cells)
+                    (quoted if ";" in line or "\t" in line else plain).writerow(cells)
+        out.detach()
+
+
+def _as_text(cell: str) -> str:
+    return f"'{cell}" if _FORMULA.match(cell) else cell
+
+
+def _open(path: Path) -> io.TextIOWrapper:
+    opener: Any = gzip.open if path.suffix == ".gz" else open
+    return opener(path, "rt", encoding="utf-8-sig", newline="")
+
+
+def _scored_later(folder: Path, frame: pd.DataFrame) -> dict[str, Any]:
+    """The metrics that have been written since the predictions were kept."""
+    if "trial" not in frame or not (folder / predictions.FOLDER).is_dir():
+        return {}
+    metrics = registry.plugins("metric").values()
+    new = [each.name for each in metrics if not each.missing and each.name not in frame]
+    scores = (predictions.score_again(folder, str(key), new) for key in frame["trial"])
+    found = dict(pd.DataFrame(scores, frame.index).items())
+    if (reasons := found.pop("reason", None)) is not None:
+        raise InputError(f"On the predictions in {folder}, {reasons.dropna().iloc[0]}")
+    return found
+
+
+def _code_beside(path: Path, frame: pd.DataFrame) -> dict[str, Any]:
+    """Earlier releases kept the digests of plugins for the folder, and not for each row."""
+    file = path.with_name(resuming.NAME)
+    if not (digests := resuming.read_code(file.read_bytes()) if file.is_file() else {}):
+        return {}
+
+    def used_by(method: str) -> str:
+        words = re.split("[ =]", method)
+        own = (key for key in digests if key.split()[0] == "metric" or key.split()[-1] in words)
+        return json.dumps({key: digests[key] for key in own})
+
+    return {"code": frame["method"].map({m: used_by(m) for m in frame["method"].unique()})}
 
 
 def _find(name: str) -> Path:

@@ -31,7 +31,9 @@ FOLDER = ".hydra"
 _RECORD, _NOTES = "provenance.yaml", "data_notes.json"
 _LIBRARIES = ("numpy", "scipy", "pandas", "scikit-learn", "hydra-core", "joblib", "mlflow")
 _FRESH = {"out": None, "resume": False, "overwrite": False}  # a repeat gets a folder of its own
-_BARE_WORD = re.compile(r"(?!(true|false|null|inf|nan)$)[a-z_]\w*", re.ASCII | re.IGNORECASE)
+_BARE_WORD = re.compile(
+    r"(?!(true|false|null|inf|nan)$)([a-z_]\w*|[\d.]+d)", re.ASCII | re.IGNORECASE
+)
 
 
 @contextmanager

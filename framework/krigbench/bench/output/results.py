@@ -36,6 +36,8 @@ TEXT = (
     "target",
     "data",
     "machine",
+    "training_set",
+    "code",
 )
 
 

@@ -2,6 +2,7 @@
 
 Code in a file stands for that whole file and the user's files that it imports. Code in a notebook
 or a script stands for itself and the globals that it names. Comments and layout do not count.
+Stored campaigns are known by this digest, so it must stay as it is. `version.py` refines it.
 """
 
 import ast
@@ -32,7 +33,7 @@ _TELLING = ("__name__", "__wrapped__", "__func__", "fget", "func", "pyfunc", "py
 
 
 def code_digest(*values: object) -> str:
-    reader = _Reader()
+    reader = Reader()
     for value in values:
         reader.read(value)
         # A plugin from an installed package is somebody's code too.
@@ -42,11 +43,16 @@ def code_digest(*values: object) -> str:
     return reader.hash.hexdigest()[:16]
 
 
-class _Reader:
+def source_of(path: Path) -> bytes:
+    """A plugin file as it was when it was loaded."""
+    return registry.user_sources.get(str(path)) or path.read_bytes()
+
+
+class Reader:
     def __init__(self) -> None:
         self.hash = hashlib.sha256()
         self._seen: dict[int, object] = {}  # holding each object, so that its id stays its own
-        self._files: set[Path] = set()
+        self.files: set[Path] = set()
         self._plugins = foreign_plugins()
 
     def read(self, *values: object, depth: int = 0) -> None:
@@ -60,11 +66,11 @@ class _Reader:
                 self.read(*self._parts(value), depth=depth + 1)
 
     def read_file(self, name: str | Path | None) -> None:
-        if name is None or (path := Path(name).resolve()) in self._files:
+        if name is None or (path := Path(name).resolve()) in self.files:
             return
-        self._files.add(path)
+        self.files.add(path)
         try:
-            source = registry.user_sources.get(str(path)) or path.read_bytes()
+            source = source_of(path)
         except OSError:
             return
         try:
@@ -72,6 +78,9 @@ class _Reader:
         except (SyntaxError, ValueError):  # such as a compiled extension
             self.hash.update(source)
             return
+        self.read_tree(tree, path)
+
+    def read_tree(self, tree: ast.Module, path: Path) -> None:
         self.hash.update(ast.unparse(tree).encode())
         for node in ast.walk(tree):
             if isinstance(node, ast.Constant) and isinstance(node.value, str):
@@ -79,6 +88,16 @@ class _Reader:
             elif isinstance(node, ast.Import | ast.ImportFrom) and not is_library(str(path)):
                 for imported in _imported_files(node, path):
                     self.read_file(imported)
+
+    def read_part(self, name: str | None, owner: object) -> None:
+        """As much of the file as stands for a function or class in it."""
+        self.read_file(name)
+
+    def read_typed(self, owner: FunctionType | type) -> None:
+        """Called for each function or class of a notebook or a script."""
+
+    def state(self, value: object) -> list[object]:
+        return plain_state(value)
 
     def _read_plugins_named(self, text: str) -> None:
         """A plugin may call another by its name."""
@@ -100,13 +119,13 @@ class _Reader:
         if isinstance(value, MethodType):
             return [value.__func__, value.__self__]
         if isinstance(value, ModuleType):
-            self._take_in(vars(value))
+            self._take_in(vars(value), value)
             return [value.__name__]
         if isinstance(value, FunctionType):
             return self._parts_of_function(value)
         if isinstance(value, type):
             return self._parts_of_class(value)
-        return [type(value), *_state(value)]
+        return [type(value), *self.state(value)]
 
     def _parts_of_function(self, function: FunctionType) -> list[object]:
         parts: list[object] = [function.__name__, function.__defaults__, function.__kwdefaults__]
@@ -115,9 +134,10 @@ class _Reader:
                 parts.append(cell.cell_contents)
         names = function.__globals__
         if _is_interactive(names):
+            self.read_typed(function)
             used = [names[name] for name in _names_in(function.__code__) if name in names]
             return [*parts, function.__code__, *used]
-        self._take_in(names)
+        self._take_in(names, function)
         # A file may hold several of these.
         return (
             [*parts, function.__code__]
@@ -128,8 +148,10 @@ class _Reader:
     def _parts_of_class(self, kind: type) -> list[object]:
         module = sys.modules.get(kind.__module__)
         names = vars(module) if module else {}
-        self._take_in(names)
-        if not _is_interactive(names) and names.get(kind.__name__) is kind:
+        self._take_in(names, kind)
+        if _is_interactive(names):
+            self.read_typed(kind)
+        elif names.get(kind.__name__) is kind:
             return [kind.__name__]
         members = [
             member
@@ -138,9 +160,9 @@ class _Reader:
         ]
         return [kind.__name__, *kind.__bases__, *members]
 
-    def _take_in(self, names: Mapping[str, object]) -> None:
+    def _take_in(self, names: Mapping[str, object], owner: object) -> None:
         if _is_users(names) and not _is_interactive(names):
-            self.read_file(str(names["__file__"]))
+            self.read_part(str(names["__file__"]), owner)
 
 
 def _is_interactive(names: Mapping[str, object]) -> bool:
@@ -159,7 +181,7 @@ def _names_in(code: CodeType) -> list[str]:
     return [*own, *(name for names in inner for name in names)]
 
 
-def _state(value: Any) -> list[object]:
+def plain_state(value: Any) -> list[object]:
     """Of a library's object, only what is plainly its content, and no cache or handle."""
     kind = type(value)
     if dataclasses.is_dataclass(kind):

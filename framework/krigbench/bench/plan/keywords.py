@@ -119,6 +119,8 @@ def _words(axes: Axes) -> list[str]:
     for key, values in axes.items():
         if key in GROUPS and len(values) > 1 and any(isinstance(v, Mapping) for v in values):
             as_cases[key] = values
+        elif key == "names" and isinstance(values[0], Mapping):
+            words.append("names=" + ",".join(f"{old}:{new}" for old, new in values[0].items()))
         elif key != "cases" and len(values) == 1 and isinstance(values[0], Mapping):
             for name, value in values[0].items():
                 words.append(f"{key if name == 'name' else f'{key}.{name}'}={_word(value)}")

@@ -26,17 +26,20 @@ def parameters(trial: Trial) -> Row:
         "method": method_label(trial),
         "setting": _setting_label(trial),
         "target": trial.source.problem.target,
+        "n_inputs": len(trial.source.problem.names),
         "folds": trial.folds,
         **(trial.flaws.given if trial.flaws else {}),
     }
     for kind, spec in (
-        ("predictor", trial.predictor),
+        ("predictor", _chosen_predictor(trial)),
         ("problem", trial.source.spec),
         ("design", trial.design),
         ("test", trial.test),
         ("variance", trial.variance),
     ):
         flat |= _flatten(kind, spec, defaults=True) if spec else {}
+    if "seed" not in _chosen_predictor(trial):
+        flat.pop("predictor.seed", None)
     if isinstance(trial, CampaignTrial):
         flat |= _flatten("acquisition", trial.strategy.acquisition, defaults=True)
         flat |= {"budget": trial.n, "initial": trial.strategy.initial}
@@ -50,7 +53,7 @@ def parameters(trial: Trial) -> Row:
 
 def method_label(trial: Trial) -> str:
     """The predictor and whatever differs from its defaults, so that it holds in any sweep."""
-    method = label("predictor", trial.predictor)
+    method = label("predictor", _chosen_predictor(trial))
     if isinstance(trial, CampaignTrial):
         chooser = label("acquisition", trial.strategy.acquisition)
         return chooser if trial.strategy.has_usual_predictor else f"{chooser} predictor={method}"
@@ -60,6 +63,11 @@ def method_label(trial: Trial) -> str:
     if trial.variance["name"] == "classic":
         return method
     return f"{method} variance={label('variance', trial.variance)}"
+
+
+def _chosen_predictor(trial: Trial) -> Spec:
+    """Without a seed that is just the replicate's."""
+    return {key: v for key, v in trial.predictor.items() if key != "seed" or trial.own_seed}
 
 
 def _setting_label(trial: Trial) -> str:
@@ -98,7 +106,7 @@ def _flatten(kind: str, spec: Spec, defaults: bool) -> Row:
     for key, value in options.items():
         if kind == "predictor" and key in NESTED_KINDS and isinstance(value, str | Mapping):
             flat |= _flatten(key, {"name": value} if isinstance(value, str) else value, defaults)
-        elif (kind, key) != ("predictor", "seed"):
+        else:
             flat[key if kind == "predictor" and key in FIT_KEYS else f"{kind}.{key}"] = value
     return flat
 

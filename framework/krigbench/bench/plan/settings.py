@@ -1,13 +1,14 @@
 """The composed config, checked: each cell of the sweep, and what holds for all of them."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 from krigbench.bench.plan.defaults import Tree, shipped_defaults
-from krigbench.bench.plan.trials import FIT_KEYS, Cell
+from krigbench.bench.plan.trials import FIT_KEYS, Cell, runs_asked
 from krigbench.bench.trials import flaws
 from krigbench.bench.trials.trial import Spec
 from krigbench.data.errors import InputError, unknown
@@ -79,7 +80,12 @@ class Settings:
     timeout: float | None
     baseline: str | None
     rank_by: str | None
+    factor: str | None
+    names: Any  # a mapping, or text such as ok:Ordinary,lk:Limit
+    keep_predictions: bool
     plot_format: Literal["png", "pdf", "svg"]
+    plot_width: float | str | None
+    plot_style: str | None
     plugin_dir: str | None
     data_dir: str | None
     inputs: Any
@@ -92,6 +98,7 @@ class Settings:
     backend: Spec
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "names", _names(self.names))
         if self.n_jobs == 0:
             raise InputError("n_jobs cannot be 0. Give a number of workers, or -1 for all cores.")
         if self.timeout is not None and self.timeout <= 0:
@@ -104,6 +111,21 @@ class Settings:
             raise InputError("tracking.experiment is empty. Give the experiment a name.")
 
 
+def _names(given: object) -> dict[str, str]:
+    pairs = given
+    if isinstance(given, str):
+        # A label holds commas and colons only within brackets. A name may hold commas.
+        label = r"((?:[^,:\[{]|\[[^ ]*\]|\{[^ ]*\})+):"
+        start, *parts = re.split(f"(?:^|,){label}", given)
+        pairs = None if start else dict(zip(parts[::2], parts[1::2], strict=True))
+    if given is not None and not (
+        isinstance(pairs, Mapping)
+        and all(isinstance(name, str | int) and str(name).strip() for name in pairs.values())
+    ):
+        raise InputError(f'Cannot read names={given}. Write it as in "names=ok:Ordinary,lk:Limit".')
+    return {str(key).strip(): str(name).strip() for key, name in dict(pairs or {}).items()}  # type: ignore[call-overload]
+
+
 @dataclass(frozen=True)
 class Command:
     task: str
@@ -114,6 +136,7 @@ class Command:
     given: frozenset[str]  # the keys that were set on the command line
     # Through a Hydra launcher other than the basic one: call this function with each cell's number.
     launch: Callable[[Callable[[int], None], Path], None] | None = None
+    repeats: Path | None = None  # the output folder whose config this is
 
     def read(self, key: str, kind: Any) -> Any:
         """A key of one task alone, checked against a type or, for a section, a dataclass."""
@@ -137,8 +160,7 @@ def check_cell(cell: Tree) -> Cell:
             raise InputError(f"{group} must be a name; got {cell[group]!r}.")
     check_count("seed", cell["seed"], least=0)
     check_count("replicates", cell["replicates"])
-    if cell["n"] is not None:
-        check_count("n", cell["n"])
+    runs_asked(cell["n"], 1)
     for key, least in (("budget", 2), ("initial", 2)):
         if cell[key] is not None:
             check_count(key, cell[key], least)

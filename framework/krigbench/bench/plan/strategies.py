@@ -159,7 +159,7 @@ def _replicates(cell: Cell, source: Source, strategy: Strategy) -> Iterator[Camp
         check_campaign(budget)
         check_size(budget, len(drawn.problem.names))
         shared = (strategy.predictor, cell["variance"], budget, seed, strategy.design)
-        yield CampaignTrial(drawn, *shared, strategy=strategy)
+        yield CampaignTrial(drawn, *shared, own_seed=True, strategy=strategy)
 
 
 def _acquisition(spec: Spec) -> object:

@@ -1,10 +1,12 @@
 """From the cells of a sweep, as plain values, to the distinct trials that they ask for."""
 
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
-from krigbench.bench.plan.code import code_digest
+from krigbench.bench.plan.version import Version, version_of
 from krigbench.bench.trials.flaws import Flaws
 from krigbench.bench.trials.trial import Source, Spec, Trial, digest
 from krigbench.data.errors import InputError, contained, listing, unknown
@@ -59,14 +61,28 @@ def plan_trials(
         series += [(number, source, predictor, design) for source in sources[key]]
     check_trials(sum(cells[number]["replicates"] for number, *_ in series))
     check([next(_replicates(cells[at], s, p, d, comparing)) for at, s, p, d in series])
-    seen: set[str] = set()
+    seen: dict[str, bool] = {}
     planned: list[list[Trial]] = [[] for _ in cells]
     for number, source, predictor, design in series:
         for trial in _replicates(cells[number], source, predictor, design, comparing):
+            if seen.get(trial.key, trial.own_seed) != trial.own_seed:
+                trial = replace(trial, twin=True)
             if trial.key not in seen:
-                seen.add(trial.key)
+                seen[trial.key] = trial.own_seed
                 planned[number].append(trial)
     return planned
+
+
+def runs_asked(n: object, d: int) -> int | None:
+    """The key n as a count, where "5d" is five runs for each of the d inputs."""
+    if isinstance(n, str):
+        per_input = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)d", n)
+        if not (per_input and float(per_input[1])):
+            raise InputError(f"n must be a whole number, or runs per input as in 10d; got {n!r}.")
+        return max(1, int(float(per_input[1]) * d + 0.5))
+    if n is not None:
+        check_count("n", n)
+    return n  # type: ignore[return-value]
 
 
 def checked_spec(kind: str, node: Spec) -> Spec:
@@ -95,11 +111,16 @@ def _sources(spec: Spec) -> list[Source]:
     plugin = registry.find("problem", spec["name"])
     with contained(f"The problem {plugin.name}"):
         built = problems(spec)
+    versions = (problem_version(spec, problem) for problem in built)
+    return [Source(spec, p, v and v.digest) for p, v in zip(built, versions, strict=True)]
+
+
+def problem_version(spec: Spec, problem: Problem) -> Version | None:
+    """None if it has no code of the user's."""
+    plugin = registry.find("problem", spec["name"])
     if is_foreign(plugin):
-        code = code_digest(plugin.target, *filter(callable, spec.values()))
-        return [Source(spec, problem, code) for problem in built]
-    wraps = plugin.name == "function"
-    return [Source(spec, p, code_digest(p.function) if wraps else None) for p in built]
+        return version_of(plugin.target, *filter(callable, spec.values()))
+    return version_of(problem.function) if plugin.name == "function" else None
 
 
 def _replicates(
@@ -112,7 +133,9 @@ def _replicates(
         if drawn is not source or seed == seeds[0]:
             fields = _fields(cell, drawn.problem, predictor, design, comparing)
         seeded = {"seed": seed, **predictor} if takes_seed else predictor
-        yield Trial(drawn, seeded, cell["variance"], seed=seed, **fields)
+        yield Trial(
+            drawn, seeded, cell["variance"], seed=seed, own_seed="seed" in predictor, **fields
+        )
 
 
 def _fields(
@@ -121,12 +144,13 @@ def _fields(
     if problem.train and problem.train.noise is not None and "noise" in predictor:
         raise InputError("The noise is given twice, by noise and by problem.noise. Leave one out.")
     fields: dict[str, Any] = {}
+    n = runs_asked(cell["n"], len(problem.names))
     if problem.function or problem.subsample:
-        fields = {"design": design, "n": cell["n"] or RUNS_PER_INPUT * len(problem.names)}
+        fields = {"design": design, "n": n or RUNS_PER_INPUT * len(problem.names)}
         check_size(fields["n"], len(problem.names))
         designs.check_design_size(design["name"], fields["n"])
     elif problem.train:
-        fields = {"n": (problem.for_size and cell["n"]) or len(problem.train.y)}
+        fields = {"n": (problem.for_size and n) or len(problem.train.y)}
         if problem.test is None:
             default = FOLDS_IN_A_SWEEP if comparing and problem.cross_validate else None
             fields["folds"] = default if cell["folds"] is None else cell["folds"] or None

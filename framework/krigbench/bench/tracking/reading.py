@@ -14,7 +14,7 @@ from krigbench.data.errors import InputError
 
 
 def read_experiment(place: Place) -> list[Row]:
-    """Every trial of the experiment. Of one that was run twice, the later run counts."""
+    """Every trial of the experiment. One that was run again is there twice if the runs differ."""
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
             client, experiment = _open(place, Path(scratch))
@@ -27,7 +27,11 @@ def read_experiment(place: Place) -> list[Row]:
         raise InputError(
             f"The experiment {place.experiment!r} holds no trials. Set tracking.experiment."
         )
-    return list({row["trial"]: row for row in found}.values())
+    latest: dict[tuple[object, ...], Row] = {}
+    for row in reversed(found):
+        score = row.get("rmspe", row.get("regret", 0))
+        latest.setdefault((row["trial"], row.get("code"), f"{score:.4g}"), row)
+    return list(latest.values())[::-1]
 
 
 def _open(place: Place, scratch: Path) -> tuple[mlflow.MlflowClient, str]:
@@ -38,7 +42,7 @@ def _open(place: Place, scratch: Path) -> tuple[mlflow.MlflowClient, str]:
     database.copy(file, scratch / file.name)
     database.migrate(scratch / file.name)
     database.follow_move(scratch / file.name, database.artifact_root(file))
-    client = mlflow.MlflowClient(f"sqlite:///{scratch / file.name}")
+    client = mlflow.MlflowClient(database.address(scratch / file.name))
     return client, find_experiment(client, place, create=False)
 
 

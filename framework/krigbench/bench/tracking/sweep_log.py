@@ -101,7 +101,8 @@ class SweepLog:
         }
         for key in self._standings:
             self._tracker.send_later("log_standing", partial(self._late_standing, key))
-        self._tracker.send("chart_standings", "design" if self._one_method else "method")
+        usual = "design" if self._one_method else "method"
+        self._tracker.send("chart_standings", comparison.factor or usual)
 
     def _entry(self, trial: Trial, folder: Path | None, interface: Interface | None) -> Arguments:
         if standing := self._standings.get(trial.key, {}):

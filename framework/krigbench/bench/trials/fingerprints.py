@@ -33,6 +33,12 @@ def of_sample(sample: Observations) -> list[int]:
     return [*columns.shape, *np.floor(summary / _RESOLUTION + _GOLDEN).astype(np.int64).tolist()]
 
 
+def of_training_set(sample: Observations, *splits: object) -> str:
+    """The same for the same runs in any order."""
+    order = np.lexsort(np.asarray(sample.X, np.float32).T)
+    return of_data(of_sample(sample.take(order)), *splits)
+
+
 def of_data(*parts: object) -> str:
     """It begins with a letter, so that no spreadsheet reads it as a number."""
     return "d" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]

@@ -27,7 +27,7 @@ from krigbench.models.fitting.fit import fit_sample
 from krigbench.models.model import Model
 from krigbench.models.variances import with_variance
 from krigbench.plugin import designs, registry
-from krigbench.plugin.scoring import Outcome, score
+from krigbench.plugin.scoring import Outcome, logging_to, score
 
 Spec = Mapping[str, Any]  # a plugin's "name" and its options, as plain values
 
@@ -81,11 +81,14 @@ class Trial:
     test: Spec | None = None  # only for a function
     folds: int | None = None  # only for runs without a test set
     flaws: Flaws | None = None  # only for a function
+    own_seed: bool = False  # whether the user set the predictor's seed
+    # The same fit as another method's trial, where a predictor's own seed is the replicate's too.
+    twin: bool = False
 
     @cached_property
     def key(self) -> str:
-        flaws = [self.flaws.given] if self.flaws else []
-        return digest(self.data_key, self.predictor, self.variance, self.test, self.folds, *flaws)
+        rare = ([self.flaws.given] if self.flaws else []) + ["twin"] * self.twin
+        return digest(self.data_key, self.predictor, self.variance, self.test, self.folds, *rare)
 
     @property
     def scores_noise(self) -> bool:
@@ -104,6 +107,7 @@ class Result:
     outcome: Outcome | None = None
     refusal: InputError | None = field(default=None, repr=False)
     traceback: str = field(default="", repr=False)
+    predictions: dict[str, Array] | None = field(default=None, repr=False)
 
     @classmethod
     def of_failure(cls, failure: Failure) -> "Result":
@@ -119,12 +123,21 @@ class Drawn(NamedTuple):
     points: Array
     seconds: float
     runs: Observations | None = None
+    logged: Row | None = None  # by the design's plugin
+
+
+class Keep(NamedTuple):
+    """What a trial hands back beside its row."""
+
+    model: bool
+    predictions: bool
 
 
 def draw_design(design: Spec, n: int, seed: int, problem: Problem) -> Drawn:
     began = time.perf_counter()
-    points = designs.design(design, n, len(problem.names), seed, problem)
-    drawn = Drawn(points, time.perf_counter() - began)
+    with logging_to(logged := {}):
+        points = designs.design(design, n, len(problem.names), seed, problem)
+    drawn = Drawn(points, time.perf_counter() - began, logged=logged)
     # This process knows the values already, and one on another machine would not.
     return observe_design(problem, drawn) if designs.is_sequential(design) else drawn
 
@@ -138,10 +151,10 @@ def observe_test(problem: Problem, test: Spec, seed: int) -> Observations:
 
 
 def run_trial(
-    trial: Trial, keep_model: bool, drawn: Drawn | None = None, test: Observations | None = None
+    trial: Trial, keep: Keep, drawn: Drawn | None = None, test: Observations | None = None
 ) -> Result:
     """It never raises: a fault becomes the result's status and reason."""
-    origin: Row = {"design_seconds": drawn and drawn.seconds}
+    origin: Row = {"design_seconds": drawn and drawn.seconds, **((drawn and drawn.logged) or {})}
     try:
         train, test = _samples_of(trial, drawn, test)
         if trial.flaws and test:
@@ -152,11 +165,15 @@ def run_trial(
             fingerprints.of_sample(test) if test else trial.folds and (trial.folds, trial.seed)
         )
         origin["data"] = fingerprints.of_data(fingerprints.of_sample(train), scoring)
-        result = _run(trial, train, test, keep_model)
+        origin["training_set"] = fingerprints.of_training_set(train, None if test else scoring)
+        with logging_to(origin):
+            result = _run(trial, train, test, keep.model)
+        if keep.predictions and result.outcome:
+            result.predictions = result.outcome.as_arrays()
     except (Exception, SystemExit) as error:
         result = Result.of_failure(Failure.of(error))
     result.row |= origin | {"machine": fingerprints.of_machine()}
-    return result if keep_model else replace(result, model=None, outcome=None)
+    return result if keep.model else replace(result, model=None, outcome=None)
 
 
 def _run(trial: Trial, train: Observations, test: Observations | None, kept: bool) -> Result:
@@ -168,7 +185,8 @@ def _run(trial: Trial, train: Observations, test: Observations | None, kept: boo
         train = replace(train, noise=np.array(noise, float))  # so that folds can split it
     began = time.perf_counter()
     plain = fit_sample(trial.source.problem, train, trial.predictor)
-    model = with_variance(plain, trial.variance, trial.seed)
+    with logging_to(of_variance := {}):
+        model = with_variance(plain, trial.variance, trial.seed)
     row: Row = {"status": "ok", "fit_seconds": time.perf_counter() - began, **_facts(model)}
     outcome = None
     if test:
@@ -176,13 +194,16 @@ def _run(trial: Trial, train: Observations, test: Observations | None, kept: boo
         row["scored_on"] = "test set"
     elif trial.folds:
         masks = samples.fold_masks(train, trial.folds, trial.seed)
-        outcome, row["predict_seconds"] = _cross_validate(trial, train, masks)
+        with logging_to(None):
+            outcome, row["predict_seconds"] = _cross_validate(trial, train, masks)
+        outcome = replace(outcome, model=model)
         row["scored_on"] = f"{len(masks)}-fold"
     if plain._held_out or kept:
         needed = outcome is None and row["fit_seconds"] < _QUICK_FIT
-        row |= assessment(plain, test, trial.scores_noise, at_any_cost=needed)
+        with logging_to(None):
+            row |= assessment(plain, test, trial.scores_noise, at_any_cost=needed)
     broken: dict[str, BaseException] = {}
-    row |= score(outcome, broken) if outcome else {}
+    row |= of_variance | (score(outcome, broken) if outcome else {})
     failures = {name: Failure.of(error) for name, error in broken.items()}
     if failures:
         reasons = (f"the metric {name} failed: {why.reason}" for name, why in failures.items())
@@ -235,7 +256,7 @@ def _facts(model: Model) -> Row:
 
 def _predict(trial: Trial, model: Model, test: Observations) -> tuple[Outcome, float]:
     began = time.perf_counter()
-    outcome = Outcome.of(test.y, _belief(trial, model, test.X))
+    outcome = Outcome.of(test.y, _belief(trial, model, test.X), test.X, model)
     return outcome, time.perf_counter() - began
 
 
@@ -259,7 +280,7 @@ def _cross_validate(
         total += time.perf_counter() - began
     y = runs.y[runs.costly]
     places = [np.arange(y.size).reshape(y.shape)[held[runs.costly]].ravel() for held in masks]
-    return Outcome.of(y, Joined(posteriors, places)), total
+    return Outcome.of(y, Joined(posteriors, places), runs.X[runs.costly]), total
 
 
 def assessment(
