@@ -15,6 +15,15 @@ from krigbench.cli import main
 from krigbench.plugin import registry
 
 ROOT = Path(__file__).parents[1]
+# A session or a console of its own. The children of a background job would ignore Ctrl-C.
+APART = (
+    {"creationflags": subprocess.CREATE_NO_WINDOW}
+    if sys.platform == "win32"
+    else {
+        "start_new_session": True,
+        "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    }
+)
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 # No test may reach the published simulators' addresses, or depend on a cache of them.
@@ -75,10 +84,8 @@ def shell(tmp_path):
             env=os.environ | environment,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            text=True,
-            start_new_session=True,
-            # A shell's background job ignores Ctrl-C, and so would its children.
-            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+            encoding="utf-8",
+            **APART,
         )
         started.append(process)
         return process

@@ -13,8 +13,6 @@ from krigbench.acquire.simulators.program import Program
 from krigbench.acquire.simulators.running import RunFailed, make_run, receipt
 from krigbench.data.space import Space
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the programs are shell scripts")
-
 LABEL = "x; touch hit $(touch hit) 'y' {a}"
 SPACE = Space.of({"a": (0, 1), "the alloy": [LABEL, "b"]})
 POINT = {"a": 0.25, "the alloy": LABEL}
@@ -22,6 +20,8 @@ POINT = {"a": 0.25, "the alloy": LABEL}
 
 @pytest.fixture
 def run(tmp_path, monkeypatch):
+    if sys.platform == "win32":
+        pytest.skip("the programs are shell scripts")
     monkeypatch.chdir(tmp_path)
     (tmp_path / "runs").mkdir()
 
@@ -68,10 +68,14 @@ def test_files_in_the_command_are_found_from_the_runs_folder(run):
         ("x=1, y=-2.5e-3; z=3", -0.0025),
         ("[INFO] Y: 1.5D+02 mm\r\n", 150),
         ("Result: x = 1 y = 2", 2),
+        ("\x1b[32my\x1b[0m = \x1b[1m2\x1b[0m", 2),
+        ("y = [2.5]", 2.5),
+        ("y = 0.250-101", 0.25e-101),
     ],
 )
-def test_printed_lines(tmp_path, text, y):
-    (tmp_path / "log").write_text(text)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_printed_lines(tmp_path, text, y, encoding):
+    (tmp_path / "log").write_text(text, encoding)
     assert answers.printed(tmp_path / "log", ["y"]) == {"y": y}
 
 
@@ -83,6 +87,7 @@ def test_printed_lines(tmp_path, text, y):
         ("r.csv", "step,y\n1,9\n2,1.5\n\n"),
         ("r.csv", "\ufeffx;y\r\n2;1,5\r\n"),
         ("r.csv", "name,value\ny,1.5\nz,2\n"),
+        ("r.csv", 'Results,\nDate,today\nx,y\nm,kg\n2,"1,5"\n,\n'),
     ],
 )
 def test_result_files(tmp_path, name, text):
@@ -100,6 +105,7 @@ def test_result_files(tmp_path, name, text):
         ("r.csv", "x,y\n1,2\n3"),
         ("r.csv", "y\n1,5\n"),
         ("r.csv", "y,y\n1,2\n"),
+        ("r.csv", 'x,y\n1,"1,234"\n'),
         ("r.csv", ""),
     ],
     ids=lambda value: value[:20],

@@ -161,3 +161,13 @@ def test_a_failed_compilation_is_told_and_leaves_numpy(monkeypatch, tmp_path, ca
     with caplog.at_level(logging.WARNING):
         assert machine_code._load.__wrapped__() is None
     assert "no LLVM here" in caplog.text
+    monkeypatch.delattr(machine_code, "_compile")
+    assert machine_code._load.__wrapped__() is None
+    assert caplog.text.count("no LLVM here") == 2 and "to try again" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["get_host_cpu_features", "create_mcjit_compiler"])
+def test_a_change_in_llvmlite_leaves_numpy(compilations, monkeypatch, caplog, name):
+    monkeypatch.delattr(f"llvmlite.binding.{name}")
+    assert machine_code._load.__wrapped__() is None
+    assert name in caplog.text

@@ -29,6 +29,7 @@ from krigbench.bench.tracking.tracker import Tracker
 from krigbench.bench.trials.trial import Keep, Result, Row, Trial
 from krigbench.bench.workers.payload import Payload, foreign_plugins
 from krigbench.data.errors import InputError, Interrupted
+from krigbench.data.files import CannotWrite
 from krigbench.models.loading import load
 from krigbench.models.model import Model
 from krigbench.models.several import joined
@@ -92,8 +93,8 @@ def open_sweep(command: Command, describe: Describe) -> Iterator["Sweep"]:
         try:
             yield sweep
             sweep.replace_earlier()
-        except (KeyboardInterrupt, Interrupted) as stop:
-            sweep.abandon("KILLED")
+        except (KeyboardInterrupt, Interrupted, CannotWrite) as stop:
+            sweep.abandon("FAILED" if isinstance(stop, CannotWrite) else "KILLED")
             raise type(stop)(f"{stop} {sweep.how_to_resume}".strip()) from None
         except BaseException as error:
             sweep.abandon("FAILED" if isinstance(error, Exception) else "KILLED")
@@ -336,6 +337,8 @@ class Sweep:
 
 
 def _keep(trial: Trial, result: Result, out: Path, folder: Path | None, describe: Describe) -> None:
+    if isinstance(result.refusal, CannotWrite):
+        raise result.refusal
     if result.predictions:
         predictions.keep(out, trial.key, result.predictions)
     if folder and result.model:

@@ -16,7 +16,10 @@ from krigbench.data.errors import InputError, Interrupted, wants_tracebacks
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+            # Windows gives a file or a pipe the local code page, which has no θ.
+            is_local = os.name == "nt" and "PYTHONIOENCODING" not in os.environ
+            encoding = "utf-8" if is_local else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace", line_buffering=True)
     # A scheduler's SIGTERM gets the same tidy stop as Ctrl-C.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

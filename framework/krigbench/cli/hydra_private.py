@@ -12,8 +12,14 @@ from hydra.core.global_hydra import GlobalHydra
 
 def flag_parser() -> argparse.ArgumentParser:
     """Hydra's flags, of which a later `add_argument` may replace one."""
+    # Python 3.14 checks that each help is text, and Hydra makes one only when it is shown.
+    argparse.ArgumentParser._check_help = lambda *_: None  # type: ignore[attr-defined]
+    try:
+        hydras = get_args_parser()
+    finally:
+        del argparse.ArgumentParser._check_help  # type: ignore[attr-defined]
     return argparse.ArgumentParser(
-        "krigbench", parents=[get_args_parser()], add_help=False, conflict_handler="resolve"
+        "krigbench", parents=[hydras], add_help=False, conflict_handler="resolve"
     )
 
 

@@ -22,6 +22,7 @@ from krigbench.cli.assignment import Assignment, read_assignment
 from krigbench.cli.fitting import run_fit
 from krigbench.cli.sheets import apart
 from krigbench.data.errors import InputError, Interrupted, listing
+from krigbench.data.files import CannotWrite
 from krigbench.plugin.blocks import Text
 from krigbench.report import campaign as wording
 from krigbench.report import terminal
@@ -61,8 +62,8 @@ def run_optimize(command: Command) -> int:
             _make_runs(command, job, drive, log)
             _conclude(command, job, ledger, log)
             finish_logging(tracker)
-        except (KeyboardInterrupt, Interrupted) as stop:
-            tracker.abandon("KILLED")
+        except (KeyboardInterrupt, Interrupted, CannotWrite) as stop:
+            tracker.abandon("FAILED" if isinstance(stop, CannotWrite) else "KILLED")
             raise type(stop)(f"{stop} {_how_to_resume(drive)}".strip()) from None
         except Exception:
             tracker.abandon("FAILED")

@@ -117,7 +117,9 @@ def _cells(text: str, names: Sequence[str]) -> dict[str, object]:
         return dict(zip(row, rows[-1], strict=True))
     pairs: dict[str, object] = {row[0]: row[1] for row in rows if len(row) > 1}
     is_header = not (any(map(_NUMBER.fullmatch, rows[0])) or _matching(names[0], pairs))
-    return dict.fromkeys(rows[0]) if is_header else pairs
+    if is_header:  # which lacks a response
+        raise RunFailed(f"its result has only {listing(rows[0], 12)}, and not {listing(names)}")
+    return pairs
 
 
 def _with_point(cell: str, delimiter: str) -> str:

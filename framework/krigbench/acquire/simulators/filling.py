@@ -8,6 +8,7 @@ from pathlib import Path
 
 from krigbench.acquire.simulators.running import INPUTS, STDERR, STDOUT, Point
 from krigbench.data.errors import InputError
+from krigbench.data.files import writing
 
 _FORMAT = r"[<>^]?[-+ ]?\d{0,3}(?:\.\d{1,2})?[deEfFgGs]?"
 _SUFFIXES = (".template", ".tmpl")
@@ -40,12 +41,12 @@ class Template:
 
     def write(self, values: Point, folder: Path) -> None:
         target = folder / self.name
-        target.parent.mkdir(parents=True, exist_ok=True)
-        if self.text is None:
-            shutil.copy(self.source, target)
-        else:
-            target.write_bytes(fill(self.text, values).encode(errors="surrogateescape"))
-            shutil.copymode(self.source, target)
+        with writing(target):
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if self.text is not None:
+                target.write_bytes(fill(self.text, values).encode(errors="surrogateescape"))
+        # An error here may as well be the source's.
+        (shutil.copy if self.text is None else shutil.copymode)(self.source, target)
 
 
 def read_templates(given: str | Sequence[str] | None, names: Sequence[str]) -> list[Template]:

@@ -2,24 +2,25 @@
 
 import importlib
 import inspect
-import io
 import os
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
-from krigbench.acquire.simulators import family
+from krigbench.acquire.simulators import family, windows
 from krigbench.acquire.simulators.answers import picked
 from krigbench.acquire.simulators.running import STDERR, STDOUT, Point, RunFailed
 from krigbench.data.errors import InputError, explain, listing, unknown
+from krigbench.data.files import CannotWrite, is_full
 from krigbench.data.objectives import Challenge
+from krigbench.data.shell import WINDOWS
 from krigbench.data.space import Space
 from krigbench.plugin.registry import run_source
 
@@ -36,10 +37,14 @@ class Function:
     def __call__(self, point: Point, number: int, folder: Path) -> dict[str, float]:
         with _logged(folder):
             evaluate = self.load()
+            if WINDOWS:
+                windows.end_children_with_this_process()
             try:
                 with family.guarded_call():
                     answer = evaluate(point, folder)
             except (Exception, SystemExit) as error:
+                if isinstance(error, OSError) and is_full(error):
+                    raise CannotWrite.of(error) from None
                 traceback.print_exception(error)
                 raise RunFailed(explain(error)) from None
         return picked(self._named(answer), self.responses, "its result")
@@ -126,17 +131,23 @@ def _takes(signature: inspect.Signature, places: Sequence[str], names: Sequence[
 @contextmanager
 def _logged(folder: Path) -> Iterator[None]:
     """By descriptor, so that compiled code and child processes write to the logs too."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # or a crash would lose the last lines
-        sys.stdout.reconfigure(line_buffering=True)
     before = {number: os.dup(number) for number in (1, 2)}
     for number, name in zip(before, (STDOUT, STDERR), strict=True):
         with (folder / name).open("wb") as log:
             os.dup2(log.fileno(), number)
     try:
-        yield
+        with redirect_stdout(_stream(1)), redirect_stderr(_stream(2)):
+            yield
     finally:
-        sys.stdout.flush()
-        sys.stderr.flush()
+        for number in before:
+            with suppress(OSError):
+                _stream(number).flush()
         for number, copy in before.items():
             os.dup2(copy, number)
             os.close(copy)
+
+
+@cache
+def _stream(descriptor: int) -> TextIO:
+    """Line by line, so a crash loses none. On Windows, Python's own can write only to a console."""
+    return open(descriptor, "w", 1, "utf-8", "backslashreplace", closefd=False)

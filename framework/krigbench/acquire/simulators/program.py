@@ -9,11 +9,11 @@ import signal
 import subprocess
 import sys
 from collections.abc import Collection, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from krigbench.acquire.simulators import answers, family
+from krigbench.acquire.simulators import answers, family, windows
 from krigbench.acquire.simulators.filling import Template, fill, placeholders, read_templates
 from krigbench.acquire.simulators.running import (
     INPUTS,
@@ -24,15 +24,18 @@ from krigbench.acquire.simulators.running import (
     RunKilled,
     last_lines,
 )
-from krigbench.data.errors import InputError, listing
+from krigbench.data.errors import InputError, Interrupted, listing
+from krigbench.data.shell import WINDOWS
 from krigbench.data.space import Space
 
 _OF_A_RUN = ("run", "folder")  # placeholders beside the inputs
 _OF_A_SHELL = re.compile(r"\|\|?|&&?|;|<|[12&]?>>?(&[12])?|[12]?>>?[\w./]+")
 _RESULT_KINDS = (".json", ".csv", ".tsv")
-_OUTSIDE_SIGNALS = (1, 2, 9, 15)  # HUP, INT, KILL and TERM; a shell reports them plus 128
+# By HUP, INT, KILL or TERM, which a shell reports plus 128. On Windows psutil ends one with 15.
+_KILLED = (15,) if WINDOWS else (-1, -2, -9, -15, 129, 130, 137, 143)
 _LARGEST_HASHED = 2**24  # bytes
-_HIDDEN = 0xF0000  # private characters, which stand for placeholders while a line is split
+# Private characters, which stand for placeholders and backslashes while a line is split.
+_BACKSLASH = _HIDDEN = 0xF0000
 
 
 @dataclass(frozen=True)
@@ -66,6 +69,11 @@ class Program:
         own = {*(each.name for each in files), Path(INPUTS), *filter(None, [written])}
         own |= {parent for path in own for parent in path.parents}
         words = [_executable(typed[0], own, names), *(_anchored(word, own) for word in typed[1:])]
+        if WINDOWS:
+            _check_startable(words[0], typed[0])
+            given = {name for word in typed for name, _ in placeholders(names).findall(word)}
+            labels = [label for name in given for label in space.levels.get(name, ())]
+            windows.check_arguments(words[0], [*words, *labels])
         named = [Path(word) for word in words if os.path.isabs(word)]
         code = _digest([*named, *(each.source for each in files)])
         title = " ".join(shlex.quote(w) if re.search(r"[\s'\"]|^$", w) else w for w in typed)
@@ -76,31 +84,39 @@ class Program:
         for template in self.templates:
             template.write(values, folder)
         status = self._execute([fill(word, values) for word in self.words], folder)
+        if status in windows.INTERRUPTED:
+            raise Interrupted("it was stopped by Ctrl-C, or by the end of its console")
         if status:
             said = last_lines(folder / STDERR, 1) or last_lines(folder / STDOUT, 1)
-            killed = -status in _OUTSIDE_SIGNALS or status - 128 in _OUTSIDE_SIGNALS
-            raise (RunKilled if killed else RunFailed)(": ".join([_ending(status), *said]))
+            raise (RunKilled if status in _KILLED else RunFailed)(
+                ": ".join([_ending(status), *said])
+            )
         if self.result:
             return answers.written(folder / self.result, self.responses)
         return answers.printed(folder / STDOUT, self.responses)
 
     def _execute(self, words: list[str], folder: Path) -> int:
         family.prepare_guard()
+        whole = [str(folder / words[0]), *words[1:]]
+        # A Python script would print in the local code page, and fail at a letter that it lacks.
+        variables = {"PYTHONIOENCODING": "utf-8"} if WINDOWS else {}
         with (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as errors:
             try:
                 process = subprocess.Popen(
-                    [str(folder / words[0]), *words[1:]],
+                    windows.command_line(whole) if WINDOWS else whole,
                     cwd=folder,
-                    env=os.environ | {"PWD": str(folder)},
+                    env=variables | dict(os.environ) | {"PWD": str(folder)},
                     stdin=subprocess.DEVNULL,
                     stdout=out,
                     stderr=errors,
-                    start_new_session=True,
+                    start_new_session=True,  # so that Ctrl-C does not reach it; and on Windows:
+                    creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
                 )
             except OSError as error:
-                hint = "; if it is a script, check its first line, #!" * os.path.isfile(words[0])
+                is_script = os.path.isfile(words[0]) and not WINDOWS
+                hint = "; if it is a script, check its first line, #!" * is_script
                 raise RunFailed(f"{words[0]} could not start: {error.strerror}{hint}") from None
-        with family.guarded(process):
+        with windows.job_of(process.pid) if WINDOWS else nullcontext(), family.guarded(process):
             try:
                 return process.wait(self.time_limit)
             except subprocess.TimeoutExpired:
@@ -109,7 +125,7 @@ class Program:
 
 def _split(line: str, names: Sequence[str]) -> list[str]:
     """As a shell would. A placeholder stays whole, though a name may hold spaces or quotes."""
-    hidden: dict[int, str] = {}
+    hidden = {_BACKSLASH: "\\"}  # which on Windows escapes nothing
 
     def hide(found: re.Match[str]) -> str:
         hidden[code := _HIDDEN + len(hidden)] = found[0]
@@ -117,7 +133,7 @@ def _split(line: str, names: Sequence[str]) -> list[str]:
 
     masked = placeholders(names).sub(hide, line)
     try:
-        words = shlex.split(masked.replace("\\", "\\\\") if os.name == "nt" else masked)
+        words = shlex.split(masked.replace("\\", chr(_BACKSLASH)) if WINDOWS else masked)
     except ValueError as error:
         raise InputError(f"Cannot read simulator.command: {error}. Check its quotes.") from None
     for word in words:
@@ -166,8 +182,13 @@ def _executable(word: str, own: Collection[Path], names: Sequence[str]) -> str:
     word = os.path.expanduser(word)
     if placeholders(names).search(word):
         return word if word.startswith("{folder}") else os.path.abspath(word)
-    if found := shutil.which(word) or (word == "python" and sys.executable):
-        return os.path.abspath(found)
+    spellings = [word + suffix for suffix in windows.SUFFIXES if WINDOWS and not Path(word).suffix]
+    found = next(filter(None, map(shutil.which, [word, *spellings])), None)
+    # Where Python is not on the PATH, Windows has a program of that name that opens its shop.
+    if word == "python" and (not found or "WindowsApps" in found):
+        return sys.executable
+    if found or (WINDOWS and os.path.isfile(word)):
+        return os.path.abspath(found or word)
     if not os.path.isfile(word):
         raise InputError(f"The program {word} was not found. Check simulator.command.")
     if os.access(word, os.X_OK):
@@ -178,11 +199,21 @@ def _executable(word: str, own: Collection[Path], names: Sequence[str]) -> str:
     )
 
 
+def _check_startable(path: str, typed: str) -> None:
+    if not path.lower().endswith((*windows.SUFFIXES, "}")):
+        first = "powershell -File" if path.lower().endswith(".ps1") else "python"
+        raise InputError(
+            f"Windows cannot start {typed} by itself. Name its interpreter first, as in "
+            f"{first} {typed}."
+        )
+
+
 def _anchored(word: str, own: Collection[Path]) -> str:
     """A word that names a file of the user's, or a folder with a slash, gets its whole path."""
     option, equals, value = word.partition("=")
     prefix, text = (option + equals, value) if equals and not os.path.exists(word) else ("", word)
     place = os.path.dirname(text.partition("{")[0]) + "/" if "{" in text else text
+    place = place.replace(os.sep, "/")
     exists = os.path.isfile(place) or (os.path.isdir(place) and "/" in place and place.strip("./"))
     return prefix + os.path.abspath(text) if exists and Path(place) not in own else word
 
@@ -199,4 +230,4 @@ def _digest(paths: Sequence[Path]) -> str:
 def _ending(status: int) -> str:
     with suppress(ValueError):
         return f"it was ended by {signal.Signals(-status).name}"
-    return f"exit status {status}"
+    return f"exit status 0x{status:X}" if status >= 2**30 else f"exit status {status}"

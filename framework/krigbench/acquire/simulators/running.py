@@ -8,10 +8,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Protocol, TypedDict
 
-from filelock import FileLock
-
 from krigbench.data.errors import InputError
-from krigbench.data.files import atomic_write
+from krigbench.data.files import atomic_write, writing
+from krigbench.data.locks import locked
 from krigbench.tables.formats.decoding import marked_encoding
 
 Point = Mapping[str, float | int | str]
@@ -63,7 +62,7 @@ def make_run(simulator: Simulator, point: Point, number: int, folder: Path) -> F
         )
     # A cluster's worker outlives a killed campaign, and may still be making this very run.
     lock = folder.with_name(f".{folder.name}.lock")
-    with FileLock(lock):
+    with locked(lock):
         finished = receipt(point, folder) or _attempt(simulator, point, number, folder)
     with suppress(OSError):
         lock.unlink()
@@ -73,8 +72,9 @@ def make_run(simulator: Simulator, point: Point, number: int, folder: Path) -> F
 def _attempt(simulator: Simulator, point: Point, number: int, folder: Path) -> Finished:
     if any((folder / name).exists() for name in (INPUTS, STDOUT)):
         shutil.rmtree(folder)  # what an interrupted try left must not pass for a result
-    folder.mkdir(exist_ok=True)
-    (folder / INPUTS).write_text(json.dumps(point, indent=1), "ascii")
+    with writing(folder / INPUTS):
+        folder.mkdir(exist_ok=True)
+        (folder / INPUTS).write_text(json.dumps(point, indent=1), "ascii")
     began = time.perf_counter()
     try:
         responses = dict(simulator(point, number, folder))

@@ -16,9 +16,10 @@ from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock, Timeout
 
 from krigbench.data.arrays import Array
+from krigbench.data.files import writing
+from krigbench.data.locks import Held, locked
 from krigbench.data.problem import Problem
 
 FOLDER = "evaluations"
@@ -89,8 +90,8 @@ class _Book:
             yield list(wanted)
             return
         claim = self._own.with_suffix(".claim")
-        with FileLock(claim.with_suffix(".lock")):
-            with FileLock(self._folder / "claims.lock"):
+        with locked(claim.with_suffix(".lock")):
+            with writing(claim), locked(self._folder / "claims.lock"):
                 taken = self._claimed()  # first: a claim ends only after its values are written
                 self._catch_up()
                 mine = [key for key in wanted if key not in self.values and key not in taken]
@@ -98,22 +99,22 @@ class _Book:
             try:
                 yield mine
             finally:
-                with FileLock(self._folder / "claims.lock"):
+                with locked(self._folder / "claims.lock"):
                     claim.unlink()
 
     def add(self, keys: Sequence[bytes], values: Array) -> None:
         self.values.update(zip(keys, values.tolist(), strict=True))
         if self._on_disk:
-            with self._own.open("ab") as file:
+            with writing(self._own), self._own.open("ab") as file:
                 file.write(b"".join(_RECORD.pack(key, self.values[key]) for key in keys))
 
     def _claimed(self) -> set[bytes]:
         taken = set[bytes]()
         for claim in self._folder.glob("*.claim"):
             try:
-                with FileLock(claim.with_suffix(".lock"), timeout=0):
+                with locked(claim.with_suffix(".lock"), wait=False):
                     claim.unlink()  # its process has died
-            except Timeout:
+            except Held:
                 keys = claim.read_bytes()
                 taken.update(keys[at : at + _KEY_BYTES] for at in range(0, len(keys), _KEY_BYTES))
         return taken

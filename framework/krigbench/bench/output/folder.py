@@ -5,14 +5,13 @@ import os
 import shutil
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from krigbench.bench.output.provenance import recorded
 from krigbench.bench.plan.settings import Command
 from krigbench.data.errors import InputError
+from krigbench.data.locks import Held, locked
 
 _LOCK, _STAGE = ".krigbench.lock", ".replacing"
 _EXPORTS, _EXPORTED = ("*.py", "*.c", "*.js"), b"a model that krigbench fitted"
@@ -33,10 +32,10 @@ def output_folder(
     if folder.is_file():
         raise InputError(f"out={folder} is a file. Name a folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(folder / _LOCK, timeout=0)
+    lock = ExitStack()
     try:
-        lock.acquire()
-    except Timeout:
+        lock.enter_context(locked(folder / _LOCK, wait=False))
+    except Held:
         raise InputError(
             f"Another run is writing to {folder}. Wait, or choose another out."
         ) from None
@@ -48,7 +47,7 @@ def output_folder(
     finally:
         with suppress(OSError):
             (folder / _STAGE).rmdir()  # only if nothing was written
-        lock.release()
+        lock.close()
         with suppress(OSError):
             (folder / _LOCK).unlink(missing_ok=True)
             if not existed:

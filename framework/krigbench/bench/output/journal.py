@@ -9,7 +9,7 @@ from pathlib import Path
 
 from krigbench.bench.trials.trial import Row
 from krigbench.data.errors import InputError
-from krigbench.data.files import atomic_write
+from krigbench.data.files import atomic_write, writing
 
 FORMAT = 1
 NAME = "journal.jsonl"
@@ -48,7 +48,7 @@ class Journal:
         self.begin()
         record = {**row, "trial": key, "finished": round(time.time(), 3)}
         line = json.dumps(record, separators=(",", ":")).encode()
-        with self.path.open("ab") as file:
+        with writing(self.path), self.path.open("ab") as file:
             # The line break comes first, so that a torn line cannot spoil the next one.
             file.write(b"\n" + line)
             file.flush()

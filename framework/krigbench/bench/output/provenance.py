@@ -20,6 +20,7 @@ from omegaconf import OmegaConf
 from krigbench.bench.plan.defaults import Tree
 from krigbench.bench.plan.settings import GROUPS, Command
 from krigbench.bench.plan.trials import Cell
+from krigbench.data import shell
 from krigbench.data.files import atomic_write
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import Block, Heading, Text
@@ -102,7 +103,15 @@ def provenance_blocks(*folders: Path) -> list[Block]:
 
 
 def command_line(command: Command) -> str:
-    return f"{_program()} {command.text}".strip()
+    text = shell.joined(_words(command)) if shell.WINDOWS else command.text
+    return f"{_program()} {text}".strip()
+
+
+def _words(command: Command) -> list[str]:
+    try:
+        return shlex.split(command.text)
+    except ValueError:
+        return [command.text]
 
 
 def versions(command: Command) -> dict[str, str]:
@@ -136,19 +145,16 @@ def _program() -> str:
 
 
 def _files(command: Command, place: Path) -> dict[str, bytes]:
-    try:
-        words = shlex.split(command.text)
-    except ValueError:
-        words = [command.text]
     objects: list[object] = [*filter(is_transient, _chosen(command))]
     config = _for_omegaconf(_config(command.cells, command.multirun), objects)
+    again = shell.joined(["--config-dir", str(place)])
     contents = {
-        "overrides.yaml": [word for word in words if re.match(r"~|[^-][^=]*=", word)],
+        "overrides.yaml": [word for word in _words(command) if re.match(r"~|[^-][^=]*=", word)],
         _RECORD: {
             "task": command.task,
             "command": command_line(command),
             # Only the program that made an object can make it again.
-            "repeat": None if objects else f"{_program()} --config-dir {shlex.quote(str(place))}",
+            "repeat": None if objects else f"{_program()} {again}",
             "directory": os.getcwd(),
             "platform": f"{platform.system()} {platform.machine()}",
             "versions": versions(command),

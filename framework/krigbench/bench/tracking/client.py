@@ -9,12 +9,11 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 
-from filelock import FileLock
-
 from krigbench.bench.tracking import database
 from krigbench.bench.tracking.place import Place
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.files import atomic_write
+from krigbench.data.locks import locked
 
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
@@ -45,7 +44,7 @@ def connect(
                 "results folder in results=."
             )
         file.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{file}.lock") if file else nullcontext():
+    with locked(Path(f"{file}.lock")) if file else nullcontext():
         if file and not file.exists():
             _create_database(file)
         elif place.is_sql and database.is_older(place.uri):

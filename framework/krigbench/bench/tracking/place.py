@@ -1,12 +1,14 @@
 """Where runs are logged, and how a person gets there."""
 
 import os
-import shlex
 import shutil
 import sys
+import sysconfig
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
+
+from krigbench.data import shell
 
 _LOCAL_UI = "http://127.0.0.1:5000"  # where `mlflow ui` listens
 
@@ -43,7 +45,7 @@ class Place:
             return [("MLflow", f"{server}/#{page}")]
         if self.uri.startswith("databricks"):
             return [("MLflow", f"experiment {self.experiment!r} in your workspace")]
-        store = shlex.quote(self.uri) if self.database else "$MLFLOW_TRACKING_URI"
+        store = shell.joined([self.uri]) if self.database else shell.variable("MLFLOW_TRACKING_URI")
         return [
             ("MLflow", f"{_program()} ui --backend-store-uri {store}"),
             ("Then open", f"{_LOCAL_UI}/#{page}"),
@@ -52,7 +54,8 @@ class Place:
 
 def _program() -> str:
     """That of this environment, which need not be on the PATH."""
-    own = shutil.which("mlflow", path=os.path.dirname(sys.executable))
+    beside = os.path.dirname(sys.executable), sysconfig.get_path("scripts")
+    own = shutil.which("mlflow", path=os.pathsep.join(beside))
     if own is None or own == shutil.which("mlflow"):
         return "mlflow"
-    return shlex.quote(os.path.relpath(own) if Path(own).is_relative_to(Path.cwd()) else own)
+    return shell.joined([os.path.relpath(own) if Path(own).is_relative_to(Path.cwd()) else own])

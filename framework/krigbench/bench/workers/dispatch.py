@@ -14,6 +14,7 @@ import cloudpickle
 from krigbench.bench.workers.payload import Payload, pickled
 from krigbench.bench.workers.pool import Pool, Setup, WorkerLost, isolated
 from krigbench.data.errors import InputError, Interrupted, contained, explain
+from krigbench.data.files import CannotWrite, is_full
 from krigbench.plugin import registry
 
 # On Windows, Ctrl-C does not end a wait that has no time limit.
@@ -31,9 +32,11 @@ class Failure:
     @classmethod
     def of(cls, error: BaseException) -> "Failure":
         trace = "".join(traceback.format_exception(error)) if error.__traceback__ else ""
+        if isinstance(error, OSError) and is_full(error):
+            error = CannotWrite.of(error)
         if isinstance(error, InputError):
             return cls(str(error), error, trace)
-        return cls(explain(error), None, trace)
+        return cls(str(error) if isinstance(error, Interrupted) else explain(error), None, trace)
 
 
 @dataclass(eq=False)

@@ -1,14 +1,17 @@
 """Helper processes that leave Ctrl-C and SIGTERM to their parent, and never outlive it."""
 
+import ctypes
 import gc
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 
 import psutil
 from joblib.externals.loky import ProcessPoolExecutor
@@ -31,15 +34,8 @@ def start_process(
     executor = ProcessPoolExecutor(
         1, initializer=_serve, initargs=(os.getpid(), prepare), env=dict(environment)
     )
-    if not hasattr(signal, "pthread_sigmask"):
-        return executor
-    # The child inherits the mask, so a signal during its imports does it no harm.
-    resource_tracker.ensure_running()
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
-    try:
+    with _deaf():
         executor.submit(os.getpid)
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
     return executor
 
 
@@ -52,6 +48,21 @@ def lasting_objects() -> Iterator[None]:
     finally:
         gc.freeze()
         gc.enable()
+
+
+@contextmanager
+def _deaf() -> Iterator[None]:
+    """A child inherits this, so a signal during its imports does it no harm."""
+    resource_tracker.ensure_running()
+    with ExitStack() as restore:
+        if sys.platform == "win32":  # where it lasts, and passes to the programs that it starts
+            ignore_ctrl_c = partial(ctypes.windll.kernel32.SetConsoleCtrlHandler, None)
+            ignore_ctrl_c(True)
+            restore.callback(ignore_ctrl_c, False)
+        else:
+            before = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)
+            restore.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
+        yield
 
 
 def _serve(parent: int, prepare: Callable[[], object] | None) -> None:

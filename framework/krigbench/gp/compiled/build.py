@@ -5,9 +5,11 @@ from pathlib import Path
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 from numba import types
 
 from krigbench.gp.compiled import algebra, machine_code, primitives
+from krigbench.gp.compiled.layout import Task
 
 
 def build() -> bytes:
@@ -37,5 +39,10 @@ def _drop_error_paths(module: llvm.ModuleRef, machine: llvm.TargetMachine) -> No
 
 if __name__ == "__main__":
     code = build()
-    machine_code.link(code)  # a missing symbol aborts the process, which must not be the user's
+    # A missing symbol or a wrong call aborts the process, which must not be the user's.
+    logs = -np.arange(40.0)
+    expected, table = np.exp(logs), np.array([logs.ctypes.data, 1, logs.size], np.intp)
+    machine_code.link(code)(table.ctypes.data, Task.EXPONENTIATE.value)
+    if not np.allclose(logs, expected, 1e-9, 0):
+        sys.exit("the compiled code gives wrong numbers")
     Path(sys.argv[1]).write_bytes(code)

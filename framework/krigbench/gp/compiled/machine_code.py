@@ -13,10 +13,12 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from krigbench.data.locks import locked
 from krigbench.gp.compiled.layout import ROUTINES
 
 if TYPE_CHECKING:
@@ -29,8 +31,13 @@ SWITCH, FOLDER_VARIABLE = "KRIGBENCH_COMPILED", "KRIGBENCH_CACHE_DIR"
 _HERE = Path(__file__).parent
 _SOURCES = ("layout", "primitives", "loops", "algebra", "build", "machine_code")
 _DIGEST_BYTES = 32
+_STOPPED = (-1, -2, -9, -15, 0xC000013A)  # from outside, by a signal or by Ctrl-C on Windows
 _log, _lock = logging.getLogger(__name__), threading.Lock()
 _engines: list[object] = []  # the code lives as long as they do
+
+
+class _Stopped(Exception):
+    """The compiler was killed, or ran out of room. It may well work the next time."""
 
 
 def load() -> Perform | None:
@@ -47,7 +54,7 @@ def _load() -> Perform | None:
         name = f"likelihood-{_fingerprint()}.bin"
         stored = (_read(folder / name) for folder in _folders())
         return link(next(filter(None, stored), None) or _compile_once(name))
-    except (ImportError, OSError, RuntimeError) as error:
+    except Exception as error:  # llvmlite may change in any way
         _log.warning(
             "Small fits will be slower, since the likelihood could not be compiled: %s. "
             "Set %s=0 to do without it.", error, SWITCH,
@@ -65,7 +72,9 @@ def link(code: bytes) -> Perform:
     engine.finalize_object()
     _engines.append(engine)
     signature = ctypes.CFUNCTYPE(ctypes.c_ssize_t, ctypes.c_void_p, ctypes.c_ssize_t)
-    return signature(engine.get_function_address(ENTRY))
+    if not (address := engine.get_function_address(ENTRY)):
+        raise RuntimeError(f"llvmlite did not find {ENTRY}")
+    return signature(address)
 
 
 def link_routines() -> None:
@@ -132,20 +141,33 @@ def _read(path: Path) -> bytes | None:
 
 def _compile_once(name: str) -> bytes:
     """Of processes that start together, one compiles and the others wait for it."""
-    from filelock import FileLock
-
     code = None
     for folder in _folders():
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            with FileLock(folder / f"{name}.lock"):
-                code = _read(folder / name) or code or _compile()
+            with locked(folder / f"{name}.lock"):
+                code = _read(folder / name) or code or _compile_unless_failed(folder / name)
                 (folder / name).write_bytes(hashlib.sha256(code).digest() + code)
                 return code
         except OSError:
             continue
     _log.warning("The compiled code cannot be kept. Set %s to a writable folder.", FOLDER_VARIABLE)
     return code or _compile()
+
+
+def _compile_unless_failed(stored: Path) -> bytes:
+    """A failure is remembered for these versions, or each process would wait for it again."""
+    from importlib.metadata import version
+
+    record = stored.with_suffix(f".numba-{version('numba')}.failed")
+    if record.exists():
+        raise RuntimeError(f"{record.read_text('utf-8')} (delete {record} to try again)")
+    try:
+        return _compile()
+    except RuntimeError as error:
+        with suppress(OSError):
+            record.write_text(str(error), "utf-8")
+        raise
 
 
 def _compile() -> bytes:
@@ -158,5 +180,7 @@ def _compile() -> bytes:
         command = [sys.executable, "-P", "-m", f"{__package__}.build", str(made)]
         ran = subprocess.run(command, env=environment, capture_output=True, errors="replace")
         if ran.returncode:
-            raise RuntimeError(ran.stderr.strip().rpartition("\n")[2] or f"status {ran.returncode}")
+            reason = ran.stderr.strip().rpartition("\n")[2] or f"status {ran.returncode}"
+            passes = ran.returncode in _STOPPED or reason.startswith(("OSError", "MemoryError"))
+            raise (_Stopped if passes else RuntimeError)(reason)
         return made.read_bytes()
