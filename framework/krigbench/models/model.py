@@ -15,6 +15,7 @@ import numpy as np
 from krigbench.data.arrays import Array, Points, match_columns
 from krigbench.data.errors import Infeasible, InputError, listing
 from krigbench.data.files import atomic_write
+from krigbench.data.frames import order_notes
 from krigbench.data.limits import check_count, check_joint
 from krigbench.data.runs import Runs
 from krigbench.data.sampling import stream
@@ -118,6 +119,7 @@ class Model:
         """
         from krigbench.models.fitting.updating import scores_of
 
+        order_notes(X, y=y)
         return scores_of(self, X, y)
 
     def update(
@@ -136,6 +138,7 @@ class Model:
         """
         from krigbench.models.fitting.updating import updated
 
+        order_notes(X, y=y, noise=noise, fidelity=fidelity, gradients=gradients)
         return updated(self, X, y, fidelity, gradients, noise)
 
     def export(self, language: str = "python", path: str | os.PathLike[str] | None = None) -> str:

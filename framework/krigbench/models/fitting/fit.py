@@ -7,7 +7,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from krigbench.data.arrays import Points
-from krigbench.data.frames import typed
+from krigbench.data.frames import order_notes, typed
 from krigbench.data.preparing import (
     all_fidelities,
     checked_runs,
@@ -102,8 +102,10 @@ def fit(
     variance = unless_own("variance", variance)
     plugin = registry.create("predictor", predictor, **options)
     variance = registry.create("variance", "classic" if variance is None else variance)
+    notes = order_notes(X, y=y, noise=options.get("noise"), fidelity=fidelity, gradients=gradients)
     X, names, levels, kinds = typed(X, kinds)
-    runs = replace(checked_runs(X, y, names), levels=levels, kinds=kinds)
+    runs = checked_runs(X, y, names)
+    runs = replace(runs, levels=levels, kinds=kinds, notes=(*runs.notes, *notes))
     if runs.targets:
         runs = replace(runs, curve=len(runs.targets) > MOST_SEPARATE if curve is None else curve)
     runs = with_extras(runs, fidelity, gradients)
