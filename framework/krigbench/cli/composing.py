@@ -6,7 +6,6 @@ Hydra composes once for each choice of files, and plugins' names and values are 
 
 import copy
 import itertools
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -21,11 +20,12 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from krigbench.bench.plan.defaults import Tree, config_folder, group_node, shipped_defaults
+from krigbench.bench.plan.grid import check_size, combinations, plugins_first
 from krigbench.bench.plan.settings import GROUPS, KEYS, PLUGIN_GROUPS, SWEEPABLE
 from krigbench.cli import hydra_private
 from krigbench.cli.overrides import key_of, root_of, to_override
 from krigbench.data.errors import InputError, unknown
-from krigbench.data.limits import MAX_TRIALS, check_trials
+from krigbench.data.limits import MAX_TRIALS
 from krigbench.plugin import registry
 
 EXPERIMENT = "experiment"
@@ -65,23 +65,21 @@ class Composer:
         self.words = {key: word for key, word in latest.items() if word not in self.for_hydra}
         self._register_plugins(list(self.words.values()), studies=False)
         self.axes = {key: self._values(word) for key, word in self.words.items()}
-        self._check_size()
+        check_size(self.axes, self._tree(()).get("replicates"))
 
     def cells(self) -> Iterator[Tree]:
         """With `${…}` left as it is."""
-        for values in itertools.product(*self.axes.values()):
-            yield self.cell(dict(zip(self.axes, values, strict=True)))
+        return map(self.cell, combinations(self.axes))
 
     def cell(self, chosen: Mapping[str, object]) -> Tree:
         cell = copy.deepcopy(self._tree(self.file_choices(chosen)))
-        # A group comes before its options, in whatever order they were typed.
-        for key in sorted(chosen, key=lambda key: key.count(".")):
+        for key, value in plugins_first(chosen):
             if key in GROUPS:
-                cell[key] = self._chosen_node(key, chosen[key], cell.get(key))
+                cell[key] = self._chosen_node(key, value, cell.get(key))
             elif root_of(key) in KEYS or not self._is_group(key):
                 if key == "problem.name":
-                    _check_member(cell["problem"].get("name"), chosen[key])
-                _assign(cell, key.split("."), copy.deepcopy(chosen[key]))
+                    _check_member(cell["problem"].get("name"), value)
+                _assign(cell, key.split("."), copy.deepcopy(value))
         return cell
 
     def file_choices(self, chosen: Mapping[str, object]) -> tuple[str, ...]:
@@ -98,12 +96,6 @@ class Composer:
 
     def file(self, group: str, name: object) -> Path | None:
         return self._files[group].get(name) if isinstance(name, str) else None
-
-    def _check_size(self) -> None:
-        """Before any cell is made. The plan counts again, when interpolations are resolved."""
-        others = (len(values) for key, values in self.axes.items() if key != "replicates")
-        stated = self.axes.get("replicates") or [self._tree(()).get("replicates")]
-        check_trials(math.prod(others) * sum(n if isinstance(n, int) else 1 for n in stated))
 
     def _is_group(self, key: str) -> bool:
         """A group of the user's own, which Hydra alone understands."""

@@ -1,4 +1,4 @@
-"""Overriding keys in a cell, for the entries of `cases` and for the arguments of `sweep`."""
+"""From axes to cells: for the command line, the entries of `cases` and the arguments of `sweep`."""
 
 import copy
 import itertools
@@ -18,14 +18,27 @@ Axes = Mapping[str, Sequence[Any]]  # for each key, dotted or not, its values
 _NEVER_LISTS = (*GROUPS, "n", "seed")
 
 
+def combinations(axes: Axes) -> Iterator[Tree]:
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+
+
+def plugins_first(chosen: Cell) -> list[tuple[str, Any]]:
+    """A plugin comes before its options, in whatever order they were given."""
+    return sorted(chosen.items(), key=lambda item: item[0].count("."))
+
+
+def check_size(axes: Axes, replicates: object) -> None:
+    """Before any cell is made. The plan counts again, when interpolations are resolved."""
+    counts = [n if isinstance(n, int) else 1 for n in axes.get("replicates") or [replicates]]
+    check_trials(size_of({**axes, "replicates": [1]}) * sum(counts))
+
+
 def crossed(base: Cell, axes: Axes) -> Iterator[Tree]:
     """The cell with each combination of the values."""
-    order = sorted(axes, key=lambda key: key.count("."))  # a plugin first, and then its options
-    for values in itertools.product(*axes.values()):
-        cell, chosen = dict(base), dict(zip(axes, values, strict=True))
-        for key in order:
+    for chosen in combinations(axes):
+        cell = dict(base)
+        for key, value in plugins_first(chosen):
             root, *path = key.split(".")
-            value = chosen[key]
             if path:
                 value = _with_option(cell.get(root), path, value, key)
             elif root in GROUPS:

@@ -1,17 +1,16 @@
 """The keyword arguments of `sweep` as the command that the command line would make of them."""
 
-import itertools
 import json
 import os
 import re
 import shlex
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from krigbench.bench.plan.defaults import config_folder, read_yaml, shipped_defaults
-from krigbench.bench.plan.grid import Axes, crossed, size_of
+from krigbench.bench.plan.grid import Axes, check_size, combinations, crossed, size_of
 from krigbench.bench.plan.registrations import Registrations
 from krigbench.bench.plan.settings import (
     GROUPS,
@@ -60,10 +59,9 @@ def command_of(keys: Mapping[str, object], registrations: Registrations) -> Comm
         base["predictor"] = {"name": "auto"}
     if task == "optimize":
         base["predictor"] = {}  # the acquisition's usual one
-    replicates = axes.get("replicates", [base["replicates"]])
-    for count in replicates:
+    for count in axes.get("replicates", ()):
         check_count("replicates", count)
-    check_trials(size_of(axes) // len(replicates) * sum(replicates))
+    check_size(axes, base["replicates"])
     cells = [check_cell(cell) for cell in crossed(base, axes)]
     options = {option for cell in crossed(base, axes) for option in cell["variance"]}
     refuse_unused_variance_options(cells, options)
@@ -100,7 +98,7 @@ def _variants(key: str, value: object) -> list[Any]:
         return [value]
     axes = {name: _values(str(name).split(".")[-1], item) for name, item in value.items()}
     check_trials(size_of(axes))
-    return [dict(zip(axes, found, strict=True)) for found in itertools.product(*axes.values())]
+    return list(combinations(axes))
 
 
 def _cases(cases: object, registrations: Registrations) -> object:
@@ -128,8 +126,7 @@ def _words(axes: Axes) -> list[str]:
             words.append(f"{key}={','.join(map(_word, values))}")
     cases = axes.get("cases", [None])[0]
     if as_cases and isinstance(cases, list | None):
-        found: Iterable[tuple[Any, ...]] = itertools.product(*as_cases.values(), cases or [{}])
-        cases = [dict(zip(as_cases, chosen, strict=True)) | case for *chosen, case in found]
+        cases = [chosen | case for chosen in combinations(as_cases) for case in cases or [{}]]
     return words + [f"cases={_word(cases)}"] * bool(cases)
 
 
