@@ -53,7 +53,7 @@ from krigbench.models.averaging.ensemble import Ensemble
 from krigbench.models.averaging.inflation import LocalInflation, variance_factor
 from krigbench.models.cokriging.levels import level_by_level
 from krigbench.models.folds import cross_validate
-from krigbench.models.predictor import Predictor
+from krigbench.models.predictor import Predictor, contracted
 from krigbench.models.repeats import fit_to_means
 from krigbench.models.screening.pilot import pilot
 from krigbench.models.validation import Fit
@@ -158,6 +158,7 @@ __all__ = [
     "check_dense",
     "check_size",
     "cholesky",
+    "contracted",
     "create",
     "cross_validate",
     "describe",
