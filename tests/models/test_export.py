@@ -178,6 +178,8 @@ def test_the_gradient_the_flag_and_two_prefixes_in_each_language(labelled, tmp_p
         for language in LANGUAGES
     }
     tails = [write(labelled, each, tmp_path, prefix="tail_") for each in ("c", "javascript")]
+    again = wing.export("c", gradient=True, outside=True, prefix="wing")
+    assert again == Path(paths["c"]).read_text()
     module = runpy.run_path(paths["python"])
     found = [[list(map(module[name], X.tolist())) for name in ("gradient", "outside")]]
     # As two script elements would, the files share their global names.

@@ -169,6 +169,12 @@ def beam():
     return kb.fit(frame, Y, kernel="matern52")
 
 
+def test_a_models_own_report_has_the_same_table(page, beam, tmp_path):
+    page.open(beam.report(tmp_path))
+    verdicts = page.each("table")[0]
+    assert "stress\t24\t" in verdicts and "in mass at new points" in verdicts and not page.errors
+
+
 def test_back_brings_back_the_point_with_its_own_prediction(page, beam, tmp_path):
     write_page(tmp_path / "other.html", "Another page", [])
     show(page, profiler_blocks(beam), tmp_path)

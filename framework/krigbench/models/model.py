@@ -141,14 +141,23 @@ class Model:
         order_notes(X, y=y, noise=noise, fidelity=fidelity, gradients=gradients)
         return updated(self, X, y, fidelity, gradients, noise)
 
-    def export(self, language: str = "python", path: str | os.PathLike[str] | None = None) -> str:
+    def export(
+        self,
+        language: str = "python",
+        path: str | os.PathLike[str] | None = None,
+        *,
+        gradient: bool = False,
+        outside: bool = False,
+        prefix: str | None = None,
+    ) -> str:
         """The prediction as source code that needs nothing else: "python", "c" or "javascript".
 
         It is checked against `predict`, and returned. Given a file or folder, it is written there.
+        `gradient` and `outside` each add a function, and `prefix` replaces "model" in its names.
         """
         from krigbench.models.export import export
 
-        written = export(self, language)
+        written = export(self, language, gradient=gradient, outside=outside, prefix=prefix)
         if path is not None:
             with atomic_write(Path(path, written.file) if Path(path).is_dir() else path) as file:
                 file.write(written.source.encode("ascii"))

@@ -13,7 +13,16 @@ from krigbench.data.objectives import hypervolume, undominated
 from krigbench.data.space import Input
 from krigbench.plugin.blocks import Plot
 from krigbench.report.failure_regions import regions
-from krigbench.report.figures import COLOURS, GUIDE, finish, legend, log_axis, panels, short
+from krigbench.report.figures import (
+    COLOURS,
+    GUIDE,
+    finish,
+    legend,
+    log_axis,
+    panels,
+    short,
+    short_apart,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -161,7 +170,7 @@ def _input_axis(panel: Any, which: str, each: Input) -> None:
     panel.update_datalim(np.hstack([ends, ends]), updatex=which == "x", updatey=which == "y")
     panel.autoscale_view()
     if each.levels:
-        axis.set_ticks(range(len(each.levels)), [short(label, 14) for label in each.levels])
+        axis.set_ticks(range(len(each.levels)), short_apart(each.levels, 14))
     elif each.kind == "log":
         log_axis(panel, which)
     else:

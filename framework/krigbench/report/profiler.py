@@ -108,12 +108,10 @@ def _columns(table: Array) -> int:
 def _outline(model: Model, intervals: bool) -> dict[str, object]:
     runs, Y = model.runs, model.y.reshape(len(model.y), -1)
     axes = drawn_space(model)
-    # A table's responses may each take an input by its logarithm, or not.
-    logged = {n for part in model.parts for n, k in part.runs.kinds.items() if k == "log"}
     inputs = [
         vars(axis)
         | {"varies": j in runs.coding.varying}
-        | {"whole": each.kind == "int", "positive": each.name in logged}
+        | {"whole": each.kind == "int", "positive": each.kind == "log" and not each.inferred}
         for j, (axis, each) in enumerate(zip(axes.inputs, runs.space.inputs, strict=True))
     ]
     return {

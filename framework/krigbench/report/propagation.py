@@ -18,7 +18,7 @@ from krigbench.analysis.sensitivity import Estimate
 from krigbench.data.arrays import Array
 from krigbench.data.space import Space
 from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
-from krigbench.report.figures import COLOURS, finish, panels, short
+from krigbench.report.figures import COLOURS, finish, panels, short, short_apart
 
 ABOUT_INTERVALS = (
     "Each range is a 95% interval for what the runs leave unknown about the simulator, and for the "
@@ -139,7 +139,7 @@ def _indices(found: Propagated, names: Sequence[str], number: int) -> list[Plot]
         value, lower, upper = (100 * each[order] for each in estimate)
         errors = np.maximum([value - lower, upper - value], 0)
         panel.barh(np.arange(len(order)) + shift, value, 0.4, xerr=errors, color=colour)
-    panel.set_yticks(range(len(order)), [short(names[j], 20) for j in order])
+    panel.set_yticks(range(len(order)), short_apart([names[j] for j in order], 20))
     panel.set_xlabel("% of the variance")
     caption = "The strongest inputs' shares: alone (blue), and with their interactions (orange)."
     return [finish(f"sobol_{number}", figure, caption)]

@@ -9,7 +9,6 @@ from krigbench.bench.trials.trial import Row
 from krigbench.data.arrays import Array
 from krigbench.models.model import Model
 from krigbench.plugin.blocks import format_cell
-from krigbench.plugin.scoring import Outcome, score
 from krigbench.report.verdict import Line
 from krigbench.report.wording import counted, number
 
@@ -19,7 +18,7 @@ _SAME_POINT = 1e-6  # of each range
 def scored(model: Model, X: Array, observed: Mapping[str, Array]) -> tuple[list[Row], list[Line]]:
     """Every metric for each response in `observed`, or for a curve as a whole, and a summary."""
     blank = np.full(len(X), np.nan)
-    if model.runs.curve and observed:
+    if model.basis and observed:
         Y = np.column_stack([observed.get(name, blank) for name in model.responses])
         tests = [(model, Y)]
     else:
@@ -33,9 +32,7 @@ def scored(model: Model, X: Array, observed: Mapping[str, Array]) -> tuple[list[
         omitted = " and ".join(f"{counted(n, 'point')} {why}" for why, n in left_out.items() if n)
         text = f"{name} is not scored."
         if new.any():
-            scores = score(Outcome.of(y[new], each.posterior(X[new], True)))
-            scores.pop("error_quantiles", None)
-            rows.append({"response": name, "points": int(new.sum()), **scores})
+            rows.append({"response": name, "points": int(new.sum()), **each.score(X[new], y[new])})
             text = _in_words(rows[-1])
         lines.append(("Score", text + f" Left out: {omitted}." * bool(omitted)))
     return rows, lines

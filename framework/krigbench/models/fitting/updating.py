@@ -53,7 +53,7 @@ def updated(
 def scores_of(model: Model, X: Points, y: Points) -> dict[str, Any]:
     X = model._points(X)
     Y = _responses(model, y, len(X))
-    if not np.isfinite(Y).any(axis=0).all() or np.isinf(Y).any():
+    if not np.isfinite(Y).any(axis=None if model.basis else 0).all() or np.isinf(Y).any():
         raise InputError("To score a model, give each response some finite values, and no others.")
     if len(model.responses) == 1 or model.basis:
         found = score(Outcome.of(Y, model.posterior(X, noise=True)))
