@@ -19,6 +19,10 @@ class _Forward(ModuleType):
             raise AttributeError(name)
         return getattr(import_module(self.__name__), "Observations" if name == "Sample" else name)
 
+    def __reduce__(self) -> tuple[object, tuple[str]]:
+        """cloudpickle sends along each module that a function names, as in `kb.registry`."""
+        return import_module, (self.__name__,)
+
 
 def keep_old_paths() -> None:
     for name in _MODULES:

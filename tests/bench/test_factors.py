@@ -130,6 +130,16 @@ def test_shares_are_the_sequential_sums_of_squares_of_least_squares(balanced):
     assert said_balanced == balanced
 
 
+def test_a_size_that_goes_with_the_problem_is_no_factor():
+    frame = planned(predictor=["ok", "lk"], problem=["branin", "piston"]).drop(columns="n_inputs")
+    shares, _ = variance_shares(Comparison(frame.assign(rmspe=[1, 1, 1, 4])))
+    found = shares[shares > 1e-9].round(9).to_dict()
+    assert found == {
+        "predictor": 0.5,
+        "predictor × problem": 0.5,
+    }
+
+
 @pytest.mark.parametrize("sizes", [{"p": [10, 20, 40]}, {"p": [8, 32], "q": [100, 150, 900]}])
 def test_runs_needed_on_power_laws(sizes):
     needs = {"ok": 1, "half": 0.5, "more": 1.7, "beyond": 0.2, "far": 0.01, "never": 100}

@@ -186,7 +186,7 @@ def test_a_sequential_design_is_told_of_the_noise():
         ({"predictors": "ok"}, "Did you mean 'predictor'"),
         ({"n": []}, "empty list"),
         ({"timeout": [1, 2]}, "one value"),
-        ({"task": "design"}, "fit or optimize"),
+        ({"task": "design"}, "fit, optimize or calibrate"),
         ({"model": "m.npz"}, "no key of a sweep"),
         ({"n.size": 3, "n": 5}, "has no options"),
         ({"variance.replicates": 20}, "bootstrap"),

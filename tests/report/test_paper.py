@@ -89,6 +89,8 @@ def test_one_setting_decides_no_front_and_a_clipped_profile_blames_no_failure():
     styles = ranking_plots.method_styles(comparison)
     front = ranking_plots.pareto_front(comparison, styles).caption
     assert "both time and error: ok." in front and "“p5, n=20”" in front
+    two = Comparison(frame_of({"ok": [1] * 6, "new": [1.2] * 4 + [0.01] * 2}, sd=0.01))
+    assert "both time and error: ok." in ranking_plots.pareto_front(two, styles).caption
     profile = ranking_plots.performance_profile(comparison, styles).caption
     assert "trials of ok lie beyond" in profile and not re.search("fail|without a score", profile)
 

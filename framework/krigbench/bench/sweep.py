@@ -10,7 +10,8 @@ from functools import partial
 from pathlib import Path
 
 from krigbench.bench.comparison import check_metric
-from krigbench.bench.output import evaluations, journal, predictions, results, resuming
+from krigbench.bench.output import evaluations, journal, predictions, results
+from krigbench.bench.output.contents import FILES, FOLDERS
 from krigbench.bench.output.evaluations import Evaluations
 from krigbench.bench.output.folder import final, output_folder, replace_earlier
 from krigbench.bench.output.journal import Journal
@@ -38,32 +39,6 @@ from krigbench.plugin.scoring import Outcome
 
 # Writes the report of one model into a folder.
 Describe = Callable[[Model, Row, Outcome | None, Path], None]
-
-_OF_A_MODEL = ("report.html", "model.npz", "plots/*.png")
-_TABLES = ("leaderboard", "ratios", "scores", "averages", "failures", "terms", "factors")
-_PLOTS = (
-    *("heat_map", "critical_difference", "performance_profile", "accuracy_against_time"),
-    *("error_against_n", "error_densities", "calibration", "terms", "regret_against_budget"),
-    "learning_curves",
-)
-# By name, since the folder may be that of a paper, with tables and figures of the user's own.
-COMPARISON_FILES = (
-    *(f"tables/{name}.{kind}" for name in _TABLES for kind in ("md", "tex")),
-    "tables/leaderboard.csv",
-    *(f"plots/{name}.{kind}" for name in _PLOTS for kind in ("png", "pdf", "svg")),
-)
-FILES = (
-    results.NAME,
-    journal.NAME,
-    resuming.NAME,
-    *_OF_A_MODEL,
-    *(name for name in COMPARISON_FILES if not name.endswith(".png")),
-    *(f"models/*/{pattern}" for pattern in _OF_A_MODEL),
-    f"jobs/*/{journal.NAME}",
-    f"{predictions.FOLDER}/{'[0-9a-f]' * 16}.npz",
-    f"{predictions.FOLDER}/test_{'[0-9a-f]' * 16}.npz",
-)
-_FOLDERS = (f"{evaluations.FOLDER}/", resuming.PLUGINS, resuming.OTHER_CODE)
 
 
 @contextmanager
@@ -228,7 +203,7 @@ class Sweep:
             return
         self.tidy()
         self.table.unlink()
-        self.folder = replace_earlier(self.folder, [*FILES, *_FOLDERS], journal.NAME)
+        self.folder = replace_earlier(self.folder, [*FILES, *FOLDERS], journal.NAME)
         self.table, self.journal = self.folder / results.NAME, Journal(self.folder)
         self._write_last_table()
 

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from krigbench.bench.output import results
+from krigbench.bench.output.contents import COMPARISON_FILES
 from krigbench.bench.output.folder import output_folder, remove
 from krigbench.bench.output.provenance import read_notes, read_provenance
 from krigbench.bench.plan.settings import Command, Settings
-from krigbench.bench.sweep import COMPARISON_FILES
 from krigbench.bench.tracking.place import Place
 from krigbench.bench.trials.trial import Row
 from krigbench.models.loading import load

@@ -22,7 +22,7 @@ from krigbench.bench.comparison.estimates import (
 )
 from krigbench.bench.comparison.frames import problems_of
 from krigbench.bench.comparison.sentences import WIDEST_RATIO, foreign_times
-from krigbench.bench.comparison.standings import FEWEST_FOR_A_MEDIAN, Comparison
+from krigbench.bench.comparison.standings import FEWEST_FOR_A_MEDIAN, NAMED_CHANGE, Comparison
 from krigbench.data.errors import listing
 from krigbench.plugin.blocks import Plot, Table
 from krigbench.report.figures import (
@@ -72,7 +72,7 @@ def heat_map_plot(table: Table) -> Plot:
     # A narrow figure leaves half of its width to the cells.
     width = figure.get_figwidth()
     size = min(8, 17 * max(width - 3, width / 2) / len(methods))
-    centred = {"ha": "center", "va": "center", "color": "black", "in_layout": False}
+    centred: dict[str, Any] = {"ha": "center", "va": "center", "color": "black", "in_layout": False}
     for y, x in np.ndindex(shades.shape):
         weight = "bold" if (y, x + 1) in table.bold else None
         panel.text(x + 0.5, y + 0.5, str(rows[y][x + 1]), size=size, weight=weight, **centred)
@@ -175,7 +175,10 @@ def performance_profile(comparison: Comparison, styles: Styles) -> Plot | None:
 
 
 def pareto_front(comparison: Comparison, styles: Styles) -> Plot | None:
-    decided = len(comparison.deciders) and len(comparison.scored) >= FEWEST_FOR_A_MEDIAN
+    mean, median = (np.log(comparison.standings[key]) for key in ("ratio", "median_ratio"))
+    turned = (mean * median < 0) & (mean.abs() > NAMED_CHANGE)
+    decided = len(comparison.deciders) or turned.any()
+    decided = decided and len(comparison.scored) >= FEWEST_FOR_A_MEDIAN
     measure = ("median_ratio" if decided else "ratio") if comparison.has_ratios else "mean_rank"
     points = pd.DataFrame({"time": seconds(comparison), "error": comparison.standings[measure]})
     points = points[points["time"] > 0].dropna().sort_values(["time", "error"])
@@ -208,6 +211,7 @@ def pareto_front(comparison: Comparison, styles: Styles) -> Plot | None:
     caption = "The lower left is best."
     if measure == "median_ratio":
         named = listing(f"“{name}”" for name in comparison.deciders["name"].unique())
+        named = named or "a minority of the settings"
         caption += f" Errors are those of the median setting, since {named} would decide a mean."
     if len(front):
         best = listing(front.index)

@@ -195,7 +195,8 @@ def seconds(comparison: Comparison) -> pd.Series:
 
 
 def other_scores(comparison: Comparison) -> Table:
-    columns, losses, geometric = {"Method": comparison.standings.index.to_series()}, {}, []
+    columns = {"Method": comparison.standings.index.to_series()}
+    losses, geometric = dict[str, pd.Series](), []
     logged = [name for name in comparison.trials if str(name).startswith(LOGGED)]
     own = {name: title(name) for name in (*own_metrics(), *logged)}
     for name, heading in (_SCORES_WITHOUT_UNITS | own).items():

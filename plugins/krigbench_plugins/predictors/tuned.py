@@ -46,7 +46,7 @@ class Tuned(Predictor):
         self._candidates  # noqa: B018  (so that a mistyped option is refused before any fit)
 
     @property
-    def noise(self) -> Any:  # type: ignore[override]
+    def noise(self) -> Any:
         first, *others = (each.predictor.noise for each in self._candidates)
         return first if all(np.array_equal(first, other) for other in others) else None
 

@@ -20,7 +20,7 @@ Parts = dict[str, str]  # a label's words, by the key that each stands for
 
 UNSET = "none"
 _OPTION = re.compile(r" (?=[\w.]+=)")
-_OF_A_SETTING = {
+_OF_A_SETTING: dict[re.Pattern[str], Callable[..., Parts]] = {
     re.compile(r"(add_noise|spoil|initial)=(.*)"): lambda key, value: {key: value},
     re.compile(r"(\w+) test of (\d+)"): lambda name, size: {"test": name, "test.size": size},
     re.compile(r"(\d+) folds"): lambda count: {"folds": count},
@@ -194,7 +194,7 @@ def _text(value: Any) -> str:
 
 def _sizes(frame: pd.DataFrame) -> pd.Series:
     """As runs per input, if the settings have more in common that way."""
-    per_input = frame["n"] / numbers(frame, "n_inputs")
+    per_input = frame["n"] / numbers(frame, "n_inputs").groupby(frame["setting"]).transform("max")
     if per_input.notna().all() and per_input.nunique() < frame["n"].nunique():
         return per_input.map({size: f"{size:.4g}d" for size in per_input.unique()})
     return frame["n"].map({size: _text(size) for size in frame["n"].unique()})

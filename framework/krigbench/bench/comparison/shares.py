@@ -24,7 +24,9 @@ def variance_shares(scores: Scores) -> tuple[pd.Series, bool] | None:
     if not scores.has_ratios or logs.empty:
         return None
     factors = factors_of(scores.labelled).loc[logs.index]
-    names = [key for key in factors if key != "problem" and factors[key].nunique() > 1]
+    # One that changes only from problem to problem, as n may, is a part of the problem.
+    names = [key for key, most in factors.groupby("problem").nunique().max().items() if most > 1]
+    factors = factors[["problem", *names]]
     cell = _codes(factors)
     first, counts = np.unique(cell, return_index=True, return_counts=True)[1:]
     cells, means = factors.iloc[first], np.bincount(cell, logs) / counts

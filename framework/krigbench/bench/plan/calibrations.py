@@ -76,7 +76,8 @@ def run_calibration(trial: CalibrationTrial, drawn: Drawn | None = None) -> Resu
 
 def _calibrating(trial: Trial, sampler: Spec, options: Spec) -> CalibrationTrial:
     shared: dict[str, Any] = {each.name: getattr(trial, each.name) for each in fields(trial)}
-    return CalibrationTrial(**shared | {"test": None}, sampler=sampler, options=options)
+    shared["test"] = None
+    return CalibrationTrial(**shared, sampler=sampler, options=options)
 
 
 def _run(trial: CalibrationTrial, drawn: Drawn | None) -> Row:

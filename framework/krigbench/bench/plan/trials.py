@@ -73,7 +73,7 @@ def plan_trials(
     return planned
 
 
-def runs_asked(n: object, d: int) -> int | None:
+def runs_asked(n: Any, d: int) -> int | None:
     """The key n as a count, where "5d" is five runs for each of the d inputs."""
     if isinstance(n, str):
         per_input = re.fullmatch(r"(\d{1,9}(?:\.\d+)?)d", n)
@@ -82,7 +82,7 @@ def runs_asked(n: object, d: int) -> int | None:
         return max(1, int(float(per_input[1]) * d + 0.5))
     if n is not None:
         check_count("n", n)
-    return n  # type: ignore[return-value]
+    return n
 
 
 def checked_spec(kind: str, node: Spec) -> Spec:

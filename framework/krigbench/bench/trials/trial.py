@@ -135,7 +135,7 @@ class Keep(NamedTuple):
 
 def draw_design(design: Spec, n: int, seed: int, problem: Problem) -> Drawn:
     began = time.perf_counter()
-    with logging_to(logged := {}):
+    with logging_to(logged := Row()):
         points = designs.design(design, n, len(problem.names), seed, problem)
     drawn = Drawn(points, time.perf_counter() - began, logged=logged)
     # This process knows the values already, and one on another machine would not.
@@ -185,7 +185,7 @@ def _run(trial: Trial, train: Observations, test: Observations | None, kept: boo
         train = replace(train, noise=np.array(noise, float))  # so that folds can split it
     began = time.perf_counter()
     plain = fit_sample(trial.source.problem, train, trial.predictor)
-    with logging_to(of_variance := {}):
+    with logging_to(of_variance := Row()):
         model = with_variance(plain, trial.variance, trial.seed)
     row: Row = {"status": "ok", "fit_seconds": time.perf_counter() - began, **_facts(model)}
     outcome = None
