@@ -53,7 +53,7 @@ from krigbench.models.averaging.ensemble import Ensemble
 from krigbench.models.averaging.inflation import LocalInflation, variance_factor
 from krigbench.models.cokriging.levels import level_by_level
 from krigbench.models.folds import cross_validate
-from krigbench.models.predictor import Predictor
+from krigbench.models.predictor import Predictor, contracted
 from krigbench.models.repeats import fit_to_means
 from krigbench.models.screening.pilot import pilot
 from krigbench.models.validation import Fit
@@ -64,7 +64,7 @@ from krigbench.plugin.kriging import Estimation, Noise
 from krigbench.plugin.registry import Choice, create, describe, plugins, run_source
 from krigbench.plugin.regressors import Estimator, Regressor
 from krigbench.plugin.samplers import LogLikelihood
-from krigbench.plugin.scoring import score
+from krigbench.plugin.scoring import log_columns, score
 from krigbench.plugin.selection import Score, Update
 from krigbench.plugin.storing import storable
 from krigbench.plugin.studies import Check, Context, Findings
@@ -158,6 +158,7 @@ __all__ = [
     "check_dense",
     "check_size",
     "cholesky",
+    "contracted",
     "create",
     "cross_validate",
     "describe",
@@ -171,6 +172,7 @@ __all__ = [
     "level_by_level",
     "listing",
     "log_axis",
+    "log_columns",
     "model_matrix",
     "nearest_rows",
     "one_thread",

@@ -16,7 +16,10 @@ from krigbench.data.errors import InputError, Interrupted, wants_tracebacks
 def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+            # Windows gives a file or a pipe the local code page, which has no θ.
+            is_local = os.name == "nt" and "PYTHONIOENCODING" not in os.environ
+            encoding = "utf-8" if is_local else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace", line_buffering=True)
     # A scheduler's SIGTERM gets the same tidy stop as Ctrl-C.
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -47,13 +50,15 @@ def _run(arguments: list[str], own_process: bool) -> int:
     with started_early() if own_process and _will_log(arguments) else nullcontext():
         with lasting_objects() if own_process else nullcontext():
             from krigbench.cli.hydra_app import read_command
+            from krigbench.report.figures import styled
 
             command = read_command(arguments)
             if command is None:
                 return 0
             module, function = TASKS[command.task].function.split(".")
             run = getattr(importlib.import_module(f"{__name__}.{module}"), function)
-        return run(command)
+        with styled(command.settings.plot_width, command.settings.plot_style):
+            return run(command)
 
 
 def _will_log(arguments: list[str]) -> bool:

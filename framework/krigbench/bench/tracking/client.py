@@ -9,12 +9,11 @@ from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from pathlib import Path
 
-from filelock import FileLock
-
 from krigbench.bench.tracking import database
 from krigbench.bench.tracking.place import Place
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.files import atomic_write
+from krigbench.data.locks import locked
 
 os.environ.setdefault("MLFLOW_DISABLE_TELEMETRY", "true")
 os.environ.setdefault("MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT", "true")
@@ -45,7 +44,7 @@ def connect(
                 "results folder in results=."
             )
         file.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(f"{file}.lock") if file else nullcontext():
+    with locked(Path(f"{file}.lock")) if file else nullcontext():
         if file and not file.exists():
             _create_database(file)
         elif place.is_sql and database.is_older(place.uri):
@@ -56,7 +55,7 @@ def connect(
                 )
             tell(database.migrate_with_backup(file))
         # By its whole path, since MLflow keeps one connection for each URI.
-        client = mlflow.MlflowClient(f"sqlite:///{file}" if file else place.uri)
+        client = mlflow.MlflowClient(database.address(file) if file else place.uri)
         for notice in database.follow_move(file, database.artifact_root(file)) if file else ():
             tell(notice)
         return client, find_experiment(client, place, create)
@@ -66,7 +65,7 @@ def _create_database(path: Path) -> None:
     """Built elsewhere and then moved in, because a half-made schema cannot be opened again."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         draft = Path(scratch) / path.name
-        mlflow.MlflowClient(f"sqlite:///{draft}").search_experiments()
+        mlflow.MlflowClient(database.address(draft)).search_experiments()
         with draft.open("rb") as source, atomic_write(path) as target:
             shutil.copyfileobj(source, target)
 
