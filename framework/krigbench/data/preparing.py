@@ -319,7 +319,7 @@ def support_of(stated: object, target: str) -> tuple[float, float] | None:
         if low < high:
             return low, high
     raise InputError(
-        f"support must be positive, negative, or [low,high] with null for an open end; got {stated!r}."
+        f"support is positive, negative, or [low,high] with null for an open end; got {stated!r}."
     )
 
 

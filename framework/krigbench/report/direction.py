@@ -26,5 +26,5 @@ def direction_blocks(model: Model) -> list[Block]:
         j for j in np.argsort(-np.abs(found.loadings)) if abs(found.loadings[j]) >= _LEAST_LOADING
     ]
     rows = [[model.names[j], f"{found.loadings[j]:+.2f}"] for j in order]
-    about = f"Each input counts from −½ to ½ over its range. Weights below {_LEAST_LOADING} are not shown."
+    about = "Each input counts from −½ to ½ over its range. Small weights are not shown."
     return [finish("direction", figure, caption), Table(["Input", "Weight"], rows, about)]

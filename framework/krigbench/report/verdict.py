@@ -60,8 +60,9 @@ def verdict_lines(model: Model, row: Row, tested: Outcome | None = None) -> list
     unit, target = spread(model.runs.y), model.runs.target
     typical = _typical(model, row, tested)
     verdict = (
-        f"{_grade(model, error, bool(doubts), typical)} Expect an error of about {number(error.value, 2)} "
-        f"in {target} at new points, which is {percent(error.value / unit)} of its spread."
+        f"{_grade(model, error, bool(doubts), typical)} Expect an error of about "
+        f"{number(error.value, 2)} in {target} at new points, which is "
+        f"{percent(error.value / unit)} of its spread."
     )
     if typical and typical.relative:
         verdict += f" Half of the errors are below {percent(typical.relative)} of the value."

@@ -1,7 +1,7 @@
 """The data choose the kernel, transform, warp, additive part, trend and noise."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +14,6 @@ from krigbench.plugin import (
     LocalInflation,
     Noise,
     Predictor,
-    Process,
     create,
     fit_to_means,
     level_by_level,
@@ -26,7 +25,7 @@ from krigbench_plugins.predictors.auto.many_runs import approximated, carry_over
 from krigbench_plugins.predictors.auto.portfolio import Portfolio
 from krigbench_plugins.predictors.auto.recipes import SCALED, Ingredient
 from krigbench_plugins.predictors.auto.scales import with_likeliest_scales
-from krigbench_plugins.predictors.auto.weighing import WEIGHING, Traits, weigh
+from krigbench_plugins.predictors.auto.weighing import WEIGHING, Traits, Verdict, weigh
 from krigbench_plugins.predictors.auto.with_gradients import fit_with_gradients
 
 __all__ = ["Auto", "Ingredient"]
@@ -65,11 +64,12 @@ class Auto(Predictor):
     def together(self, fitted: Sequence[Fitted], Y: Array) -> Sequence[Fitted]:
         return fitted if fitted[0][0].cheaper else with_borrowing(fitted, Y, self._fit_levels)
 
-    def candidates(self, runs: Runs) -> tuple[list[Process], Traits, bool]:
-        """Every member before it is weighed, and whether the runs are a grid. For `study=tuning`."""
-        portfolio = Portfolio(runs, None, self.without)
+    def candidates(self, runs: Runs) -> tuple[list[Ensemble], Traits]:
+        """For `study=tuning`: each member by itself, and their traits."""
+        portfolio, ones = Portfolio(runs, None, self.without), np.ones((3, 1))
         members = portfolio.fit_all()
-        return members, Traits.of(members), portfolio.coarse
+        whole = self._ensemble(portfolio, Verdict((members[0],), *ones), True, ())
+        return [replace(whole, members=(m,)) for m in members], Traits.of(members)
 
     @level_by_level
     def _fit_levels(self, runs: Runs) -> Ensemble:
@@ -86,21 +86,18 @@ class Auto(Predictor):
         tried = portfolio.fit_all()
         if solver.dense:
             finalists = tried if portfolio.runs is runs else carry_over(portfolio, tried, runs)
-            verdict = weigh(finalists, portfolio.coarse)
+            verdict = weigh(finalists)
         else:
             verdict = approximated(portfolio, tried, runs, solver)
-        ensemble = Ensemble(
-            *verdict,
-            noise_included=noise is None,
-            notes=(
-                *caveats(runs),
-                *shortcuts(portfolio, runs),
-                *account(verdict.members, verdict.weights, len(tried)),
-                *verdict.members[0].notes,
-            ),
-            wary=solver.dense and not portfolio.coarse and _LOCAL,
-            disagreement=self.weighing.disagreement,
-        )
+        notes = (*caveats(runs), *shortcuts(portfolio, runs))
+        notes += (*account(verdict.members, verdict.weights, len(tried)), *verdict.members[0].notes)
+        return self._ensemble(portfolio, verdict, noise is None, notes)
+
+    def _ensemble(
+        self, portfolio: Portfolio, verdict: Verdict, noise_included: bool, notes: tuple[str, ...]
+    ) -> Ensemble:
+        local = verdict.members[0].solver.dense and not portfolio.coarse and _LOCAL
+        whole = Ensemble(*verdict, noise_included, notes, local, disagreement=WEIGHING.disagreement)
         if not len(coarse_columns(portfolio.runs)):
-            return ensemble
-        return widened_between_levels(ensemble, portfolio.fit(SCALED))
+            return whole
+        return widened_between_levels(whole, portfolio.fit(SCALED))

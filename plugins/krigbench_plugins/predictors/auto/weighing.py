@@ -1,4 +1,4 @@
-"""How far `auto` trusts each member. `study=tuning` sets the constants, and docs/auto.md has why."""
+"""How far `auto` trusts each member. `study=tuning` sets the constants."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,34 +33,41 @@ class Traits(NamedTuple):
 
 @dataclass(frozen=True)
 class Weighing:
-    likelihood: float = 0.35  # its say beside the stated error
-    gaussian: float = 3.2  # what that kernel pays: it is surer than it should be
-    bend: float = 2.6  # what a warp pays
-    sharpness: float = 1.8  # of the weights
-    flatness: float = 0.74  # of the variance weights, beside those
-    disagreement: float = 1.1  # the share of it that is added to the variance
-    inflation: float = 0.55  # of a member's variance
-    per_parameter: float = 1.85  # how fast its logarithm rises with the parameters for each run
-    few_levels: float = 2.0  # a further factor on a grid, which tests a member less
+    likelihood: float = 0.47  # its say beside the stated error
+    gaussian: float = 2.3  # what that kernel pays: it is surer than it should be
+    bend: float = 1.45  # what a warp pays
+    sharpness: float = 1.3  # of the variance weights, beside the weights
+    disagreement: float = 1.3  # the factor on it, when it is added to the variance
+    inflation: float = 0.6  # of a member's variance
+    per_parameter: float = 1.45  # how fast its logarithm rises with the parameters for each run
 
     def scores(self, traits: Traits) -> Array:
         """A first estimate of each member's log squared error, by its own word."""
-        own = (1 - self.likelihood) * np.log(traits.stated) + self.likelihood * traits.deviance
+        with np.errstate(invalid="ignore"):  # a member that overflows
+            own = (1 - self.likelihood) * np.log(traits.stated) + self.likelihood * traits.deviance
         found = own + self.gaussian * traits.gaussian + self.bend * traits.bends
         return np.where(np.isfinite(found), found, 1e300)
 
-    def shares(self, traits: Traits) -> tuple[Indices, Array, Array]:
-        """A member errs by what it states, and by how far it lies from the first consensus."""
-        scores = self.scores(traits)
-        predictions = np.nan_to_num(traits.predictions)
-        apart = ((predictions - softmax(-scores) @ predictions) ** 2).mean(axis=1)
-        losses = self.sharpness * np.log(traits.stated + apart) + self.bend / 2 * traits.bends
-        return shares(np.where(scores < 1e300, losses, np.inf), self.flatness, _LEAST_DOUBT)
+    def __call__(self, traits: Traits) -> tuple[Indices, Array, Array, Array]:
+        """The members to keep, with their weights, variance weights and inflations."""
+        scores, predictions = self.scores(traits), np.nan_to_num(traits.predictions)
+        usable = scores < 1e300
 
-    def inflations(self, traits: Traits, coarse: bool) -> Array:
-        """Each estimated parameter flatters the fit."""
+        def apart(weights: Array) -> Array:
+            return ((predictions - weights @ predictions) ** 2).mean(axis=1)
+
+        # A member errs by what it states, and by how far it lies from a first consensus.
+        errors = np.log(traits.stated + apart(softmax(-scores)))
+        losses = np.where(usable, errors + self.bend / 2 * traits.bends, 1e300)
+        kept, weights, doubts = shares(losses, self.sharpness, _LEAST_DOUBT)
         rise = self.per_parameter * np.minimum(traits.parameters, _MOST_PARAMETERS)
-        return self.inflation * np.exp(rise) * (self.few_levels if coarse else 1)
+        inflation = self.inflation * np.exp(rise)
+        # The members that are dropped had little weight but much to say, so the others say it.
+        own = np.where(usable, inflation * traits.stated, 0.0)
+        distances = self.disagreement * apart(np.bincount(kept, weights, len(own)))
+        said = own + distances
+        lost = max(softmax(-self.sharpness * losses) @ said - doubts @ said[kept], 0)
+        return kept, weights, doubts, inflation[kept] * (1 + lost / (doubts @ own[kept] or 1))
 
 
 class Verdict(NamedTuple):
@@ -75,11 +82,9 @@ class Verdict(NamedTuple):
 WEIGHING = Weighing()
 
 
-def weigh(members: Sequence[Process], coarse: bool = False) -> Verdict:
-    traits = Traits.of(members)
-    kept, weights, doubts = WEIGHING.shares(traits)
-    inflation = WEIGHING.inflations(traits, coarse)[kept]
-    return Verdict(tuple(members[at] for at in kept), weights, doubts, inflation)
+def weigh(members: Sequence[Process]) -> Verdict:
+    kept, *numbers = WEIGHING(Traits.of(members))
+    return Verdict(tuple(members[at] for at in kept), *numbers)
 
 
 def score(member: Process) -> float:
