@@ -219,3 +219,17 @@ def test_a_label_in_a_file_of_ranges_may_hold_other_separators(tmp_path):
 def test_the_names_show_whether_a_space_sets_off_thousands(tmp_path, heading, first):
     (path := tmp_path / "t.out").write_text(f"{heading}\n1 340.5\n2 338.25\n3 336.75\n")
     assert read_table(path).rows[0] == first
+
+
+def test_a_table_of_settings_may_be_as_wide_as_the_runs(load):
+    problem = load(NETLOGO + "[run number],a,[step],y\n" + rows("{k},{a},5,{y}"))
+    assert (problem.names, problem.target, len(problem.train.y)) == (("a",), "y", 12)
+
+
+@pytest.mark.parametrize(
+    ("name", "levels"),
+    [("order", range(1, 11)), ("ID", [20, 25, 32, 40])],
+)
+def test_a_factor_that_is_crossed_with_others_is_no_counter(load, name, levels):
+    runs = "".join(f"{level},{h},{h**level}\n" for h in (0.7, 0.8, 0.9) for level in levels)
+    assert load(f"{name},h,y\n" + runs).names == (name, "h")

@@ -30,8 +30,8 @@ _EXPLAINED = re.compile(r"(?:#\s*)?([A-Za-z]{1,2}\d+) - (.+)")
 _OPEN, _SHUT = re.compile(r"[(\[][^)\]]*$"), re.compile(r"[^(\[]*[)\]]")
 # What a row above or below the names may call the columns.
 _ROLE = re.compile(
-    r"(?:(?P<input>(?:input|design|independent)(?: variable| parameter)?|factor|component"
-    r"|param(?:eter)?|variable)|(?:output|dependent)(?: variable| parameter)?|response|result"
+    r"(?:(?P<input>in|(?:input|design|independent)(?: variable| parameter)?|factor|component"
+    r"|param(?:eter)?|variable)|out|(?:output|dependent)(?: variable| parameter)?|response|result"
     r"|objective|constraint|metric)s?(?: ?\d+)?:?",
     re.IGNORECASE,
 )

@@ -22,6 +22,7 @@ _ONE_TO_A_LINE = re.compile(
 )
 
 _VARIABLES = re.compile(r"\s*VARIABLES\s*=(.*)", re.IGNORECASE)
+_BLOCKS = re.compile(r"\b(F|DATAPACKING)\s*=\s*(FE)?BLOCK", re.IGNORECASE)
 _RECORD = re.compile(r"\s*(ZONE|TITLE|FILETYPE|TEXT|GEOMETRY|\w*AUXDATA)\b", re.IGNORECASE)
 _SETTING = re.compile(r'(\w+)\s*=\s*("[^"]*"|\([^()]*\)|[^\s,]+)')
 _VALUES = re.compile(r"\s*([-+]?\.?\d|[-+]?(nan|inf)\b)", re.IGNORECASE)
@@ -52,8 +53,9 @@ def _names(found: re.Match[str]) -> list[str]:
 
 
 def is_tecplot(head: Sequence[str]) -> bool:
-    is_zone = re.compile(r"\s*ZONE\b", re.IGNORECASE).match
-    return any(map(_VARIABLES.match, head)) and any(map(is_zone, head))
+    """Without the line VARIABLES, a zone of points is a plain table."""
+    has_zone = any(re.match(r"\s*ZONE\b", line, re.IGNORECASE) for line in head)
+    return has_zone and any(_VARIABLES.match(line) or _BLOCKS.search(line) for line in head)
 
 
 def tecplot_rows(path: Path, lines: Sequence[str]) -> Iterator[tuple[int, list[str], bool]]:
@@ -68,15 +70,17 @@ def tecplot_rows(path: Path, lines: Sequence[str]) -> Iterator[tuple[int, list[s
             record = found[1].upper()
             if record == "ZONE":
                 zones.append((number, {}, []))
-        if line.lstrip()[:1] in ("#", ""):
+        if line.lstrip()[:1] in ("#", "") or (found and record.endswith("AUXDATA")):
             continue
         if record == "VARIABLES":
-            names += map("".join, _NAME.findall(line))
+            names += map("".join, _NAME.findall(line.rstrip().removesuffix("\\")))
         elif zones and record not in ("TEXT", "GEOMETRY"):
             if _VALUES.match(line) or (zones[-1][2] and record == "ZONE"):
                 zones[-1][2].append((number, line.replace(",", " ").split()))
             else:
                 zones[-1][1].update(_SETTING.findall(line.upper()))
+    if not names:
+        raise InputError(f'{path} does not name its variables. Add a line VARIABLES = "a" "b".')
     yield (last := heading), names, False
     for start, settings, values in zones:
         yield start, [lines[start - 1].strip()], True
@@ -96,7 +100,7 @@ def _points(
     is_mesh = bool(nodes) or "FE" in packing + settings.get("ZONETYPE", "")
     sizes = nodes or [settings[key] for key in ("I" if is_mesh else "IJK") if key in settings]
     known = bool(sizes) and all(map(str.isdigit, sizes))
-    count = math.prod(map(int, sizes)) if known else len(cells) // max(width, 1)
+    count = math.prod(map(int, sizes)) if known else len(cells) // width
     # A mesh's elements follow its points.
     if not 0 < count * width <= len(cells) or (len(cells) > count * width and not is_mesh):
         raise InputError(

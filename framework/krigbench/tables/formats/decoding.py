@@ -20,6 +20,7 @@ _FOREIGN_FORMATS = {
     b"\x1f\x8b": "compressed with gzip",
     b"%PDF-": "a PDF document",
     b"{\\rtf": "a rich text document",
+    **dict.fromkeys([b'{"', b"{\n", b"{\r\n", b"[{", b"[\n", b"[\r\n"], "a JSON document"),
     b"<?xml": "an XML document",
 }
 _CONTROL_CHARACTERS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x1A))]

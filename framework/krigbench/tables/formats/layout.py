@@ -145,7 +145,8 @@ def _counts_rows(body: list[Row]) -> bool:
 def _is_setting(row: Row) -> bool:
     """As in `mach = 0.8` or `# Date: 3 March`, whose words may number the columns by chance."""
     keys = sum(cell.endswith(":") for cell in row.cells) if row.is_comment else 0
-    return not {"=", ":", "@"}.isdisjoint(row.cells) or 0 < keys < _filled(row.cells)
+    is_zone = row.cells[0] == "ZONE" and "=" in "".join(row.cells)
+    return is_zone or not {"=", ":", "@"}.isdisjoint(row.cells) or 0 < keys < _filled(row.cells)
 
 
 def _unmark_numbered_runs(rows: list[Row]) -> list[Row]:
@@ -192,6 +193,8 @@ def _candidates(rows: list[Row], first: Row | None, profile: Profile) -> list[Ro
         top = next(row for row in rows if not row.is_comment)
         return [] if top == first else [top]
     above = [_uncommented(row, rows) for row in rows[: rows.index(first)]]
+    settings = [row.line for row in above if not row.is_comment and profile.fits(row.cells)]
+    above = [row for row in above if row.line > max(settings, default=0)]
     wordy = [row for row in above if profile.could_be_names(row.cells) and not _is_setting(row)]
     fitting = [
         row

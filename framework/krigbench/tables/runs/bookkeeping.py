@@ -103,23 +103,28 @@ def _numbers_runs(table: TableFile, at: int, name: str) -> bool:
     # Two values make a factor, and a fraction makes a quantity such as a refractive index.
     if not cells or len(cells) <= 2 < len(table.lines):
         return False
-    if _ALSO_INPUT.fullmatch(name) and not _tells_runs_apart(table, at):
+    # Replicates are counted from 0 or 1, while an ID of 20, 25 or 32 is a diameter.
+    may_be_input = _ALSO_INPUT.fullmatch(name) or table.rough_numbers(at).min() > 1
+    if may_be_input and not _tells_runs_apart(table, at, name):
         return False
     if name in ("#", "run path") or words_of(table, at):  # optiSLang counts 0.9, 0.10, 0.11
         return True
     return all(re.fullmatch(r"\d+([.,]0*)?", cell) for cell in cells)
 
 
-def _tells_runs_apart(table: TableFile, at: int) -> bool:
+def _tells_runs_apart(table: TableFile, at: int, name: str) -> bool:
     """A factor's levels come again in other runs. A counter's do only in a new batch."""
-    cells = table.columns[at][:_JUDGED_ROWS]
+    cells, values = table.columns[at][:_JUDGED_ROWS], table.rough_numbers(at)
     firsts = {cell: row for row, cell in reversed(list(enumerate(cells)))}
     repeats = [(firsts[cell], row) for row, cell in enumerate(cells) if firsts[cell] != row]
-    is_in_turn = np.mean(np.isin(np.diff(table.rough_numbers(at)), (0, 1))) >= _MOST_ALONE
-    if len(repeats) <= len(cells) / 10 or (is_in_turn and len(firsts) > _MOST_LEVELS):
+    if len(repeats) <= len(cells) / 10:  # but the order of the runs leaves few gaps
+        return not (name == "order" and np.ptp(values) > 2 * len(values))
+    others = [column[:_JUDGED_ROWS] for k, column in enumerate(table.columns) if k != at]
+    is_crossed = 2 * len(set(zip(*others[:-1], strict=True))) <= len(cells)
+    is_in_turn = np.mean(np.isin(np.diff(values), (0, 1))) >= _MOST_ALONE
+    if is_in_turn and len(firsts) > _MOST_LEVELS and not is_crossed:
         return True
     # Replicates of one run share its number, and its inputs too.
-    others = [column for k, column in enumerate(table.columns) if k != at]
     shared = sum(all(column[a] == column[b] for a, b in repeats) for column in others)
     return 2 * shared >= len(others) > 1
 

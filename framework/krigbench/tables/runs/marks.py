@@ -13,7 +13,7 @@ _PROGRAMS = (
     (r"values?(_.+)?", r"params_.+", r"values?(_.+)?"),  # Optuna
     (r"mean_test_.+", r"param_.+", r"mean_test_.+"),  # scikit-learn
     (_OUTPUT, r"(in:|(inputs?|param(eter)?s?)[:./]).+", _OUTPUT),  # MLflow, Design Explorer
-    (r"time step", r"flow-time", r"(?!time step$|flow-time$|delta-time$|iters-per).+"),  # Fluent
+    (r"time_step", r"flow-time", r"(?!time_step$|flow-time$|delta-time$|iters-per).+"),  # Fluent
     (r"trial_id", r"config/.+", ""),  # Ray Tune
     (r"generation_(method|node)", "", r"result|objective"),  # Ax, which writes the responses first
     (_DAKOTA, "", _DAKOTA),
@@ -27,12 +27,12 @@ class Marks(NamedTuple):
 
 
 def marks_of(table: TableFile) -> Marks | None:
-    names = [fold_name(name) for name in table.names]
+    names = [fold_name(name).replace(" ", "_") for name in table.names]
     if table.roles:
         inputs = [at for at, is_input in table.roles.items() if is_input]
         return Marks(inputs, [at for at in table.roles if at not in inputs])
-    if "[run number]" in names and "[step]" in names:  # NetLogo
-        first, step = names.index("[run number]"), names.index("[step]")
+    if "[run_number]" in names and "[step]" in names:  # NetLogo
+        first, step = names.index("[run_number]"), names.index("[step]")
         if step > first + 1:
             return Marks(list(range(first + 1, step)), list(range(step + 1, len(names))), True)
     for patterns in _PROGRAMS:

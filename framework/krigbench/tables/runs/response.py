@@ -70,6 +70,9 @@ def _by_name_or_last(table: TableFile, columns: Sequence[int]) -> int:
         and (has_xs or names[at].startswith(("res", "obj")))
         and 2 * len(np.unique(table.rough_numbers(at))) > len(table.lines)  # no factor
     ]
+    outputs = [at for at in columns if re.match(r"output[_ ]", names[at])]
+    if outputs and re.match(r"input[_ ]", names[columns[-1]]):
+        raise which_response(table, [*outputs, columns[-1]])
     if not named or _RESPONSE_NAME.fullmatch(names[columns[-1]]):
         return columns[-1]
     if named != list(columns[: len(named)]):
