@@ -7,7 +7,15 @@ import numpy as np
 from krigbench.analysis.calibration.calibration import Calibration
 from krigbench.analysis.calibration.reading import BLAMED, Reading
 from krigbench.plugin.blocks import Plot
-from krigbench.report.figures import COLOURS, GUIDE, finish, fixed_panels, panels, short
+from krigbench.report.figures import (
+    COLOURS,
+    GUIDE,
+    finish,
+    fixed_panels,
+    panels,
+    short,
+    short_apart,
+)
 
 _MOST_UNKNOWNS, _MOST_PAIRS, _MOST_PANELS = 24, 12, 6
 _SHOWN_DRAWS, _STEPS, _MOST_NAMES = 1000, 60, 15
@@ -31,7 +39,7 @@ def marginals(reading: Reading) -> Plot:
                 scale = len(values) if whole else np.max(heights) / top
                 panel.stairs(np.divide(heights, scale), edges, fill=True, color=colour, alpha=alpha)
         if each.levels:
-            panel.set_xticks(range(len(each.levels)), [short(name, 8) for name in each.levels])
+            panel.set_xticks(range(len(each.levels)), short_apart(each.levels, 8))
         panel.set(xlabel=short(each.name, 24), yticks=[])
     caption = "Each unknown's prior (grey) and posterior (blue), each on a scale of its own."
     return finish("unknowns", figure, caption)

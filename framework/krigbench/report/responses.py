@@ -51,7 +51,8 @@ def stored_responses(
         if result := fresh.get(name):
             model, errors = result.model, result.outcome.errors if result.outcome else None
         else:
-            model, errors = whole[at] if whole else file and load(file, strict=False), None
+            model = whole[at] if whole else load(file, strict=False) if file else None
+            errors = None
         responses.append(Response(name, row, model, errors, file and file.with_name("report.html")))
     return responses, whole
 

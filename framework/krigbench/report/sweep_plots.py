@@ -16,7 +16,15 @@ from krigbench.bench.comparison.standings import Comparison
 from krigbench.bench.comparison.tables import is_geometric, typical
 from krigbench.data.arrays import Array
 from krigbench.plugin.blocks import Plot
-from krigbench.report.figures import GUIDE, log_axis, panels, short, short_labels, whole_tick
+from krigbench.report.figures import (
+    GUIDE,
+    log_axis,
+    panels,
+    short,
+    short_apart,
+    short_labels,
+    whole_tick,
+)
 from krigbench.report.ranking_plots import Styles, narrow_panel, with_legend
 from krigbench.report.sweep_tables import Trends, term_shares
 
@@ -178,7 +186,7 @@ def term_frequencies(trends: Trends, styles: Styles) -> Plot | None:
             widths = [chosen.get(term, 0) for term in terms]
             panel.barh(y, widths, height, color=styles[method]["color"])
             drawn[method] = styles[method] | {"marker": "", "linewidth": 7}
-        panel.set_yticks(range(len(terms)), [short(term, 24) for term in terms])
+        panel.set_yticks(range(len(terms)), short_apart(terms, 24))
         panel.xaxis.set_major_formatter(PercentFormatter(1))
         panel.set(xlabel="share of replicates", xlim=(0, 1), ylim=(len(terms) - 0.5, -0.5))
     _titles(axes, list(map(cell_name, cells)))
