@@ -148,6 +148,8 @@ def in_a_notebook(made, k=1):
         "I.RBFInterpolator(x[:, None], k * x, neighbors=3)",
         "I.NearestNDInterpolator(np.c_[x, k * x], x)",
         "stats.norm(0, k)",
+        "{(1, k)}",
+        "__import__('collections').deque([k])",
         "sparse.csr_array(k * np.eye(2))",
         "pd.DataFrame({k: x})",
         "tree.DecisionTreeRegressor().fit(x[:, None], k * x)",

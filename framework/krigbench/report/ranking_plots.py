@@ -76,7 +76,8 @@ def heat_map_plot(table: Table) -> Plot:
     for y, x in np.ndindex(shades.shape):
         weight = "bold" if (y, x + 1) in table.bold else None
         panel.text(x + 0.5, y + 0.5, str(rows[y][x + 1]), size=size, weight=weight, **centred)
-    settings = short_labels([str(row[0]) for row in rows], min(40, int(8 * width)))
+    letters = min(40, int(16 * max(width / 2, width - 0.5 * len(methods))))
+    settings = short_labels([str(row[0]) for row in rows], letters)
     panel.set_yticks(np.arange(len(rows)) + 0.5, [settings[str(row[0])] for row in rows], size=size)
     labels, tilt = short_labels(methods, 28).values(), 40 if width > 3 + 0.6 * len(methods) else 70
     panel.set_xticks(np.arange(len(methods)) + 0.5, labels, size=size + 1, rotation=tilt, ha="left")

@@ -224,7 +224,7 @@ def _grid(count: int) -> tuple[Figure, list[Axes]]:
 
 def _titles(axes: Sequence[Axes], settings: Sequence[str]) -> None:
     inches = axes[0].figure.get_figwidth() / axes[0].get_gridspec().ncols  # type: ignore[union-attr]
-    titles = short_labels(settings[: len(axes)], int(100 * inches / rcParams["font.size"]))
+    titles = short_labels(settings[: len(axes)], int(120 * (inches - 0.5) / rcParams["font.size"]))
     for panel, setting in zip(axes, settings, strict=False):
         panel.set_title(titles[setting], fontsize="medium", y=1)
 

@@ -6,9 +6,10 @@ import inspect
 import logging
 import random
 import sys
+from collections.abc import MutableSequence
 from contextlib import suppress
 from pathlib import Path
-from types import FunctionType
+from types import FunctionType, MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,13 +83,24 @@ class _CloseReader(Reader):
         with suppress(OSError, TypeError):  # typed at a prompt that keeps no source
             self.typed[inspect.getsource(owner)] = None
 
+    def _parts(self, value: object) -> list[object]:
+        if isinstance(value, set | frozenset):
+            return sorted(value, key=repr)
+        return super()._parts(value)
+
     def state(self, value: Any) -> list[object]:
         if isinstance(value, _CHANGES_WITH_USE):
             if value is not np.random.mtrand._rand:  # which each of SciPy's distributions holds
                 self.unseen["the state of a random generator"] = None
             return []
-        if isinstance(value, logging.Logger):
+        if isinstance(value, logging.Logger) or type(value).__module__ == "_abc":
             return []
+        if isinstance(value, functools.cached_property):
+            return [value.func]
+        if isinstance(value, MutableSequence):
+            return [*value]
+        if isinstance(value, MappingProxyType):
+            return [dict(value)]
         if isinstance(value, np.ndarray) and value.dtype.names:
             return [value.tolist()]  # without the bytes between the fields
         plain = plain_state(value)
