@@ -138,7 +138,8 @@ def _word(value: object) -> str:
     if value is None or isinstance(value, bool | int | float):
         return json.dumps(value)
     text = str(value)
-    is_bare = re.fullmatch(r"(?!(null|true|false|inf|nan)$)[a-z_/][\w./-]*", text, re.A | re.I)
+    word = r"(?!(null|true|false|inf|nan)$)[a-z_/][\w./-]*|[\d.]+d"
+    is_bare = re.fullmatch(word, text, re.A | re.I)
     return text if is_bare else "'" + text.replace("'", "\\'") + "'"
 
 
