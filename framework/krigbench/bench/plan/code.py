@@ -33,14 +33,7 @@ _TELLING = ("__name__", "__wrapped__", "__func__", "fget", "func", "pyfunc", "py
 
 
 def code_digest(*values: object) -> str:
-    reader = Reader()
-    for value in values:
-        reader.read(value)
-        # A plugin from an installed package is somebody's code too.
-        module = sys.modules.get(getattr(value, "__module__", ""))
-        if module and module.__name__ != "__main__" and not is_own(module.__name__):
-            reader.read_file(getattr(module, "__file__", None))
-    return reader.hash.hexdigest()[:16]
+    return Reader().digest(*values)
 
 
 def source_of(path: Path) -> bytes:
@@ -54,6 +47,15 @@ class Reader:
         self._seen: dict[int, object] = {}  # holding each object, so that its id stays its own
         self.files: set[Path] = set()
         self._plugins = foreign_plugins()
+
+    def digest(self, *values: object) -> str:
+        for value in values:
+            self.read(value)
+            # A plugin from an installed package is somebody's code too.
+            module = sys.modules.get(getattr(value, "__module__", ""))
+            if module and module.__name__ != "__main__" and not is_own(module.__name__):
+                self.read_part(getattr(module, "__file__", None), value)
+        return self.hash.hexdigest()[:16]
 
     def read(self, *values: object, depth: int = 0) -> None:
         for value in values if depth < _DEEPEST else ():

@@ -5,7 +5,6 @@ import functools
 import inspect
 import logging
 import random
-import sys
 from collections.abc import MutableSequence
 from contextlib import suppress
 from pathlib import Path
@@ -36,12 +35,7 @@ class Version(NamedTuple):
 
 def version_of(*values: object) -> Version:
     reader = _CloseReader()
-    for value in values:
-        reader.read(value)
-        module = sys.modules.get(getattr(value, "__module__", ""))
-        if module and module.__name__ != "__main__" and not is_own(module.__name__):
-            reader.read_part(getattr(module, "__file__", None), value)
-    digest = f"{reader.hash.hexdigest()[:16]}.{code_digest(*values)}"
+    digest = f"{reader.digest(*values)}.{code_digest(*values)}"
     files = sorted({*reader.files, *(path for path, _, _ in reader.parts)})
     return Version(digest, tuple(reader.unseen), tuple(files), tuple(reader.typed))
 
