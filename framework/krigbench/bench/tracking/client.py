@@ -11,6 +11,7 @@ from pathlib import Path
 
 from krigbench.bench.tracking import database
 from krigbench.bench.tracking.place import Place
+from krigbench.data import shell
 from krigbench.data.errors import InputError, unknown
 from krigbench.data.files import atomic_write
 from krigbench.data.locks import locked
@@ -51,7 +52,7 @@ def connect(
             if not file:
                 raise InputError(
                     "The store was written by an older MLflow. Back it up, and run "
-                    "mlflow db upgrade $MLFLOW_TRACKING_URI."
+                    f"mlflow db upgrade {shell.variable('MLFLOW_TRACKING_URI')}."
                 )
             tell(database.migrate_with_backup(file))
         # By its whole path, since MLflow keeps one connection for each URI.
