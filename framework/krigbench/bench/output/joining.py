@@ -6,6 +6,7 @@ import gzip
 import io
 import json
 import re
+import shutil
 from importlib.resources import files
 from itertools import islice
 from pathlib import Path
@@ -57,6 +58,10 @@ def join_results(paths: list[Path]) -> pd.DataFrame:
 def write_joined(paths: list[Path], joined: pd.DataFrame, target: Path) -> None:
     """Line by line from the files, since the frame lacks their longest columns."""
     added = joined[joined.attrs["added"]]
+    if len(paths) == 1 and added.empty and paths[0].suffix != ".gz":
+        with paths[0].open("rb") as source, atomic_write(target) as binary:
+            shutil.copyfileobj(source, binary)
+        return
     more = added.astype(str).where(added.notna(), "").itertuples(index=False, name=None)
     headers, marked = [], False
     for path in paths:
