@@ -16,12 +16,12 @@ from krigbench.acquire.region import Region
 from krigbench.acquire.safe_region import SafeRegion
 from krigbench.acquire.told import Told, levels, points
 from krigbench.analysis.sensitivity import Estimate
-from krigbench.data.arrays import Array, Points, fold_name, named_columns
+from krigbench.data.arrays import Array, Mask, Points, fold_name, named_columns
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.limits import check_campaign, check_count
 from krigbench.data.objectives import Aims, Goals, Limits, undominated
 from krigbench.data.sampling import stream
-from krigbench.data.scatter import Correlations, read_inputs
+from krigbench.data.scatter import Correlations, scattered
 from krigbench.data.space import Space
 from krigbench.plugin import registry
 from krigbench.plugin.kriging import Noise
@@ -78,7 +78,7 @@ class Campaign:
         self._choices = _choices(inputs)
         if isinstance(inputs, Mapping):
             inputs = {**inputs, **{k: list(map(str, v)) for k, v in self._choices.items()}}
-        space, scatter = read_inputs(inputs, tolerances, correlations, designs=bool(goals))
+        space, scatter = scattered(inputs, tolerances, correlations, designs=bool(goals))
         aims = Aims.of(goals, constraints, reference).under(scatter, risk, crashes)
         self.space, self.aims, self.costs = space, aims, None if costs is None else Costs.of(costs)
         _check_names(space, aims, self.costs)
@@ -187,6 +187,11 @@ class Campaign:
         return frame.join(remarks.drop(columns=list(frame), errors="ignore"))
 
     @property
+    def at_top(self) -> Mask:
+        """Which of the runs are of the top fidelity."""
+        return self._told.at_top(self.costs)
+
+    @property
     def best(self) -> "pd.DataFrame":
         """The best feasible run or, with several goals, the Pareto set; empty if none is feasible.
 
@@ -200,7 +205,7 @@ class Campaign:
             frame = self._frame(np.vstack([told.X[:0], *(each.design for each in found)]))
             goal = {self.aims.responses[0]: [each.expected for each in found]}
             return frame.loc[:, scatter.chosen].assign(**goal)
-        top = np.flatnonzero(told.at_top(self.costs))
+        top = np.flatnonzero(self.at_top)
         for learner, y in zip(self._learners, told.Y.T, strict=True):
             learner.notice_noise(told.X[top], y[top])
         enough = told.worked[top].sum() >= self._opening.size
@@ -236,15 +241,18 @@ class Campaign:
         return self._picker(True).outlook if self._opening.can_model(self._told) else None
 
     @property
+    def is_tested(self) -> bool:
+        """Whether some runs after the first design have tested the models where they matter."""
+        return bool(self.at_top.sum() >= self._opening.size + stopping.PATIENCE)
+
+    @property
     def advice(self) -> str | None:
         """Why more runs are unlikely to pay, going by the latest asks; None while they may."""
-        aims, told = self.aims, self._told
+        aims = self.aims
         if self._exhausted:
             return stopping.EXHAUSTED
         if aims.scatter and not aims.goals:
-            # An interval counts once some runs have tested the models where they matter.
-            tested = told.at_top(self.costs).sum() >= self._opening.size + stopping.PATIENCE
-            failure = self.failure if tested else None
+            failure = self.failure if self.is_tested else None
             return failure and stopping.when_known(failure, aims.risk)
         if (idle := stopping.when_idle(self.paying)) and aims.goals and not len(self.best):
             return stopping.TOO_RISKY if aims.scatter else stopping.HOPELESS
@@ -270,7 +278,7 @@ class Campaign:
 
     def _picker(self, informed: bool) -> Picker:
         """Of the runs at the top fidelity. Cheaper ones only inform its models."""
-        told, top = self._told, self._told.at_top(self.costs)
+        told, top = self._told, self.at_top
         if informed and self._informed:
             return self._informed
         models = {

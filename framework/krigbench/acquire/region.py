@@ -19,7 +19,7 @@ SAME_RUN = 2e-3  # of each range: a told point this near a planned one is that o
 _MOST_LISTED = 100_000  # a discrete region with no more combinations is searched in full
 _POOL = 2048
 _ATTEMPTS = 8  # at filling the pool
-_WALK = 150  # steps by which a pool spreads through a thin region
+_WALK = 300  # steps by which a pool spreads through a thin region
 _NEWTON_STEPS = 25
 _NUDGE = 1e-7  # of a finite difference on the unit cube
 # As shares of each rule's usual size: the error of arithmetic, and that of a typed-in number.
@@ -116,7 +116,7 @@ class Region:
     def _walked(self, X: Array, rng: np.random.Generator) -> Array:
         """Towards an even spread, by steps along the differences between points (ter Braak 2006).
 
-        Those suit the region's shape, however thin. A jitter takes them off a face that all lie on.
+        Those suit the region's shape, however thin. Steps in one input take them off the faces.
         """
         U, moving = self.space.to_unit(X), self.continuous
         # Both kinds of step keep linear equalities.
@@ -127,8 +127,9 @@ class Region:
         for _ in range(_WALK * (len(X) > 2)):
             a, b = (U[rng.permutation(len(U))] for _ in range(2))
             sizes = rng.uniform(0, 1.5 / np.sqrt(self.dimension), (len(U), 1))
-            jitter = 10 ** rng.uniform(-4, -1, sizes.shape) * rng.standard_normal(U.shape)
-            moved = U + sizes * (a - b) * moving + jitter @ along
+            jitter = 10 ** rng.uniform(-2.5, 0, sizes.shape) * rng.standard_normal(sizes.shape)
+            jitter = jitter * along[rng.integers(len(along), size=len(U))]
+            moved = U + np.where(rng.random(sizes.shape) < 0.5, sizes * (a - b) * moving, jitter)
             taken = ((moved >= 0) & (moved <= 1)).all(axis=1)
             taken[taken] = self.obeys(self.space.from_unit(moved[taken]))
             U[taken] = moved[taken]

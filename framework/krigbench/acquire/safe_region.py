@@ -11,7 +11,7 @@ from scipy.special import ndtr
 from krigbench.acquire.region import Region
 from krigbench.analysis.failure import Hazard
 from krigbench.analysis.sensitivity import ANCHORS, Estimate
-from krigbench.data.arrays import Array, Points
+from krigbench.data.arrays import Array, Mask, Points
 from krigbench.data.sampling import even_sample, stream
 from krigbench.gp.posterior import LEVEL
 
@@ -33,6 +33,10 @@ class SafeRegion:
         """That each point lies in it."""
         X = self._region.space.encode(points)
         return np.asarray(math.prod(ndtr(-each.score(X)) for each in self._hazards))
+
+    def allows(self, X: Array) -> Mask:
+        """By the rules, which `chance` leaves out."""
+        return self._region.obeys(X)
 
     @cached_property
     def share(self) -> Estimate:

@@ -161,14 +161,19 @@ def beyond(limits: tuple[float, float]) -> str:
     return " or ".join(f"{side} {limit:.12g}" for side, limit in sides if math.isfinite(limit))
 
 
-def chance_in_words(chance: float) -> str:
-    if 0 < chance < 9.995e-4:
+def chance_in_words(chance: float, beside: float = 0.0) -> str:
+    """A small one as 2.1e-5, unless it stands beside one that is not small."""
+    if chance > 0 and (beside or chance) < 9.95e-4 and chance < 0.01:
         return f"{chance:.1e}".replace("e-0", "e-")
+    if 0 < chance < 1e-5:
+        return chance_in_words(chance)
     return f"{100 * chance:.{3 + (0.999 < chance < 1) * 3}g}%"
 
 
 def estimate_in_words(estimate: Estimate) -> str:
-    return "{} ({} to {})".format(*(chance_in_words(float(each)) for each in estimate))
+    return "{} ({} to {})".format(
+        *(chance_in_words(float(x), float(estimate[0])) for x in estimate)
+    )
 
 
 def _excess(hazard: Hazard, scatter: Scatter, design: Array | None, Z: Array) -> Array:

@@ -18,6 +18,7 @@ from krigbench.data.errors import InputError
 from krigbench.data.objectives import Aims, crashes_fail
 from krigbench.data.sampling import even_sample, stream
 from krigbench.data.scatter import Correlations, Scatter
+from krigbench.data.space import Space
 from krigbench.gp.posterior import LEVEL
 from krigbench.gp.threads import threads_for
 from krigbench.gp.transform import spread
@@ -127,22 +128,12 @@ class Propagation:
     @property
     def reliability(self) -> "pd.DataFrame":
         """The chance of each way to fail and of any, and its reliability index β = −Φ⁻¹(chance)."""
-        rows = [[e.name, *map(float, (*e.chance, *e.index_of_reliability))] for e in self.failures]
-        kinds = [kind + end for kind in ("probability", "beta") for end in ("", "_lower", "_upper")]
-        return _frame(rows, ["failure", *kinds])
+        return reliability_table(self.failures)
 
     @property
     def failure_points(self) -> "pd.DataFrame":
         """Each way's likeliest failing point (its design point), and each input's part in it."""
-        rows = [
-            [each.name, name, value, float(share)]
-            for each in self.failures[:-1]
-            if each.point is not None and each.shares is not None
-            for (name, (value,)), share in zip(
-                self.model.runs.space.decode(each.point[None]).items(), each.shares, strict=True
-            )
-        ]
-        return _frame(rows, ["failure", "input", "value", "share"])
+        return points_table(self.failures, self.model.runs.space)
 
 
 def propagate(
@@ -199,6 +190,24 @@ def propagate(
 def sample_inputs(scatter: Scatter, points: int, seed: int = 0) -> Array:
     """At least so many points: the next power of two."""
     return scatter.at(scores_of(even_sample(points, scatter.dimension, stream(seed, "propagate"))))
+
+
+def reliability_table(ways: Sequence[Failure]) -> "pd.DataFrame":
+    rows = [[e.name, *map(float, (*e.chance, *e.index_of_reliability))] for e in ways]
+    kinds = [kind + end for kind in ("probability", "beta") for end in ("", "_lower", "_upper")]
+    return _frame(rows, ["failure", *kinds])
+
+
+def points_table(ways: Sequence[Failure], space: Space) -> "pd.DataFrame":
+    rows = [
+        [each.name, name, value, float(share)]
+        for each in ways[:-1]
+        if each.point is not None and each.shares is not None
+        for (name, (value,)), share in zip(
+            space.decode(each.point[None]).items(), each.shares, strict=True
+        )
+    ]
+    return _frame(rows, ["failure", "input", "value", "share"])
 
 
 def _laws(model: Model, given: Any) -> Sequence[Distribution]:

@@ -1,9 +1,12 @@
 """The keys of task=optimize, as a campaign and the simulator that it is to drive."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from krigbench.acquire.campaign import Campaign
+from krigbench.acquire.fidelity import FIDELITY
 from krigbench.acquire.regret import challenge_of
 from krigbench.acquire.simulators.functions import Function, Reference, called_with, find, posed
 from krigbench.acquire.simulators.program import Program
@@ -14,16 +17,16 @@ from krigbench.bench.plan.settings import Command, SimulatorKeys
 from krigbench.bench.plan.strategies import Strategy, read_strategies, usual_budget
 from krigbench.bench.plan.trials import Spec, checked_problem
 from krigbench.cli.evidence import told_runs
-from krigbench.cli.objectives import Aimed, read_aims
+from krigbench.cli.objectives import Aimed, read_aims, read_conditions
 from krigbench.cli.sheets import READING_KEYS
 from krigbench.data.errors import InputError, contained, listing
 from krigbench.data.limits import check_campaign, check_count
 from krigbench.data.problem import Problem
 from krigbench.data.space import Input, Space
 from krigbench.plugin.problems import problem
-from krigbench.tables import read_ranges
+from krigbench.tables.distributions import read_inputs
 
-_TABLE_KEYS = ("train", "status", *READING_KEYS)
+_TABLE_KEYS = ("train", "status", "fidelity", "gradients", *READING_KEYS)
 _HOW = 'Add "simulator.command=./solve {a} {b}" or simulator.function=file.py:name.'
 
 
@@ -38,6 +41,12 @@ class Assignment:
     scored: bool  # whether the aims are that problem's own, and its optimum is known
     notes: list[str]
 
+    @property
+    def costly_runs(self) -> int:
+        """That the budget would pay for at the top fidelity."""
+        costs = self.campaign.costs
+        return int(self.budget / (costs.costs[-1] if costs else 1) + 1e-9)
+
 
 def read_assignment(command: Command) -> Assignment:
     cell, keys, notes = command.cells[0], command.read("simulator", SimulatorKeys), list[str]()
@@ -45,7 +54,8 @@ def read_assignment(command: Command) -> Assignment:
     (strategy,), aimed = read_strategies([cell]), read_aims(cell)
     table = {key: value for key, value in cell["problem"].items() if key in _TABLE_KEYS}
     spec = {key: value for key, value in cell["problem"].items() if key not in table}
-    stand_in, scored = None, False
+    stand_in, scored, conditions = None, False, read_conditions(cell)
+    inputs: Mapping[str, Any] | Space
     if keys.command or keys.function:
         if len(spec) > 1 or ("problem" in command.given and spec["name"] != "table"):
             raise InputError(
@@ -53,18 +63,30 @@ def read_assignment(command: Command) -> Assignment:
                 f"{listing(f'problem.{key}' for key in _TABLE_KEYS)}. Leave out the rest."
             )
         reading = {key: table[key] for key in READING_KEYS if key in table}
-        space = Space.of(read_ranges(command.require("inputs", "a:0:1,b:0:1"), notes, **reading))
+        inputs = read_inputs(command.require("inputs", "a:0:1,b:0:1"), notes, **reading)
         if not aimed["constraints"]:
             command.require("goals", "y:min")
         budget = command.require("budget", "20")
     else:
         stand_in = _stand_in(command, spec, any(aimed.values()))
         scored = stand_in.optimum is not None and not any(aimed.values())
-        space, aimed = stand_in.space, _with_its_own(aimed, stand_in)
+        scored &= not conditions["tolerances"]
+        if conditions["costs"]:
+            raise InputError(f"costs are those of your own simulator's fidelities. {_HOW}")
+        inputs, aimed = (
+            challenge_of(stand_in).scatter or stand_in.space,
+            _with_its_own(aimed, stand_in),
+        )
         budget = cell["budget"] or usual_budget(stand_in)
-    check_campaign(budget)
-    campaign = Campaign(space, seed=cell["seed"], **aimed, **vars(strategy))
-    responses = campaign.aims.responses
+    campaign = Campaign(inputs, seed=cell["seed"], **aimed, **conditions, **vars(strategy))
+    space, responses, costs = campaign.space, campaign.aims.responses, campaign.costs
+    check_campaign(int(budget / (costs.costs[-1] if costs else 1)))
+    if costs and budget < (least := 3 * sum(costs.costs)):
+        raise InputError(f"With costs, budget is what all runs may cost. Give {least:g} or more.")
+    if costs:  # the simulator is told the fidelity as one more input
+        named = isinstance(first := costs.names[0], str)
+        level = Input.of(FIDELITY, costs.names if named else (first, costs.names[-1], "int"))
+        space = Space((*space.inputs, level))
     simulator: Simulator
     if stand_in:
         load = partial(posed, challenge_of(stand_in), space)
@@ -80,9 +102,9 @@ def read_assignment(command: Command) -> Assignment:
         files = (keys.templates, keys.result)
         simulator = Program.of(keys.command, space, responses, *files, command.settings.timeout)
     if table.get("train"):
-        for runs in told_runs(table, space, responses):
+        for runs in told_runs(table, campaign.space, responses, costs):
             campaign.tell(runs)
-    identity = _identity(campaign, aimed) | {"simulator": simulator.title}
+    identity = _identity(space, inputs, campaign, aimed) | {"simulator": simulator.title}
     terms = Terms(identity, simulator.code, keys.patience)
     return Assignment(campaign, simulator, strategy, budget, terms, stand_in, scored, notes)
 
@@ -122,10 +144,14 @@ def _with_its_own(aimed: Aimed, stand_in: Problem) -> Aimed:
     )
 
 
-def _identity(campaign: Campaign, aimed: Aimed) -> dict[str, str]:
+def _identity(
+    space: Space, inputs: Mapping[str, Any] | Space, campaign: Campaign, aimed: Aimed
+) -> dict[str, str]:
     """It is stored, so its wording is part of the ledger's format."""
+    stated = inputs if isinstance(inputs, Mapping) else {}
+    laws = {name: f"{name}:{law}" for name, law in stated.items() if isinstance(law, str)}
     return {
-        "inputs": ",".join(map(_range, campaign.space.inputs)),
+        "inputs": ",".join(laws.get(each.name) or _range(each) for each in space.inputs),
         "goals": ",".join(f"{name}:{goal}" for name, goal in aimed["goals"].items()),
         "constraints": ",".join(
             f"{name}:{low:.12g}:{high:.12g}" for name, (low, high) in campaign.aims.limits.items()

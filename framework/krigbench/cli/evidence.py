@@ -90,7 +90,7 @@ def gather(command: Command, responses: Sequence[str], predictor: str) -> Eviden
 
 
 def told_runs(
-    spec: Spec, wanted: Space, responses: Sequence[str]
+    spec: Spec, wanted: Space, responses: Sequence[str], costs: object
 ) -> list[dict[str, Sequence[object]]]:
     """A table's runs with every response, then its failed ones, as `Campaign.tell` takes them."""
     columns = {"inputs": list(wanted.names), "labels": list(wanted.levels) or None}

@@ -102,7 +102,7 @@ class Scatter:
         return U
 
 
-def read_inputs(
+def scattered(
     inputs: Mapping[str, Any] | Space,
     tolerances: Mapping[str, Any] | None = None,
     correlations: Correlations | None = None,
@@ -160,9 +160,15 @@ def _range(law: Distribution) -> tuple[float | str, ...]:
         values = law.at(np.linspace(-_REACH, _REACH, 1001))
         return (values.min(), values.max(), *["int"] * (not (values % 1).any()))
     if 0 < _DECADES * low < high and math.log(middle / low) < 1.5 * math.log(high / middle):
-        return low, high, "log"
+        return float(f"{low:.4g}"), float(f"{high:.4g}"), "log"
     way = _WIDEST * (above - below) / 2
-    return max(low, middle - way), min(high, middle + way)
+    low, high = max(low, middle - way), min(high, middle + way)
+    # Rounded inwards, so that the ends stay within a distribution's bounds.
+    places = 3 - math.floor(math.log10(high - low or 1))
+    inner = (
+        round(end + side * 0.5001 * 10.0**-places, places) for end, side in ((low, 1), (high, -1))
+    )
+    return tuple(inner) if low < high else (low, high)
 
 
 def _deviation(each: Input, stated: Any) -> Distribution:

@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
+from krigbench.analysis.failure import chance_in_words, estimate_in_words
+from krigbench.analysis.sensitivity import Estimate
 from krigbench.bench.driving.history import History
 from krigbench.data.errors import listing
 from krigbench.data.objectives import Aims
@@ -29,16 +31,24 @@ def aims_in_words(aims: Aims, boundary: bool = False) -> str:
         for name, (low, high) in aims.limits.items()
     )
     if boundary or not aims.goals:
-        return f"the boundary of {limits}"
-    goals = (f"the {'lowest' if sign > 0 else 'highest'} {y}" for y, sign in aims.goals.items())
-    return " and ".join(goals) + f" with {limits}" * bool(limits)
+        what = "chance of breaking" if aims.scatter and not boundary else "boundary of"
+        return f"the {what} {limits}"
+    kind = "expected " * bool(aims.scatter)
+    goals = (f"the {'lowest' if s > 0 else 'highest'} {kind}{y}" for y, s in aims.goals.items())
+    risk = f", at a risk of {chance_in_words(aims.risk)}" if aims.risk else ""
+    return " and ".join(goals) + f" with {limits}{risk}" * bool(limits)
 
 
 def latest_run(history: History) -> str:
-    run, best = history.runs[-1], history.best_so_far
-    if not run.responses:
-        return f"failed at {_pairs(history, -1)[0]}: {run.reason}"
+    best = history.best_so_far
     place, result = _pairs(history, -1)
+    place += f", fidelity {history.fidelities[-1]}" if history.fidelities else ""
+    if history.failed[-1]:
+        return f"failed at {place}: {history.reason(len(history.X) - 1)}"
+    if chance := history.estimates.get(len(history.runs)):
+        return f"{result} at {place}; failure {estimate_in_words(Estimate(*np.array(chance)))}"
+    if history.aims.scatter or not history.top[-1]:
+        return f"{result} at {place}"
     before = best[-2] if len(best) > 1 else math.nan
     if not history.feasible[-1]:
         return f"{result} at {place} (past a limit)"
@@ -52,6 +62,8 @@ def findings(history: History, best: Sequence[int], patience: int) -> list[tuple
     status = history.status[history.told :]
     counts = (f"{(status == kind).sum()} {kind}" for kind in ("ok", "infeasible", "failed"))
     told = f"; and {history.told} from your table" * bool(history.told)
+    levels = Counter(history.fidelities[history.told :]).items()
+    told += f". By fidelity: {listing(f'{n} at {name}' for name, n in levels)}" * bool(levels)
     lines = [
         ("Best", _headline(history, best)),
         ("Runs", f"{counted(len(status), 'run')}: {', '.join(counts)}{told}."),
@@ -71,9 +83,15 @@ def findings(history: History, best: Sequence[int], patience: int) -> list[tuple
     return lines
 
 
-def page(history: History, best: Sequence[int], lines: Sequence[tuple[str, str]]) -> list[Block]:
+def page(
+    history: History,
+    best: Sequence[int],
+    lines: Sequence[tuple[str, str]],
+    outlook: Sequence[Block],
+) -> list[Block]:
     blocks: list[Block] = [Text(lines[0][1], lead=True)]
     blocks += [Text(f"{label}: {text}") for label, text in lines[1:]]
+    blocks += outlook
     if table := best_table(history, best):
         several = len(history.aims.goals) > 1
         blocks += [Heading("Pareto front" if several else "Best design"), *table]
@@ -115,11 +133,11 @@ def _headline(history: History, best: Sequence[int]) -> str:
 
 def _nearest(history: History) -> str:
     """By the sum of its misses, each in units of that response's scatter."""
-    rows, aims = np.flatnonzero(~history.failed), history.aims
+    rows, aims = np.flatnonzero(~history.failed & history.top), history.aims
     misses = np.zeros(len(rows))
     for name, (low, high) in aims.limits.items():
         y = history.Y[rows, aims.responses.index(name)]
-        misses += np.abs(y - y.clip(low, high)) / (y.std() or 1)
+        misses += np.abs(y - y.clip(low, high)) / ((len(y) and y.std()) or 1)
     if not misses.any():
         return ""
     row = int(rows[np.where(misses > 0, misses, np.inf).argmin()])
@@ -170,7 +188,11 @@ def _shown(history: History, row: int) -> list[str]:
 def _table(history: History, rows: Sequence[int], caption: str, whole: bool = False) -> Table:
     header = ["Run", *history.space.names, *history.aims.responses]
     cells = [
-        [history.number(row), *_shown(history, row), *history.line(row)[-2:] * whole]
+        [history.number(row), *_shown(history, row), *history.line(row)[len(header) :] * whole]
         for row in rows
     ]
-    return Table(header + ["Status", "Reason"] * whole, cells, caption)
+    return Table(
+        header + ["Status", "Reason", *["Fidelity"] * bool(history.fidelities)] * whole,
+        cells,
+        caption,
+    )

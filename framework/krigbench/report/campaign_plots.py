@@ -32,6 +32,7 @@ NAMES = ("convergence", "responses", "pareto_front", "places")
 _STYLES: dict[str, dict[str, Any]] = {
     "ok": {"marker": "o", "color": COLOURS[0], "markersize": 4.5},
     "infeasible": {"marker": "o", "color": "#8a93a3", "markersize": 4.5, "fillstyle": "none"},
+    "cheap": {"marker": ".", "color": COLOURS[4], "markersize": 4.5},
     "failed": {"marker": "x", "color": COLOURS[1], "markersize": 6},
 }
 _BEST: dict[str, Any] = {"marker": "*", "color": COLOURS[2], "markersize": 12, "linestyle": ""}
@@ -63,7 +64,7 @@ def pareto_front(history: History, best: Sequence[int]) -> list[Plot]:
             _response_axis(panel, which, history, at)
     caption = "The goals against each other."
     caption += f" The first {_MOST_PAIRED} are drawn." * (len(goals) > _MOST_PAIRED)
-    return [_finish("pareto_front", figure, caption)]
+    return [with_legend("pareto_front", figure, caption)]
 
 
 def places(history: History, best: Sequence[int]) -> Plot:
@@ -79,21 +80,21 @@ def places(history: History, best: Sequence[int]) -> Plot:
         if best:
             style = _ONE_OF_THE_BEST if len(best) > 1 else _BEST
             panel.plot(X[best, i], y[best], label="best", **style)
-        _input_axis(panel, "x", inputs[i])
+        input_axis(panel, "x", inputs[i])
         if j is None:
             _response_axis(panel, "y", history, 0)
         else:
-            _input_axis(panel, "y", inputs[j])
+            input_axis(panel, "y", inputs[j])
     caption = "The runs in the space of the inputs."
     if len(inputs) > _MOST_PAIRED:
         which = "that best tell the failed runs apart" if telling else "that come first"
         caption += f" The {_MOST_PAIRED} inputs {which} are drawn."
-    return _finish("places", figure, caption)
+    return with_legend("places", figure, caption)
 
 
 def _closing_in(history: History) -> list[Plot]:
     goals, counts = list(history.aims.goals), np.arange(1, len(history.X) + 1)
-    if not goals or not history.feasible.any():
+    if not goals or not history.feasible.any() or history.aims.scatter:
         return []
     figure, (panel,) = panels()
     if len(goals) == 1:
@@ -107,7 +108,7 @@ def _closing_in(history: History) -> list[Plot]:
     panel.step(counts, values, where="post", color=COLOURS[2], marker="o", markevery=[-1])
     if len(goals) == 1 and _is_wide(values):
         log_axis(panel, "y")
-    _run_axis(panel, history)
+    run_axis(panel, history)
     return [finish("convergence", figure, caption + _about_the_table(history))]
 
 
@@ -131,17 +132,19 @@ def _responses(history: History) -> Plot:
         for limit in filter(math.isfinite, history.aims.limits.get(names[at], ())):
             panel.axhline(limit, color=COLOURS[6], linewidth=0.9, label="limit")
         _response_axis(panel, "y", history, at)
-        _run_axis(panel, history)
+        run_axis(panel, history)
     caption = "Each run's responses, in the order in which they finished."
     caption += " Failed runs have none, and are marked at the foot." * bool(history.failed.any())
-    return _finish("responses", figure, caption + _about_the_table(history))
+    return with_legend("responses", figure, caption + _about_the_table(history))
 
 
 def _scatter(
     panel: Any, history: History, x: Array, y: Array, kinds: Sequence[str] = tuple(_STYLES)
 ) -> None:
     for kind in kinds:
-        if not (own := history.status == kind).any():
+        if not (
+            own := np.where(history.top | history.failed, history.status, "cheap") == kind
+        ).any():
             continue
         style = _STYLES[kind] | {"linestyle": "", "label": kind}
         if np.isfinite(y[own]).all():
@@ -164,7 +167,7 @@ def _response_axis(panel: Any, which: str, history: History, at: int) -> None:
     panel.set(**{f"{which}label": short(name)})
 
 
-def _input_axis(panel: Any, which: str, each: Input) -> None:
+def input_axis(panel: Any, which: str, each: Input) -> None:
     axis = getattr(panel, f"{which}axis")
     ends = np.array([[each.low], [each.high]])
     panel.update_datalim(np.hstack([ends, ends]), updatex=which == "x", updatey=which == "y")
@@ -178,7 +181,7 @@ def _input_axis(panel: Any, which: str, each: Input) -> None:
     axis.set_label_text(short(each.name))
 
 
-def _run_axis(panel: Any, history: History) -> None:
+def run_axis(panel: Any, history: History) -> None:
     panel.set(xlabel="runs finished", xlim=(0, len(history.X) + 1))
     panel.locator_params(axis="x", integer=True)
     if history.told:
@@ -189,8 +192,9 @@ def _about_the_table(history: History) -> str:
     return " The runs left of the dashed line are your table's." * bool(history.told)
 
 
-def _finish(name: str, figure: "Figure", caption: str) -> Plot:
+def with_legend(name: str, figure: "Figure", caption: str) -> Plot:
     entries = (zip(*panel.get_legend_handles_labels(), strict=True) for panel in figure.axes)
     shown = {label: handle for found in entries for handle, label in found}
-    legend(figure, list(shown.values()), list(shown))
+    if shown:
+        legend(figure, list(shown.values()), list(shown))
     return finish(name, figure, caption)

@@ -47,7 +47,13 @@ def tables(found: Propagated, limits: Limits, names: Sequence[str]) -> list[Bloc
     """`names` are those of the inputs that vary."""
     write, summary = _writer(found), found.summary()
     rows = [
-        [name, *(write(x) if name in summary else chance_in_words(float(x)) for x in estimate)]
+        [
+            name,
+            *(
+                write(x) if name in summary else chance_in_words(float(x), float(estimate[0]))
+                for x in estimate
+            ),
+        ]
         for name, estimate in found.figures(limits).items()
     ]
     blocks: list[Block] = [Table(["", "Estimate", "From", "To"], rows, found.response)]
@@ -72,7 +78,11 @@ def failure_tables(failures: Sequence[Failure], space: Space) -> list[Block]:
     """Of the ways to fail, which end with any of them."""
     shown = failures if len(failures) > 2 else failures[:1]
     rows = [
-        [each.name, *(chance_in_words(float(x)) for x in each.chance), _index(each)]
+        [
+            each.name,
+            *(chance_in_words(float(x), float(each.chance[0])) for x in each.chance),
+            _index(each),
+        ]
         for each in shown
     ]
     blocks: list[Block] = [Table(["Failure", "Chance", "From", "To", "Reliability index"], rows)]

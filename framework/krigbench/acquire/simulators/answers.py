@@ -10,9 +10,11 @@ from pathlib import Path
 
 import numpy as np
 
-from krigbench.acquire.simulators.running import RunFailed, encoding_of
+from krigbench.acquire.simulators.running import Point, RunFailed, encoding_of
+from krigbench.acquire.told import derivative
 from krigbench.data.arrays import fold_name
-from krigbench.data.errors import listing
+from krigbench.data.errors import InputError, listing
+from krigbench.data.rules import derive, is_formula
 from krigbench.tables.formats.decoding import COLOUR
 from krigbench.tables.numerals import parse_number, parse_unusual
 
@@ -20,11 +22,15 @@ _NUMBER = re.compile(r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:[ed][-+]?\d+)?|nan|inf(?:in
 # A name begins a line, or follows a separator or an earlier value: "max y = 3" does not give y.
 _BEFORE_A_NAME = r"(?:^|[,;\t]|\s\s|(?<=[\d:\]])\s)\s*"
 _LONGEST_LINE = 10_000
+_NOWHERE: Point = {}
 
 
-def printed(log: Path, names: Sequence[str]) -> dict[str, float]:
+def printed(log: Path, names: Sequence[str], point: Point = _NOWHERE) -> dict[str, float]:
     """From lines such as `y = 1.5` or `y: 1.5 mm`. The last for each name counts."""
-    wanted = "|".join(map(re.escape, names))
+    plain = "|".join(map(re.escape, names))
+    # Derivatives too, and for a formula any name that it may need.
+    wanted = rf"{plain}|[d∂][_(]?(?:{plain})\)?[/_][d∂][\w()]+"
+    wanted += r"|[^\W\d][\w.]*" * any(map(is_formula, names))
     pattern = re.compile(
         rf"{_BEFORE_A_NAME}({wanted})\s*[=:][ \t]*(\S*?)(?=[,;]?(?:\s|$)|[,;]\D)", re.I
     )
@@ -34,12 +40,12 @@ def printed(log: Path, names: Sequence[str]) -> dict[str, float]:
             if mentions(line):
                 found.update(pattern.findall(re.sub(r"\s\s+", "  ", COLOUR.sub("", line))))
     for name in names:
-        if _matching(name, found) is None:
+        if _matching(name, found) is None and not (is_formula(name) and found):
             raise RunFailed(f"it printed no line such as '{name} = 1.5'")
-    return picked(found, names, "its output")
+    return picked(found, names, "its output", point)
 
 
-def written(path: Path, names: Sequence[str]) -> dict[str, float]:
+def written(path: Path, names: Sequence[str], point: Point = _NOWHERE) -> dict[str, float]:
     try:
         text = path.read_text(encoding_of(path), errors="replace").lstrip("\ufeff")
         found = _flat(json.loads(text)) if path.suffix.lower() == ".json" else _cells(text, names)
@@ -47,16 +53,38 @@ def written(path: Path, names: Sequence[str]) -> dict[str, float]:
         raise RunFailed(f"it wrote no {path.name}") from None
     except (ValueError, csv.Error, RecursionError) as error:
         raise RunFailed(f"{path.name} cannot be read: {error}") from None
-    return picked(found, names, path.name)
+    return picked(found, names, path.name, point)
 
 
-def picked(found: Mapping[str, object], names: Sequence[str], where: str) -> dict[str, float]:
+def picked(
+    found: Mapping[str, object], names: Sequence[str], where: str, point: Point
+) -> dict[str, float]:
+    """The responses, calculated if they are formulas, and any derivatives of theirs."""
     responses = {}
     for name in names:
-        if (key := _matching(name, found)) is None:
+        if (key := _matching(name, found)) is not None:
+            responses[name] = _number(name, found[key])
+        elif is_formula(name):
+            responses[name] = _calculated(name, found, where, point)
+        else:
             raise RunFailed(f"{where} has no {name}, only {listing(found, 12) or 'nothing'}")
-        responses[name] = _number(name, found[key])
+    for key in found:
+        with suppress(RunFailed):  # a derivative that is unknown
+            if (
+                derivative(key, names, list(point))
+                and abs(slope := _number(key, found[key])) < 1e150
+            ):
+                responses[key] = slope
     return responses
+
+
+def _calculated(name: str, found: Mapping[str, object], where: str, point: Point) -> float:
+    numbers = {key: x for key, x in point.items() if not isinstance(x, str)}
+    try:
+        formula = derive(name, [key for key in found if key not in point], list(numbers))
+    except InputError as error:
+        raise RunFailed(f"{where} has no {name}. {error}") from None
+    return float(formula([np.array(_number(k, {**found, **numbers}[k])) for k in formula.names]))
 
 
 def _matching(name: str, found: Mapping[str, object]) -> str | None:

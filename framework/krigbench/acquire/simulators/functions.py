@@ -47,7 +47,7 @@ class Function:
                     raise CannotWrite.of(error) from None
                 traceback.print_exception(error)
                 raise RunFailed(explain(error)) from None
-        return picked(self._named(answer), self.responses, "its result")
+        return picked(self._named(answer), self.responses, "its result", point)
 
     def _named(self, answer: Any) -> Mapping[str, object]:
         answer = answer._asdict() if hasattr(answer, "_asdict") else answer

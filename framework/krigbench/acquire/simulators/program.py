@@ -92,8 +92,8 @@ class Program:
                 ": ".join([_ending(status), *said])
             )
         if self.result:
-            return answers.written(folder / self.result, self.responses)
-        return answers.printed(folder / STDOUT, self.responses)
+            return answers.written(folder / self.result, self.responses, point)
+        return answers.printed(folder / STDOUT, self.responses, point)
 
     def _execute(self, words: list[str], folder: Path) -> int:
         family.prepare_guard()

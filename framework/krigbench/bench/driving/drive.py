@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from krigbench.acquire.campaign import Campaign
+from krigbench.acquire.fidelity import FIDELITY
 from krigbench.acquire.simulators.running import (
     STDERR,
     STDOUT,
@@ -30,14 +31,21 @@ class Drive:
     budget: int
 
     @property
+    def spent(self) -> float:
+        """On the finished runs: their count or, with costs, their cost."""
+        return sum(self._cost(run.point) for run in self.ledger.runs)
+
+    @property
     def left(self) -> int:
-        return max(self.budget - len(self.ledger.runs), 0)
+        """How many more runs the budget allows at the top fidelity."""
+        return max(int((self.budget - self.spent) / self._cost({}) + 1e-9), 0)
 
     def restore(self) -> None:
         """Tell the campaign what the journal holds."""
         for run in self.ledger.runs:
             self._tell(run)
         self.campaign.pending = _columns([*self.ledger.pending.values()][: self.left])
+        self.campaign.paying = list(self.ledger.paying)
 
     def run(self, workers: Workers, most: int, watch: Callable[[Run], None]) -> None:
         """`most` runs at a time. `watch` sees each once it is in the journal and the campaign."""
@@ -72,7 +80,17 @@ class Drive:
     def _numbers(self) -> Iterator[int]:
         yield from list(self.ledger.pending)
         while len(points := self.campaign.ask()):
-            yield self.ledger.start(points.to_dict("records")[0])
+            (point,), costs = points.to_dict("records"), self.campaign.costs
+            promised = self.spent + sum(map(self._cost, [*self.ledger.pending.values(), point]))
+            # A cheap run is of no use unless a costly one can follow.
+            if costs and promised + self._cost({}) > self.budget:
+                point[FIDELITY] = costs.names[-1]
+                self.campaign.pending = _columns([*self.ledger.pending.values(), point])
+            yield self.ledger.start(point, self.campaign.paying[-1])
+
+    def _cost(self, point: Point) -> float:
+        costs = self.campaign.costs
+        return costs.costs[costs.level(point.get(FIDELITY, costs.names[-1]))] if costs else 1
 
     def _journalled(self, call: Call) -> Run:
         answer = failed(call.answer.reason) if isinstance(call.answer, Failure) else call.answer

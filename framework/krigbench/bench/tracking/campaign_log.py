@@ -34,14 +34,23 @@ class CampaignLog:
             metrics |= {f"response.{name}": y for name, y in run.responses.items()}
             goals = zip(history.aims.goals, best[step].tolist(), strict=True)
             metrics |= {f"best.{name}": y for name, y in goals}
+            chance = history.estimates.get(step + 1, ())
+            metrics |= dict(
+                zip(("failure", "failure_lower", "failure_upper"), chance, strict=False)
+            )
             self._tracker.send("log_step", metrics, step + 1, run.finished)
         self._logged = len(history.runs)
 
     def end(
-        self, history: History, folder: Path, files: Sequence[str], summary: Sequence[Block]
+        self,
+        history: History,
+        folder: Path,
+        files: Sequence[str],
+        summary: Sequence[Block],
+        figures: Row,
     ) -> None:
         statuses = Counter(history.status[history.told :].tolist())
-        counts = {"runs": len(history.runs), **statuses}
+        counts = {"runs": len(history.runs), **statuses, **figures}
         note = markdown([*summary, Text(command_line(self._command), code=True)])
         self._tracker.send("log_files", folder.resolve(), files)
         self._tracker.send("end", "FINISHED", counts, folder.resolve(), note)
