@@ -17,7 +17,7 @@ from krigbench.data.sampling import even_sample
 
 _SEARCH = 2048  # points in each round of the search
 _FEW_DIMENSIONS, _FEW_HITS = 6, 8  # up to which, and from which, the widened normal will do
-_COMPONENTS, _SWEEPS = 8, 12  # of the mixture for one event
+_COMPONENTS, _SWEEPS = 12, 12  # of the mixture for one event
 _LEAST_EFFECTIVE = 24  # points that a mixture is fitted to; uneven weights are flattened to that
 _NEGLIGIBLE = np.log(1e-14)
 _CHAINS, _KEPT, _STEPS, _LEVELS = 320, 64, 4, 19  # each level is five times as rare as the last
@@ -50,7 +50,7 @@ class Mixture:
         Z, weights = Z[weights > 1e-6], weights[weights > 1e-6]
         d, apart, starts = Z.shape[1], np.ones(len(Z)), []
         # Each part needs points of its own, or its centre would be mostly noise.
-        for _ in range(int(np.clip(2 / (weights @ weights) / d, 2, _COMPONENTS))):
+        for _ in range(int(np.clip(1 / (weights @ weights) / d, 2, _COMPONENTS))):
             starts.append(Z[rng.choice(len(Z), p=weights * apart / (weights @ apart))])
             apart = cdist(Z, starts, "sqeuclidean").min(axis=1) + 1e-12
         found = cls(np.array(starts), np.ones(len(starts)), np.full(len(starts), 1 / len(starts)))
@@ -59,6 +59,9 @@ class Mixture:
             shares = owned.sum(axis=0)
             centres = owned.T @ Z / shares[:, None]
             variances = (owned * cdist(Z, centres, "sqeuclidean")).sum(axis=0) / (d * shares)
+            # A centre's small parts are noise, which in many dimensions would add up.
+            noise = (owned**2).sum(axis=0)[:, None] / shares[:, None] ** 2
+            centres *= (1 - (d > _FEW_DIMENSIONS) * noise / (centres**2 + 1e-300)).clip(0)
             found = cls(centres, np.sqrt(variances.clip(1)), shares / shares.sum())
         return found
 
@@ -84,7 +87,7 @@ def proposal(
     wide = Mixture(np.zeros((3, d)), widest ** np.array([0.4, 0.7, 1]), np.array([1, 1, 2]) / 4)
     plain = Mixture(np.zeros((1, d)), np.ones(1), np.ones(1))
     found = Mixture.joined([(plain, 0.15), (wide, 0.85)])
-    for done in range(rounds):
+    for done in range(rounds + (rounds > 1) * (d > _FEW_DIMENSIONS) * 2):
         Z, logs = found.sample(_SEARCH, rng)
         events: list[tuple[Array, Array]] = []
         for excess, score in zip(excesses, scores(Z), strict=True):
@@ -98,7 +101,8 @@ def proposal(
         weights = (1 / max(len(events), 1) + chances / chances.sum()) / 2
         parts = [(Mixture.fitted(*e, rng), w) for e, w in zip(events, weights, strict=True)]
         common = 0.05 + 3 * min(chances.max(initial=0), 1)
-        found = Mixture.joined([(plain, common), (wide, 0.15), *parts])
+        # The last mixture stays in, since one round may overlook a way to fail.
+        found = Mixture.joined([(plain, common), (wide, 0.1), (found, 0.1), *parts])
     return found
 
 
