@@ -165,7 +165,7 @@ def test_the_classifiers_evidence_is_the_chance_of_its_signs():
     X, signs = RNG.random((5, 2)), np.array([1.0, -1, 1, 1, -1])
     covariance = (30 * _kernel(3 * X, 3 * X) + np.eye(5)) * np.outer(signs, signs)
     truth = multivariate_normal(cov=covariance, seed=0).logcdf(np.zeros(5))
-    assert _Classifier.fit(X, signs, np.full(2, 3.0), 30).evidence == pytest.approx(truth, abs=0.05)
+    assert _Classifier.fit(X, signs, 3 * np.eye(2), 30).evidence == pytest.approx(truth, abs=0.05)
 
 
 @pytest.mark.parametrize(

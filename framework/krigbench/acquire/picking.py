@@ -30,9 +30,8 @@ _LEAST_GAP = 0.1
 _CROWDED = 1e15  # what a point within that gap loses in log merit, so that it is the last resort
 # A model promises much where it never gets an answer, so a lower chance of one counts steeply.
 _LEAST_CHANCE, _STEEPNESS = 0.4, 200.0
-_SAFE_CHANCE = (
-    0.9  # the same for a run that explores, since a pole beside a crash promises anything
-)
+_SAFE_CHANCE = 0.9  # the same for a run that explores
+_BOUND = 0.97  # the quantile, over the safe region, above which such a run's gain counts no more
 _EDGE_GAIN = 5.0  # a run that may crash must promise this many times what another must
 _SAMPLE = 256
 _CANDIDATES_PER_INPUT, _MOST_CANDIDATES = 192, 2048
@@ -141,8 +140,11 @@ class Picker:
             return Pick(self._allowed(answer, candidates, pending, rng))
         merit = _checked(answer)
 
-        def highest(merit: Merit, least_chance: float = _LEAST_CHANCE) -> Array:
-            least_chance = _SAFE_CHANCE if merit.apart else least_chance
+        def highest(
+            merit: Merit, least_chance: float = _LEAST_CHANCE, explores: bool = False
+        ) -> Array:
+            if (explores or merit.apart) and self._crashes:
+                merit, least_chance = self._bounded(merit, situation.sample), _SAFE_CHANCE
             return self._highest(merit, candidates, pending, spacing, least_chance, rng)
 
         def is_worth(x: Array, gain: float) -> bool:
@@ -160,9 +162,19 @@ class Picker:
         pays, explores = gain >= merit.worthwhile, gain < merit.negligible
         if explores:
             doubtful = _checked(acquisition(replace(situation, doubting=True), rng))
-            x = highest(doubtful, _SAFE_CHANCE)
+            x = highest(doubtful, explores=True)
             gain = self._gain(merit, x)
         return Pick(x, gain if gain >= merit.negligible else 0.0, explores, pays)
+
+    def _bounded(self, merit: Merit, sample: Array) -> Merit:
+        """A pole beside a crash has a variance that would outgrow any chance of crashing."""
+        safe = sample[self._log_chance(sample, 0.0) >= np.log(_SAFE_CHANCE)]
+        if merit.among is not None:
+            return merit
+        most = np.nanquantile(
+            merit.log_gain(safe if len(safe) > 8 else sample), _BOUND, method="lower"
+        )
+        return merit._replace(log_gain=lambda X: np.minimum(merit.log_gain(X), most))
 
     def _allowed(self, x: Array, others: Array, pending: Array, rng: np.random.Generator) -> Array:
         """The point, rounded and moved onto the rules; if it has been run, the nearest other."""
@@ -300,7 +312,7 @@ class Picker:
     def _crashes(self) -> Crashes | None:
         if self.worked.all() or not self.worked.any():
             return None
-        return Crashes(self.region.space, self.X, self.worked)
+        return Crashes(self.region.space, self.X, self.worked, self.Y[self.worked])
 
     def _crash_chance(self, X: Array) -> Array:
         crashes = self.outlook.crashes

@@ -55,7 +55,7 @@ def suggest(
     `bounds` maps names to (low, high); an input that it leaves out keeps its training range.
     `variance` names a plugin; by default it is the one that the model was fitted with.
     Several responses, or a curve, are learnt together.
-    `rules` are as for `kb.Campaign`, which also takes limits, several goals and failed runs.
+    `rules` are as for `kb.Campaign`, which also takes limits, several goals and scatter.
     """
     check_model(model)
     check_batch(k)
@@ -95,7 +95,9 @@ def from_models(
     X = models[aims.responses[0]].runs.X
     check_campaign(len(X))
     Y = np.column_stack([models[name].predict(X) for name in aims.responses])
-    if failed is not None:
+    own = (each.runs.failed for each in models.values())
+    if known := [each for each in (failed, *own) if each is not None]:
+        failed = np.unique(np.vstack(known), axis=0)
         X, Y = np.vstack([X, failed]), np.vstack([Y, np.full((len(failed), Y.shape[1]), np.nan)])
     noisy = any(each.noise for each in models.values())
     return Picker(region, aims, X, Y, models, noisy=noisy, settled=_SETTLED)

@@ -23,6 +23,7 @@ from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import MAX_FIDELITIES, check_campaign
 from krigbench.data.rules import derive, is_formula
 from krigbench.data.space import Space
+from krigbench.models.screening.failures import penalties
 
 Columns = Sequence[tuple[str, Points]]
 
@@ -79,7 +80,9 @@ class Told:
 
     @cached_property
     def Y(self) -> Array:
-        return self.readings
+        """The readings, with NaN also where they are a script's penalty for a crash."""
+        coded = penalties(self.readings) if len(self.X) else np.zeros(0, bool)
+        return np.where(coded[:, None], np.nan, self.readings)
 
     @cached_property
     def worked(self) -> Mask:
@@ -112,6 +115,9 @@ class Told:
 
     def notes(self, takes_gradients: bool) -> list[str]:
         notes = []
+        if len(coded := self.readings[np.isfinite(self.readings).all(axis=1) & ~self.worked]):
+            codes = listing(f"{code:g}" for code in np.unique(coded))
+            notes.append(f"Taken as a penalty for a crash, in {len(coded)} of the runs: {codes}.")
         if np.isfinite(self.gradients).any() and not takes_gradients:
             notes.append("This predictor cannot use the derivatives that were told; auto can.")
         named = {str(v) for run in self.remarks for k, v in run.items() if fold_name(k) == FIDELITY}

@@ -9,10 +9,10 @@ from krigbench.analysis.quantities import Quantity
 from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
 from krigbench.gp.transform import spread
+from krigbench.models.expected import FAIR, ROUGH
 from krigbench.models.model import Model
 
 _MUCH_OUTSIDE = 0.01  # of the sample; tails and limits are decided by as little as this
-FAIR, ROUGH = 0.25, 0.6
 
 
 def poor_models(quantities: Iterable[Quantity]) -> list[str]:
@@ -33,7 +33,7 @@ def poor_models(quantities: Iterable[Quantity]) -> list[str]:
 
 
 def about_crashes(model: Model, X: Array, failures: Sequence[Failure], counted: bool) -> list[str]:
-    if (failed := getattr(model.runs, "failed", None)) is None or not len(failed):
+    if (failed := model.runs.failed) is None or not len(failed):
         return []
     opening = f"{len(failed)} of the runs failed, and"
     rest = "The other figures take the model's guess where a run would crash."

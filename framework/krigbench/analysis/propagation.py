@@ -168,7 +168,7 @@ def propagate(
     limits = {named[name].name: pair for name, pair in given.items()}
     hazards: list[Hazard] = [Limit(chosen[name], *pair) for name, pair in limits.items()]
     counted = crashes_fail(crashes)
-    if (crashing := getattr(model, "_crashes", None)) and counted:
+    if counted and (crashing := model._crashes):
         hazards.append(Crash(crashing))
     X = sample_inputs(scatter, points, seed)
     with threads_for(len(model.y)):

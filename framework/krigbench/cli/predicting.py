@@ -40,6 +40,9 @@ def run_predict(command: Command) -> int:
         added = [*(prefix + word for prefix in prefixes for word in _STATED), "outside"]
         by_response = np.reshape(stated, (len(_STATED), len(points.X), -1)).transpose(2, 0, 1)
         columns = [*by_response.reshape(-1, len(points.X)), beyond.any(axis=1)]
+        crashing = model.crash_probability(points.X)
+        if model.runs.failed is not None:
+            added, columns = [*added, "crash_probability"], [*columns, crashing]
         computed = zip(*(column.tolist() for column in columns), strict=True)
         rows = [given + more for given, more in zip(points.rows, computed, strict=True)]
         header = [*apart(points.names, added), *added]
@@ -60,6 +63,7 @@ def run_predict(command: Command) -> int:
                 *_fidelity_line(model),
                 ("Intervals", "blank: this predictor gives no variance" if blank else intervals),
                 *_outside_line(model, beyond),
+                *_crash_line(crashing),
                 *score_lines,
                 ("File", str(folder / "predictions.csv")),
                 *[("Scores", str(folder / _SCORES))] * bool(scores),
@@ -81,8 +85,14 @@ def _noise_words(model: Model, noise: bool) -> str:
     return "for the function itself, noise left out; interval.noise=true includes it"
 
 
+def _crash_line(chances: np.ndarray) -> list[tuple[str, str]]:
+    count = int((chances > 0.5).sum())
+    text = f"a run would probably fail at {counted(count, 'point')}; see crash_probability"
+    return [("Crashes", text)] if count else []
+
+
 def _outside_line(model: Model, beyond: np.ndarray) -> list[tuple[str, str]]:
     count = int(beyond.any(axis=1).sum())
     names = listing(model.names[j] for j in np.flatnonzero(beyond.any(axis=0)))
-    text = f"{counted(count, 'point')} beyond the training range of {names}; see the last column"
+    text = f"{counted(count, 'point')} beyond the training range of {names}; see the column outside"
     return [("Outside", text)] if count else []

@@ -20,7 +20,9 @@ _MEAN_DIGITS, _SD_DIGITS = 6, 4
 Rows = list[tuple[object, ...]]
 
 
-def own_columns(evidence: Evidence, space: Space, X: Array) -> tuple[list[str], Rows]:
+def own_columns(
+    evidence: Evidence, space: Space, X: Array, fidelities: Sequence[object]
+) -> tuple[list[str], Rows]:
     """Those of the user's table or, if it is unknown, those that task=design writes."""
     cells: dict[int, Sequence[object]] = {}
     if table := evidence.table:
@@ -33,17 +35,17 @@ def own_columns(evidence: Evidence, space: Space, X: Array) -> tuple[list[str], 
         )
         for at in set(range(len(names))) - {*inputs, *responses}:
             cells[at] = _counted_on(table.columns[at], len(X))
-        if evidence.fidelity_column and evidence.fidelity is not None:
-            cells[table.find([evidence.fidelity_column])[0]] = [evidence.fidelity] * len(X)
+        if evidence.fidelity_column and fidelities:
+            cells[table.find([evidence.fidelity_column])[0]] = fidelities
     else:
         models = list(evidence.models.values())
         blank = apart([model.runs.target for model in models], space.names)
         names = [*apart(["run"], [*space.names, *blank]), *space.names, *blank]
         inputs = list(range(1, len(space.names) + 1))
         made = sum(len(level.y) for level in models[0].runs.by_fidelity)
-        if evidence.fidelity is not None:
+        if fidelities:
             names.insert(len(inputs) + 1, apart(["fidelity"], names)[0])
-            cells[len(inputs) + 1] = [evidence.fidelity] * len(X)
+            cells[len(inputs) + 1] = fidelities
         cells[0] = range(made + 1, made + len(X) + 1)
     cells |= dict(zip(inputs, space.decode(X).values(), strict=True))
     columns = (cells.get(at, [None] * len(X)) for at in range(len(names)))

@@ -1,56 +1,83 @@
 """task=suggest: the next runs to make, as rows that append to the user's table."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
-from krigbench.acquire import suggest
+from krigbench.acquire import stopping, suggest
+from krigbench.acquire.fidelity import CheapCode, Costs, choose_level
 from krigbench.acquire.inferred import mixture_rule, with_whole_numbers
+from krigbench.acquire.outlook import check_rules
 from krigbench.acquire.picking import Pick, Picker, check_batch, choose_acquisition
 from krigbench.acquire.region import Region
 from krigbench.bench.output.folder import output_folder
 from krigbench.bench.plan.settings import Command
 from krigbench.cli.evidence import Evidence, gather
-from krigbench.cli.objectives import Aimed, read_aims
+from krigbench.cli.objectives import Aimed, read_aims, read_conditions
 from krigbench.cli.sheets import READING_KEYS, apart, reading_options, show_first_rows
 from krigbench.cli.suggested_rows import SEEK_OPTIMA, dialect, forecasts, own_columns
+from krigbench.data.arrays import Array
+from krigbench.data.distributions import Distribution, distributions_of
 from krigbench.data.errors import InputError, listing
 from krigbench.data.objectives import Aims
+from krigbench.data.preparing import level_of
+from krigbench.data.scatter import first_range, scatter_of
 from krigbench.data.space import Space
 from krigbench.models.variances import with_variance
 from krigbench.plugin import registry
 from krigbench.plugin.blocks import format_cell
 from krigbench.report import terminal
 from krigbench.report.campaign import aims_in_words
+from krigbench.report.campaign_outlook import outlook_lines
 from krigbench.report.wording import counted
-from krigbench.tables import read_ranges, write_csv
+from krigbench.tables import write_csv
+from krigbench.tables.distributions import read_inputs
 
 
 def run_suggest(command: Command) -> int:
     cell, wanted = command.cells[0], command.settings.suggest
-    variance, aimed = cell["variance"], read_aims(cell)
+    variance, aimed, conditions = cell["variance"], read_aims(cell), read_conditions(cell)
+    costs, notes = Costs.of(conditions["costs"]) if conditions["costs"] else None, list[str]()
+    inputs = _inputs(command, notes)
     check_batch(wanted.k)
     suggest.check_choices(wanted.rule, wanted.goal, variance["name"])
     named = list(dict.fromkeys([*aimed["goals"], *aimed["constraints"]]))
     resamples = variance["name"] == "bootstrap"
     own = registry.create("acquisition", cell.get("acquisition") or "variance")
     with output_folder(command, ["suggestions.csv"]) as folder:
-        evidence = gather(command, named, "ok" if resamples else getattr(own, "predictor", "auto"))
+        predictor = "ok" if resamples else getattr(own, "predictor", "auto")
+        evidence = gather(command, named, predictor, list(inputs), costs)
+        evidence.notes.extend(notes)
         aims, choice = _purpose(command, aimed, list(evidence.models))
+        region, laws = _region(command, evidence, inputs, aimed["rules"])
+        scatter = scatter_of(
+            region.space,
+            laws,
+            conditions["tolerances"],
+            conditions["correlations"],
+            bool(aimed["goals"]),
+        )
+        check_rules(region, scatter)
+        if scatter and not named:
+            raise InputError('Under scatter, say what must hold, as in "constraints=stress<=250".')
+        aims = aims.under(scatter, conditions["risk"], conditions["crashes"])
         acquisition = choose_acquisition(choice, aims)
         strategy = (registry.describe("acquisition", acquisition) or {})["name"]
-        region, failed = _region(command, evidence, aimed["rules"]), evidence.failed
         terminal.show_lines([("Data", note) for note in evidence.notes])
         models = {name: evidence.models[name] for name in aims.responses}
         if not resamples and ("variance" in command.given or variance["name"] != "classic"):
             models = {k: with_variance(each, variance, cell["seed"]) for k, each in models.items()}
-        picker = suggest.from_models(models, aims, region, failed)
+        picker = suggest.from_models(models, aims, region, evidence.failed)
         if resamples:
             picker = suggest.bootstrapped(picker, variance.get("replicates", 1000), cell["seed"])
         unseen = evidence.finished[region.distance(evidence.finished, picker.X) > region.resolution]
         picks = suggest.all_picks(picker, acquisition, wanted.k, cell["seed"], unseen)
 
-        own_names, own_rows = own_columns(evidence, region.space, np.array([p.x for p in picks]))
+        X = np.array([pick.x for pick in picks])
+        top = [] if evidence.fidelity is None else [evidence.fidelity] * len(X)
+        levels = _fidelities(evidence, picker, X, costs) if costs else top
+        own_names, own_rows = own_columns(evidence, region.space, X, levels)
         added, added_rows = forecasts(picker, picks, strategy)
         header = [*own_names, *apart(added, own_names)]
         rows = [[*own, *more] for own, more in zip(own_rows, added_rows, strict=True)]
@@ -60,15 +87,14 @@ def run_suggest(command: Command) -> int:
         shown = [at for at in range(len(header)) if rows[0][at] is not None]
         filled = [[row[at] for at in shown] for row in rows]
         show_first_rows([header[at] for at in shown], filled, "The next runs to make")
-        make = "make the runs" + f" at fidelity {evidence.fidelity}" * (
-            evidence.fidelity is not None
-        )
+        make = "make the runs" + f" at fidelity {evidence.fidelity}" * bool(top and not costs)
         terminal.show_lines(
             [
                 ("Strategy", f"{strategy}, for {_aims_in_words(aims, strategy)}"),
                 *([("Rules", "; ".join(region.rules))] if region.rules else []),
-                *_standing(picker, strategy, len(failed), len(unseen)),
-                *_advice(picks, strategy, stuck=bool(aims.limits) and not len(picker.rivals[0])),
+                *_standing(picker, strategy, int((~picker.worked).sum()), len(unseen)),
+                *(outlook_lines(picker.outlook) if scatter or not aims.goals else []),
+                *_advice(picker, picks, strategy),
                 ("File", f"{folder / 'suggestions.csv'}: {counted(len(rows), 'run')}"),
                 ("Next", f"{make}, append the rows to your table, and fill in the results"),
             ]
@@ -95,34 +121,67 @@ def _purpose(command: Command, aimed: Aimed, responses: list[str]) -> tuple[Aims
     return Aims.of(goals, limits, aimed["reference"]), choice
 
 
-def _region(command: Command, evidence: Evidence, rules: list[str]) -> Region:
-    known, notes, bounds = evidence.space, evidence.notes, {}
-    levels = next(iter(evidence.models.values())).runs.by_fidelity
-    X = np.vstack([*(each.X for each in levels), evidence.failed])
+def _inputs(command: Command, notes: list[str]) -> dict[str, Any]:
     given = command.cells[0]["problem"]
     options = {key: given[key] for key in READING_KEYS if key in given}
     options = options if given.get("train") else reading_options(command)
-    if command.settings.inputs:
-        bounds = read_ranges(command.settings.inputs, notes, **options)
+    return read_inputs(command.settings.inputs, notes, **options) if command.settings.inputs else {}
+
+
+def _region(
+    command: Command, evidence: Evidence, inputs: Mapping[str, Any], rules: list[str]
+) -> tuple[Region, dict[str, Distribution]]:
+    """Also the distributions among the inputs."""
+    known, notes = evidence.space, evidence.notes
+    stated = {name: law for name, law in inputs.items() if isinstance(law, str | Mapping)}
+    found = zip(known.inputs, distributions_of(known, stated.items()), strict=True)
+    laws = {each.name: law for each, law in found if law.given}
+    bounds = {name: given for name, given in inputs.items() if name not in stated}
+    bounds |= {name: first_range(law) for name, law in laws.items() if name not in known.levels}
+    levels = next(iter(evidence.models.values())).runs.by_fidelity
+    X = np.vstack([*(each.X for each in levels), evidence.failed])
     # The failed runs were meant to be in range too.
     ends = np.column_stack([X.min(axis=0), X.max(axis=0)])
     ends = np.where(known.bounds[:, :1] < known.bounds[:, 1:], ends, known.bounds)
-    stated = suggest.narrowed(Space.over(known.names, ends, known.levels, known.kinds), bounds)
+    ranges = suggest.narrowed(Space.over(known.names, ends, known.levels, known.kinds), bounds)
     ranged = [known.names[suggest.position(name, known.names, "input:")] for name in bounds]
-    space = with_whole_numbers(stated, X, ranged)
-    if whole := [repr(a.name) for a, b in zip(space.inputs, stated.inputs, strict=True) if a != b]:
+    space = with_whole_numbers(ranges, X, ranged)
+    if whole := [repr(a.name) for a, b in zip(space.inputs, ranges.inputs, strict=True) if a != b]:
         notes.append(
             f"Kept to whole numbers, as in every run: {listing(whole)}. A range in inputs= allows "
             "fractions."
         )
-    if mixture := mixture_rule(known, X, rules):
+    if mixture := None if laws else mixture_rule(known, X, rules):
         notes.append(f"In every run {mixture}, so the new runs keep to that too.")
     rules = [*rules, *filter(None, [mixture]), *suggest.label_rules(space, bounds)]
-    return Region(space, rules, suggest.DIGITS)
+    return Region(space, rules, suggest.DIGITS), laws
+
+
+def _fidelities(evidence: Evidence, picker: Picker, X: Array, costs: Costs) -> list[int | str]:
+    """At which to run each point."""
+    if evidence.fidelity is None or costs.level(evidence.fidelity) < costs.top:
+        raise InputError(
+            f"With costs, the table needs runs at the fidelity {costs.names[-1]} and at a cheaper "
+            "one. task=design with the same costs plans them."
+        )
+
+    def level(code: int) -> int:
+        return code if isinstance(costs.names[0], str) else costs.level(code)
+
+    codes: dict[int, dict[str, CheapCode]] = {}
+    for name, model in picker.models.items():
+        for runs in model.runs.by_fidelity[:-1]:
+            code = CheapCode(picker.region.space, runs.X, runs.y, model.X, model.y)
+            codes.setdefault(level(level_of(runs)), {})[name] = code
+    told = evidence.problems[0].train if evidence.problems else None
+    levels = [*map(level, told.fidelity)] if told and told.fidelity is not None else [costs.top]
+    for x in X:
+        levels.append(choose_level(costs, codes, picker.models, x, levels))
+    return [costs.names[each] for each in levels[-len(X) :]]
 
 
 def _aims_in_words(aims: Aims, strategy: str) -> str:
-    if strategy not in SEEK_OPTIMA and strategy != "contour":
+    if strategy not in (*SEEK_OPTIMA, "contour", "failure"):
         return f"a better model of {listing(aims.responses)}"
     return aims_in_words(aims, boundary=strategy == "contour")
 
@@ -144,8 +203,13 @@ def _standing(picker: Picker, strategy: str, failed: int, unseen: int) -> list[t
     return lines
 
 
-def _advice(picks: Sequence[Pick], strategy: str, stuck: bool) -> list[tuple[str, str]]:
-    idle = sum(pick.explores for pick in picks)
+def _advice(picker: Picker, picks: Sequence[Pick], strategy: str) -> list[tuple[str, str]]:
+    aims, idle = picker.aims, sum(pick.explores for pick in picks)
+    stuck = bool(aims.limits) and not len(picker.rivals[0])
+    if aims.scatter and not aims.goals:
+        is_tested = len(picker.X) >= 2 * picker.region.dimension + 2 + stopping.PATIENCE
+        said = is_tested and stopping.when_known(picker.outlook.failures[-1].chance, aims.risk)
+        return [("Advice", said)] if said else []
     if not any(pick.pays for pick in picks):
         if stuck and strategy in SEEK_OPTIMA:
             text = "The models expect that no run will keep the limits."

@@ -21,6 +21,7 @@ from krigbench.data.distributions import (
     distributions_of,
     fixed_at,
     is_law,
+    left_out,
 )
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.space import Input, Space
@@ -122,16 +123,27 @@ def scattered(
         known = Space(tuple(_unranged(*item) for item in stated.items()))
         laws = dict(zip(known.names, distributions_of(known, stated.items()), strict=True))
         ranges = {k: (v, v) if isinstance(v, Real) else v for k, v in inputs.items()}
-        ranges |= {e.name: e.levels or _range(laws[e.name]) for e in known.inputs}
+        ranges |= {e.name: e.levels or first_range(laws[e.name]) for e in known.inputs}
         space = Space.of(ranges)
     else:
         space = Space.of(inputs)
+    return space, scatter_of(space, laws, tolerances, correlations, designs)
+
+
+def scatter_of(
+    space: Space,
+    given: Mapping[str, Distribution],
+    tolerances: Mapping[str, Any] | None,
+    correlations: Correlations | None,
+    designs: bool,
+) -> Scatter | None:
+    laws = dict(given)
     if not isinstance(tolerances, Mapping | None):
         raise InputError("tolerances must go by name, as in {'depth': stats.norm(0, 0.002)}.")
     if not any(law.varies for law in laws.values()) and not tolerances:
         if correlations is not None:
             raise InputError("correlations join inputs that scatter. Give those distributions.")
-        return space, None
+        return None
     chosen = np.array([designs and name not in laws for name in space.names])
     if designs and not (chosen & (space.bounds[:, 0] < space.bounds[:, 1])).any():
         raise InputError("A goal needs an input to choose. Give one a range, as in depth:0.05:0.2.")
@@ -143,9 +155,9 @@ def scattered(
                 "is not one. Give it a range and set a goal, or give it a distribution in inputs."
             )
         laws[each.name] = _deviation(each, law)
-    rest = [fixed_at(0)] * len(chosen) if designs else distributions_of(space, [])
+    rest = [fixed_at(0) if designs else left_out(each) for each in space.inputs]
     every = [laws.get(name, law) for name, law in zip(space.names, rest, strict=True)]
-    return space, Scatter.of(space, every, correlations, chosen)
+    return Scatter.of(space, every, correlations, chosen)
 
 
 def _unranged(name: str, stated: Any) -> Input:
@@ -154,7 +166,8 @@ def _unranged(name: str, stated: Any) -> Input:
     return Input(name, 0, 1)
 
 
-def _range(law: Distribution) -> tuple[float | str, ...]:
+def first_range(law: Distribution) -> tuple[float | str, ...]:
+    """Where the first runs of a campaign go."""
     low, below, middle, above, high = law.at(np.array([-_REACH, -1, 0, 1, _REACH])).tolist()
     if law.discrete:
         values = law.at(np.linspace(-_REACH, _REACH, 1001))

@@ -14,6 +14,8 @@ from krigbench.gp.surrogate import Surrogate
 from krigbench.models.validation import Fit
 from krigbench.plugin import registry
 
+# Errors as shares of the response's spread. At 1, the runs' mean would predict as well.
+GOOD, FAIR, ROUGH = 0.05, 0.25, 0.6
 _POINTS = 512
 _UNSEEN = 0.2  # the doubt, as a logarithm, that what no run shows leaves in any estimate
 

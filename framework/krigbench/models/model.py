@@ -24,6 +24,7 @@ from krigbench.gp.revised import unrevised, variance_choice
 from krigbench.gp.solvers.gls import root_mean_square
 from krigbench.gp.surrogate import Constant, Facts, Forecast, Surrogate
 from krigbench.gp.threads import threads_for
+from krigbench.models.crashes import Crashes
 from krigbench.models.curves import Basis
 from krigbench.models.display import model_html
 from krigbench.models.expected import ExpectedError, expected_error
@@ -95,6 +96,14 @@ class Model:
             return np.empty((size, 0))
         with threads_for(max(len(X), len(self.y))):
             return self.surrogate.sample(self.runs.to_unit(X), size, stream(seed, "sample"))
+
+    def crash_probability(self, points: Points) -> Array:
+        """That a run there fails, going by the fit's failed runs; 0 without any."""
+        X, crashes = self._points(points), self._crashes
+        found = np.zeros(len(X))
+        for block in self._blocks(len(X)) if crashes else ():
+            found[block] = 1 - crashes.chance(X[block])  # type: ignore[union-attr]
+        return found
 
     def expected_error(self) -> ExpectedError:
         """The root mean square error to expect at new points, and a range for it.
@@ -292,6 +301,10 @@ class Model:
     @property
     def _variance_choice(self) -> Mapping[str, Any] | None:
         return variance_choice(self.parts[0].surrogate)
+
+    @cached_property
+    def _crashes(self) -> Crashes | None:
+        return Crashes.of(self.runs)
 
     @cached_property
     def _held_out(self) -> dict[int, HeldOut]:

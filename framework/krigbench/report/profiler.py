@@ -22,7 +22,7 @@ MOST_RUNS, MOST_INPUTS, MOST_NUMBERS = 500, 20, 50_000
 _CHECKED_POINTS = 2
 _OF_THE_WIDTH = 0.05  # by which rounding may move the interval of a nearly singular fit
 _JAVASCRIPT = LANGUAGES["javascript"]
-_SCRIPTS = ("algebra", "scales", "canvas", "controls", "limits", "contour", "profiler")
+_SCRIPTS = ("algebra", "scales", "canvas", "controls", "limits", "contour", "crashes", "profiler")
 _ABOUT_CONTOUR = (
     "On the contour, a white dot is a run. It fades with its distance from the held values."
 )
@@ -118,6 +118,7 @@ def _outline(model: Model, intervals: bool) -> dict[str, object]:
         "inputs": inputs,
         "responses": model.responses,
         "curve": runs.curve,
+        "crashes": model._crashes and model._crashes.outline(),
         "ranges": np.transpose([np.nanmin(Y, axis=0), np.nanmax(Y, axis=0)]).tolist(),
         "intervals": intervals,
         "constant": (np.nanmin(Y, axis=0) == np.nanmax(Y, axis=0)).tolist(),

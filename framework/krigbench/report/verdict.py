@@ -7,8 +7,9 @@ import numpy as np
 from krigbench.bench.trials.trial import Row
 from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
+from krigbench.data.sampling import even_sample, stream
 from krigbench.gp.transform import spread
-from krigbench.models.expected import ExpectedError, measured_error
+from krigbench.models.expected import FAIR, GOOD, ROUGH, ExpectedError, measured_error
 from krigbench.models.model import Model
 from krigbench.models.validation import FEW_RUNS, LEAST_POINTS
 from krigbench.models.variances import variance_name
@@ -17,8 +18,6 @@ from krigbench.report.wording import counted, number
 
 Line = tuple[str, str]
 
-# Errors as shares of the response's spread. At 1, the runs' mean would predict as well.
-GOOD, FAIR, ROUGH = 0.05, 0.25, 0.6
 MOSTLY_NOISE = 1.3  # an error this near the noise leaves the model little to gain
 LEAST_COVERAGE = 0.9
 _MOST_RANKED = 6
@@ -37,6 +36,7 @@ def verdict_lines(model: Model, row: Row, errors: Array | None = None) -> list[L
         verdict = f"{model.runs.target} is the same in every run, so there is nothing to model."
         return [("Verdict", verdict), ("Next", "Check the response's column, or widen the ranges.")]
     evidence, data = _evidence(model, row, errors), [("Data", note) for note in model.runs.notes]
+    data += _crash_lines(model)
     if evidence is None:
         few = model._as_fit().starts_warm or len(model.y) < LEAST_POINTS
         step = "Add runs: too few are left when some are held out." if few else "Set folds=5."
@@ -79,7 +79,12 @@ def curve_verdict(model: Model, row: Row) -> list[Line]:
     source = source if tested else f"the {len(model.y):,} runs, held out in turn"
     steps = [*_use_auto(row), *["Set folds=5 to check the components too."] * (not tested)]
     sureness = ("How sure", f"That figure comes from {source}.")
-    return [("Verdict", verdict), sureness, ("Next", " ".join(steps or [_PREDICT]))]
+    return [
+        ("Verdict", verdict),
+        sureness,
+        *_crash_lines(model),
+        ("Next", " ".join(steps or [_PREDICT])),
+    ]
 
 
 def ranking_lines(model: Model) -> list[Line]:
@@ -100,6 +105,18 @@ def ranking_lines(model: Model) -> list[Line]:
 
 def percent(share: float) -> str:
     return f"{number(100 * share, 2)}%" if share >= 1e-5 else "less than 0.001%"
+
+
+def _crash_lines(model: Model) -> list[Line]:
+    if (failed := model.runs.failed) is None or not len(failed):
+        return []
+    X = model.runs.space.from_unit(even_sample(1024, len(model.names), stream(0, "crashes")))
+    share = percent(model.crash_probability(X).mean())
+    text = (
+        f"{counted(len(failed), 'run')} failed, and about {share} of the ranges may crash. The "
+        "verdict is for the rest; task=predict gives each point's chance."
+    )
+    return [("Data", text)]
 
 
 def _evidence(model: Model, row: Row, errors: Array | None) -> _Evidence | None:

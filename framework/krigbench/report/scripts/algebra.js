@@ -21,11 +21,11 @@ function whiten(L, r, v, count) {
 }
 
 // No pivot is truly below what was added to the diagonal, whatever rounding says.
-function cholesky(correlations, runs, added) {
+function cholesky(correlations, runs, added, least = added) {
     const L = [];
     runs.forEach((run, i) => {
         const row = new Float64Array(i + 1);
-        row[i] = Math.sqrt(Math.max(1 + added[i] - whiten(L, correlations(run), row, i), added[i]));
+        row[i] = Math.sqrt(Math.max(1 + added[i] - whiten(L, correlations(run), row, i), least[i]));
         L.push(row);
     });
     return L;

@@ -40,7 +40,7 @@ const header = add(root, "div", { className: "readout" });
 const followed = together ? null : menu(header, "Response", responses, responses.length >> 1);
 const rows = () => (together ? sequence(responses.length) : [followed.selectedIndex]);
 const readouts = rows().map(() => add(header, "output"));
-const [caution, verdict] = ["warning", "met"].map(className => add(header, "small", { className, role: "status" }));
+const [caution, crash, verdict] = ["warning", "crash", "met"].map(className => add(header, "small", { className, role: "status" }));
 const follow = share => (followed.selectedIndex = Math.round(share * (responses.length - 1)));
 const wholeTitle = MODEL.curve && !together ? add(root, "small") : null;
 const whole = wholeTitle && plot(root, 190, "The whole curve", follow);
@@ -98,7 +98,8 @@ function draw() {
     const unread = names((_, x) => Number.isNaN(x)), beyond = names(outside);
     root.classList.toggle("stale", Boolean(unread));
     caution.textContent = unread ? `No prediction until ${unread} can be read.` : beyond && `Outside the runs in ${beyond}, where nothing has checked the model.`;
-    if (unread) return [...readouts, verdict].forEach(line => (line.textContent = ""));
+    if (unread) return [...readouts, crash, verdict].forEach(line => (line.textContent = ""));
+    crash.textContent = MODEL.crashes ? `A run here crashes with a chance of ${(100 * crashChance(point)).toFixed(0)}%.` : "";
     drawCurves(point, limits);
     drawContour(point, limits);
 }

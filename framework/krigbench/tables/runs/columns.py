@@ -43,6 +43,7 @@ class Roles:
     kinds: dict[int, Kind]  # of the inputs that the user declared
     others: dict[str, list[int]]  # by option, such as noise and status
     notes: list[str]
+    fidelities: tuple[str, ...] = ()  # if they have names, the cheapest first
 
 
 def choose_columns(table: TableFile, options: Mapping[str, Names]) -> Roles:

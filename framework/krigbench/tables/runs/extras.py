@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -40,17 +41,38 @@ def hints(table: TableFile, roles: Roles) -> list[str]:
     return notes
 
 
+def named_fidelities(key: Any, table: TableFile) -> tuple[Any, list[str]]:
+    """The column and the names in problem.fidelity=mesh:coarse/fine, the cheapest first."""
+    column, _, names = str(key).rpartition(":")
+    if not column or "/" not in names or fold_name(key) in map(fold_name, table.names):
+        return key, []
+    return column, [name.strip() for name in names.split("/")]
+
+
 def fidelities(table: TableFile, roles: Roles, rows: Indices, notes: list[str]) -> Indices | None:
     columns = roles.others.get("fidelity", ())
     if not columns:
         return None
     if len(columns) > 1:
         raise InputError("problem.fidelity names several columns. Name the one with the levels.")
-    remedy = " A fidelity is a whole number, and the highest is the one to predict."
-    levels = table.matrix(columns, [None], rows, remedy)[:, 0]
+    remedy = (
+        " A fidelity is a whole number, and the highest is the one to predict. For names, give "
+        f"their order, as in problem.fidelity={table.names[columns[0]]}:coarse/fine."
+    )
+    if names := roles.fidelities:
+        codes = {fold_name(name): code for code, name in enumerate(names)}
+        levels = np.array(
+            [codes.get(fold_name(table.columns[columns[0]][row]), 0.5) for row in rows]
+        )
+        remedy = f" The fidelities are {listing(names)}."
+    else:
+        levels = table.matrix(columns, [None], rows, remedy)[:, 0]
     if (wrong := rows[(levels % 1 != 0) | (np.abs(levels) > 2**53)]).size:
         raise InputError(f"{table.describe(int(wrong[0]), columns[0])}.{remedy}")
-    counts = (f"{n} of {level:.0f}" for level, n in zip(*np.unique_counts(levels), strict=True))
+    counts = (
+        f"{n} of {names[int(level)] if names else int(level)}"
+        for level, n in zip(*np.unique_counts(levels), strict=True)
+    )
     notes.append(
         f"{table.path.name}: {table.quote(columns[0])} is the fidelity: {listing(counts)}."
     )

@@ -47,7 +47,8 @@ def read_runs(
             raise InputError("problem.curve and problem.target both name responses. Keep one.")
         resolve(runs, curve, "curve")  # so that a refusal names this key
         columns["target"] = curve
-    roles = choose_columns(runs, columns)
+    columns["fidelity"], fidelities = extras.named_fidelities(columns.get("fidelity"), runs)
+    roles = replace(choose_columns(runs, columns), fidelities=tuple(fidelities))
     check_size(0, len(roles.inputs))
     if len(roles.others.get("noise", ())) > 1:
         raise InputError("problem.noise names several columns. Name the one with the variances.")
