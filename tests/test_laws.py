@@ -129,10 +129,12 @@ def suggestions_are_new_points(case, model, T, tmp_path):
 
 def scatter_goes_through(case, model, T, tmp_path):
     fixed = {"a": stats.uniform(0.2, 0.6), "b": 0.5} | ({"m": "q"} if "m" in T else {})
-    found = kb.propagate(model, fixed, responses=model.responses[:1], points=256).summary
     along = pd.DataFrame(fixed | {"a": np.linspace(0.2, 0.8, 400)})
     predicted = model[0].predict(along)
-    assert found.value[0] == pytest.approx(predicted.mean(), abs=0.02 * predicted.std())
+    limit = {model.responses[0]: (None, np.quantile(predicted, 0.8))}
+    found = kb.propagate(model, fixed, limit, responses=list(limit), crashes="ignore", points=256)
+    assert found.summary.value[0] == pytest.approx(predicted.mean(), abs=0.02 * predicted.std())
+    assert found.failure.value == pytest.approx(0.2, abs=0.03)
 
 
 def an_unknown_is_found_again(case, model, T, tmp_path):
@@ -142,6 +144,15 @@ def an_unknown_is_found_again(case, model, T, tmp_path):
     assert found.converged and found.forecast(T[:3]).sd.shape == model.predict(T[:3]).shape
     if trustworthy(case):
         assert abs(found.draws.b.median() - 0.8) < 0.1
+
+
+def crashes_are_expected_where_runs_failed(case, model, T, tmp_path):
+    if "failed runs" not in case.kinds:
+        assert not model.crash_probability(T).any()
+        return
+    assert model.crash_probability(model.runs.failed).min() > 0.99
+    assert np.median(model.crash_probability(T)) < 0.5
+    assert_allclose(model[0].crash_probability(model.runs.failed), 1)
 
 
 def the_bootstrap_keeps_the_predictions(case, model, T, tmp_path):
@@ -171,6 +182,7 @@ OPERATIONS = {
     "suggest": suggestions_are_new_points,
     "propagate": scatter_goes_through,
     "calibrate": an_unknown_is_found_again,
+    "crash_probability": crashes_are_expected_where_runs_failed,
     "bootstrap": the_bootstrap_keeps_the_predictions,
     "score, update": scores_and_more_runs,
 }

@@ -315,3 +315,14 @@ def test_a_large_or_foreign_model_falls_back_to_fixed_plots():
     assert f"at most {MOST_RUNS} runs" in note.text
     (note,) = profiler_blocks(kb.fit(*runs(), "rbf"))
     assert "cannot be exported" in note.text
+
+
+def test_the_chance_of_a_crash_is_the_models_own(page, tmp_path):
+    X = pd.DataFrame(kb.design("lhs", 30, 2), columns=["a", "b"]).assign(m=[*"pqr"] * 10)
+    model = kb.fit(X, (X.a + X.b**2).where(X.a + X.b < 1.3))
+    show(page, profiler_blocks(model), tmp_path)
+    point = pd.DataFrame([chosen_point(page)], columns=list(X))
+    for a in (0.3, 0.7, 0.8, 0.95):
+        page.type(BOXES, str(a))
+        said = re.search(r"(\d+)%", page.each(".crash", "e.textContent")[0])[1]
+        assert float(said) == pytest.approx(100 * model.crash_probability(point.assign(a=a)), abs=1)
