@@ -110,8 +110,9 @@ def test_a_crash_counts_as_a_failure_and_is_predicted(cli, tmp_path):
 
 
 def test_a_poor_models_figures_agree_and_it_is_called_poor():
-    runs = pd.read_csv(ROOT / "examples/runs.csv")
-    model = kb.fit(runs[["length", "depth", "load"]], runs.deflection)
+    table = kb.problem("table", train=str(ROOT / "examples/runs.csv"))
+    X = pd.DataFrame(table.train.X, columns=table.names)
+    model = kb.fit(X, pd.Series(table.train.y, name="deflection"))
     laws = {"length": 2, "depth": stats.norm(0.1, 0.005), "load": "lognormal:1000:150"}
     first = kb.propagate(model, laws, points=1024).summary.set_index("quantity")
     limit = {"deflection": (None, first.value["95% quantile"])}

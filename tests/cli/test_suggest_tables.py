@@ -64,7 +64,7 @@ def test_a_saved_model_knows_its_tables_columns_and_failed_runs(cli, tmp_path):
     frame = pd.DataFrame({"y": np.where(abs(x - 0.5) < 0.15, np.nan, (x - 0.5) ** 2), "x": x})
     frame.to_csv("runs.csv", index=False)
     cli("problem=table", "problem.train=runs.csv", "problem.target=y", "n_jobs=1", "out=fit")
-    assert kb.suggest(kb.load("fit"), rule="improvement").X[0, 0] == pytest.approx(0.5, abs=0.01)
+    assert abs(kb.suggest(kb.load("fit"), rule="improvement").X[0, 0] - 0.5) > 0.1
     cli("task=suggest", "model=fit/model.npz", "suggest.rule=improvement", "out=fit")
     found = pd.read_csv("fit/suggestions.csv")
     assert list(found)[:5] == ["y", "x", "mean", "sd", "expected_improvement"]

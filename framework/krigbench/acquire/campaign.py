@@ -281,12 +281,11 @@ class Campaign:
         told, top = self._told, self.at_top
         if informed and self._informed:
             return self._informed
-        models = {
-            each.name: each.model(
-                told.X, told.Y[:, j], told.fidelity(self.costs), told.gradients[:, j]
-            )
-            for j, each in enumerate(self._learners if informed else [])
-        }
+        models, fidelity = {}, told.fidelity(self.costs)
+        for j, each in enumerate(self._learners if informed else []):
+            useless = [level for level, codes in self._codes.items() if codes[each.name].useless]
+            y = np.where(np.isin(told.levels, useless), np.nan, told.Y[:, j])
+            models[each.name] = each.model(told.X, y, fidelity, told.gradients[:, j])
         picker = Picker(
             self._region, self.aims, told.X[top], told.Y[top], models, self._noisy, seed=self._seed
         )

@@ -7,6 +7,7 @@ from functools import cached_property
 from numbers import Integral, Real
 
 import numpy as np
+from scipy.special import betainc
 
 from krigbench.acquire.learning import Learner
 from krigbench.acquire.region import SAME_RUN
@@ -19,7 +20,7 @@ from krigbench.models.model import Model
 FIDELITY = "fidelity"  # the column
 TOP = 2.0**53  # the level of a run whose fidelity was not told
 _PILOT = {"name": "ok", "kernel": "matern52", "prior": True}
-_LEAST_TRUST = 0.4  # of the costly runs' variance, which a cheap code must explain to be of use
+_BY_LUCK = 0.05  # a cheap code is of use if a likeness as close as its own is this rare by chance
 _CHEAP_PER_INPUT = 10  # the most first runs of a cheap code
 
 
@@ -84,7 +85,7 @@ class CheapCode:
 
     @cached_property
     def link(self) -> tuple[float, float]:
-        """The share of the costly runs' variance that it explains, and their slope against it."""
+        """Its share of the costly runs' variance, and the slope; 0 if luck may."""
         if min(len(np.unique(X, axis=0)) for X in (self.X[np.isfinite(self.y)], self.costly_X)) < 3:
             return math.nan, math.nan
         pairs, found = np.c_[self.pilot.predict(self.costly_X), self.costly_y], [(0.0, 0.0)]
@@ -94,13 +95,15 @@ class CheapCode:
             cheap, costly = (pairs - trend @ np.linalg.lstsq(trend, pairs)[0]).T
             if (size := (cheap @ cheap) * (costly @ costly)) > 0:
                 free = len(pairs) - trend.shape[1]
-                left = (1 - (cheap @ costly) ** 2 / size) * free / (free - 1)  # adjusted for luck
-                found.append((1 - left, cheap @ costly / (cheap @ cheap)))
+                share = min((cheap @ costly) ** 2 / size, 1)
+                # Codes that rise together are expected, so only the other sign needs more proof.
+                luck = betainc((free - 1) / 2, 0.5, 1 - share) * (0.5 if cheap @ costly > 0 else 2)
+                found += [(share, cheap @ costly / (cheap @ cheap))] * bool(luck < _BY_LUCK)
         return max(found)
 
     @property
     def useless(self) -> bool:
-        return self.link[0] < _LEAST_TRUST
+        return self.link[0] == 0
 
     def share(self, model: Model, x: Array) -> float:
         """Of the top fidelity's variance at x, that a cheap run there would remove."""
@@ -108,7 +111,7 @@ class CheapCode:
         apart = np.linalg.norm(
             self.space.coordinates(self.X) - self.space.coordinates(x[None]), axis=1
         )
-        if not trust >= _LEAST_TRUST or apart.min() < SAME_RUN or np.isnan(self.y[apart.argmin()]):
+        if not trust > 0 or apart.min() < SAME_RUN or np.isnan(self.y[apart.argmin()]):
             return 0.0
         left = float(self.pilot.variance(x[None])[0])
         left *= left / (left + self.pilot.noise + 1e-300)

@@ -31,6 +31,7 @@ class Opening:
         self._design, self._seed = design, seed
         self.size = (1 if costs else 2) * region.dimension + 2 if size is None else size
         check_count("initial", self.size, least=2)
+        self._alone = 2 * region.dimension + 2 if size is None else size  # if no cheap code helps
         self._planned = self._plan(self.size)  # so that a mistaken design is refused at once
 
     def can_model(self, told: Told) -> bool:
@@ -61,7 +62,8 @@ class Opening:
         costly = np.vstack([told.X[own], waiting])
         # Models need some runs that worked, and come first once a design's worth is in.
         unready = not self.can_model(told)
-        wanted = k if unready and not costs else min(max(self.size - len(costly), 0), k)
+        size = self._alone if len(useless) == top else self.size
+        wanted = k if unready and not costs else min(max(size - len(costly), 0), k)
         picks = fill(wanted, self._unused(costly, wanted), own, waiting) if wanted else []
         levels, costly = [float(top)] * len(picks), np.vstack([costly, *(p.x for p in picks)])
         if not costs:
