@@ -21,6 +21,7 @@ from krigbench.data.distributions import (
     distributions_of,
     fixed_at,
     is_law,
+    left_out,
 )
 from krigbench.data.errors import InputError, listing, unknown
 from krigbench.data.space import Input, Space
@@ -102,7 +103,7 @@ class Scatter:
         return U
 
 
-def read_inputs(
+def scattered(
     inputs: Mapping[str, Any] | Space,
     tolerances: Mapping[str, Any] | None = None,
     correlations: Correlations | None = None,
@@ -122,16 +123,27 @@ def read_inputs(
         known = Space(tuple(_unranged(*item) for item in stated.items()))
         laws = dict(zip(known.names, distributions_of(known, stated.items()), strict=True))
         ranges = {k: (v, v) if isinstance(v, Real) else v for k, v in inputs.items()}
-        ranges |= {e.name: e.levels or _range(laws[e.name]) for e in known.inputs}
+        ranges |= {e.name: e.levels or first_range(laws[e.name]) for e in known.inputs}
         space = Space.of(ranges)
     else:
         space = Space.of(inputs)
+    return space, scatter_of(space, laws, tolerances, correlations, designs)
+
+
+def scatter_of(
+    space: Space,
+    given: Mapping[str, Distribution],
+    tolerances: Mapping[str, Any] | None,
+    correlations: Correlations | None,
+    designs: bool,
+) -> Scatter | None:
+    laws = dict(given)
     if not isinstance(tolerances, Mapping | None):
         raise InputError("tolerances must go by name, as in {'depth': stats.norm(0, 0.002)}.")
     if not any(law.varies for law in laws.values()) and not tolerances:
         if correlations is not None:
             raise InputError("correlations join inputs that scatter. Give those distributions.")
-        return space, None
+        return None
     chosen = np.array([designs and name not in laws for name in space.names])
     if designs and not (chosen & (space.bounds[:, 0] < space.bounds[:, 1])).any():
         raise InputError("A goal needs an input to choose. Give one a range, as in depth:0.05:0.2.")
@@ -143,9 +155,9 @@ def read_inputs(
                 "is not one. Give it a range and set a goal, or give it a distribution in inputs."
             )
         laws[each.name] = _deviation(each, law)
-    rest = [fixed_at(0)] * len(chosen) if designs else distributions_of(space, [])
+    rest = [fixed_at(0) if designs else left_out(each) for each in space.inputs]
     every = [laws.get(name, law) for name, law in zip(space.names, rest, strict=True)]
-    return space, Scatter.of(space, every, correlations, chosen)
+    return Scatter.of(space, every, correlations, chosen)
 
 
 def _unranged(name: str, stated: Any) -> Input:
@@ -154,15 +166,22 @@ def _unranged(name: str, stated: Any) -> Input:
     return Input(name, 0, 1)
 
 
-def _range(law: Distribution) -> tuple[float | str, ...]:
+def first_range(law: Distribution) -> tuple[float | str, ...]:
+    """Where the first runs of a campaign go."""
     low, below, middle, above, high = law.at(np.array([-_REACH, -1, 0, 1, _REACH])).tolist()
     if law.discrete:
         values = law.at(np.linspace(-_REACH, _REACH, 1001))
         return (values.min(), values.max(), *["int"] * (not (values % 1).any()))
     if 0 < _DECADES * low < high and math.log(middle / low) < 1.5 * math.log(high / middle):
-        return low, high, "log"
+        return float(f"{low:.4g}"), float(f"{high:.4g}"), "log"
     way = _WIDEST * (above - below) / 2
-    return max(low, middle - way), min(high, middle + way)
+    low, high = max(low, middle - way), min(high, middle + way)
+    # Rounded inwards, so that the ends stay within a distribution's bounds.
+    places = 3 - math.floor(math.log10(high - low or 1))
+    inner = (
+        round(end + side * 0.5001 * 10.0**-places, places) for end, side in ((low, 1), (high, -1))
+    )
+    return tuple(inner) if low < high else (low, high)
 
 
 def _deviation(each: Input, stated: Any) -> Distribution:

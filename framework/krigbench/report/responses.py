@@ -51,7 +51,8 @@ def stored_responses(
         if result := fresh.get(name):
             model, tested = result.model, result.outcome
         else:
-            model, tested = whole[at] if whole else file and load(file, strict=False), None
+            model = whole[at] if whole else load(file, strict=False) if file else None
+            tested = None
         responses.append(Response(name, row, model, tested, file and file.with_name("report.html")))
     return responses, whole
 
