@@ -68,7 +68,7 @@ class Portfolio:
             self.without |= {"additive", "directions"}
         if noise is not None:
             self.without.add("noise")
-        enough = len(runs.y) >= np.multiply(_RUNS_FOR_DIRECTIONS, len(runs.coding.varying))
+        enough = _telling_runs(runs) >= np.multiply(_RUNS_FOR_DIRECTIONS, len(runs.coding.varying))
         self._most_directions = int(enough.sum())
         self._fitted: dict[tuple[Recipe, str], Process] = {}
         self._turns: dict[tuple[Recipe, str], threading.RLock] = {}
@@ -137,6 +137,13 @@ class Portfolio:
         refit = partial(Kriging(optimizer=warm).estimate, warm=True)
         blind = create("selection", "bayes")(self.fit(PLAIN), refit, stream(0))
         return [blind] if blind.terms else []
+
+
+def _telling_runs(runs: Runs) -> int:
+    """Where most runs share one value of a continuous input, only the others show a direction."""
+    counts = (np.unique_counts(u).counts for u in runs.unit.T[~runs.coding.labelled])
+    n, most = len(runs.y), max((each.max() for each in counts if len(each) != 2), default=1)
+    return int(n - most + 1) if 2 * most > n else n
 
 
 def _tamed_if_unsure(member: Process) -> Process:
