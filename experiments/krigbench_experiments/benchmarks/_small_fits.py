@@ -12,7 +12,7 @@ from krigbench_experiments.benchmarks._timing import race
 # A problem and its number of runs: from 3 to 8 inputs, and from 30 to 80 runs.
 CASES = (("ishigami", 30), ("otl_circuit", 40), ("borehole", 40), ("piston", 70), ("borehole", 80))
 DESIGNS, ROUNDS = 4, 3
-OVER_LIBKRIGING = {"ok": 2, "auto": 30}
+OVER_LIBKRIGING = {"ok": 2, "auto": 25}
 LIKELIHOODS = {"plain": (3, {}), "flexible": (8, {"warp": True, "additive": True})}
 
 

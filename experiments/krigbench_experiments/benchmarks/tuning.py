@@ -17,7 +17,7 @@ OF_THE_ERROR = {"likelihood": 0.0, "gaussian": 0.0, "bend": 0.0}
 OF_THE_INTERVALS = {"sharpness": 1.0, "disagreement": 0.0, "inflation": None, "per_parameter": 0.0}
 SAY = {"simulators": 4.0, "functions": 1.5, "made-up models": 1.0, "grids": 1.0}
 _EXACT = 1e-4  # of the response's spread: no smaller error counts
-_Z, _LEAST_COVERAGE = 1.96, 0.92
+_Z, _LEAST_COVERAGE = 1.96, 0.94
 
 
 class Trial(NamedTuple):

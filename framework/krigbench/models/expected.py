@@ -17,7 +17,8 @@ from krigbench.plugin import registry
 # Errors as shares of the response's spread. At 1, the runs' mean would predict as well.
 GOOD, FAIR, ROUGH = 0.05, 0.25, 0.6
 _POINTS = 512
-_UNSEEN = 0.2  # the doubt, as a logarithm, that what no run shows leaves in any estimate
+_UNSEEN = 0.3  # the doubt, as a logarithm, that what no run shows leaves in any estimate
+_SKEW = 1.3  # of the range upwards: what no run shows mostly adds to the error
 
 
 class ExpectedError(NamedTuple):
@@ -49,7 +50,7 @@ def expected_error(fit: Fit) -> ExpectedError:
     logs = np.log(found)
     value = float(np.exp(np.median(logs) if len(logs) == 3 else logs[0]))
     factor = _doubt(held.errors, float(logs.std()))
-    upper = max(value * factor, stated if fit.coarse_inputs else 0)
+    upper = max(value * factor**_SKEW, stated if fit.coarse_inputs else 0)
     return ExpectedError(value, value / factor, upper)
 
 

@@ -40,13 +40,13 @@ _HIGHEST_POWER = 0.6
 _COARSE_BENDS = (0.0, 2.3)
 _MOST_RESTARTS, _NOISY = 3, 0.1
 _RUNS_FOR_DIRECTIONS = (4, 6)  # for each input: with fewer, one or two fit chance
-_LOOSE = 0.03  # in deviance: directions settle slowly, and their last steps change nothing
+_CLOSE, _LOOSE = 0.1, 0.3  # in deviance. Directions settle slowly, and their last steps do little
 _SURE = 0.2  # a leave-one-out error, over the spread of z
 _FIRST_NOISE = 0.1  # of the parent's leave-one-out variance
 _COLD = {"name": "staged", "effort": 0.3, "tolerance": 0.01}
 
 
-def warm(search: Search, rng: np.random.Generator, tolerance: float = 0.01) -> Array:
+def warm(search: Search, rng: np.random.Generator, tolerance: float = _CLOSE) -> Array:
     """Where R is nearly singular, rounding can end a descent early, so it is taken up again."""
     best = descend(search, search.revive(search.start, 1e-2), tolerance)
     for _ in range(_MOST_RESTARTS):

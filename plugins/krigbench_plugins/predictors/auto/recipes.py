@@ -38,10 +38,9 @@ PLAIN = Recipe()  # from which blind kriging starts
 _FLEXIBLE = {"additive": True, "noise": True}
 _ROUGH_RIDGE = {"directions": 1, "kernel": "matern32", "noise": True}
 _RIDGE = BENT.then(**_ROUGH_RIDGE)
-_PLANE = _RIDGE.then(directions=2, kernel="matern52")
 # The chains share nothing but their roots, so they can be fitted side by side.
 CHAINS = (
-    (BENT, _RIDGE, _PLANE, _PLANE.then(kernel="gaussian")),
+    (BENT, _RIDGE, _RIDGE.then(directions=2, kernel="matern52")),
     (BENT.then(**_FLEXIBLE), BENT.then(kernel="gaussian", prior=None, additive=True)),
     (
         CAUTIOUS,
