@@ -17,7 +17,7 @@ from krigbench.plugin import Array, Block, Check, Context, Findings, Table, stre
 from krigbench_experiments.benchmarks._timing import machine
 
 NOISE, WANTED = 0.05, 1000  # a share of the curves' spread, and an effective sample size
-CHAINS, STEPS = 8, 250
+CHAINS, STEPS, STRETCHES = 8, 250, 5
 
 
 class Answer(NamedTuple):
@@ -46,7 +46,7 @@ def speed_calibration(context: Context) -> Findings:
 
 
 @kb.register("study", "calibration_peer", requires=("surmise",), extra="peers")
-def calibration_peer(context: Context, *, replicates: int = 3, large: bool = False) -> Findings:
+def calibration_peer(context: Context, *, replicates: int = 4, large: bool = False) -> Findings:
     """The error, coverage and time of calibrations, beside surmise's on the same runs."""
     problems = {name: kb.problem(name) for name in ("oscillation", "spill", "two_spills", "cell")}
     rows = []
@@ -107,10 +107,10 @@ def _scores(found: Answer, truth: Array) -> tuple[float, float]:
     return float(error), float(np.mean((lower <= truth) & (truth <= upper)))
 
 
-def _effective(chains: Array) -> float:
-    """From the scatter of the chains' means, for (chains, draws, unknowns)."""
-    between = chains.mean(axis=1).var(axis=0, ddof=1) / chains.var(axis=(0, 1))
-    return float(min(len(chains) / between.mean(), chains[..., 0].size))
+def _effective(parts: Array) -> float:
+    """From the scatter of independent parts' means, for (parts, draws, unknowns)."""
+    between = parts.mean(axis=1).var(axis=0, ddof=1) / parts.var(axis=(0, 1))
+    return float(min(len(parts) / between.mean(), parts[..., 0].size))
 
 
 def _ours(U: Array, Y: Array, y: Array, sd: float, seed: int) -> Answer:
@@ -149,4 +149,6 @@ def _theirs(U: Array, Y: Array, y: Array, sd: float, seed: int) -> Answer:
             method="directbayeswoodbury",
         )
     seconds, draws = time.process_time() - fitted, found.info["thetarnd"]
-    return Answer(draws, _effective(draws.reshape(CHAINS, STEPS, d)), fitted - began, seconds)
+    # Its chains trade places at every step, so only stretches of time are independent.
+    stretches = draws.reshape(CHAINS, STRETCHES, -1, d).swapaxes(0, 1).reshape(STRETCHES, -1, d)
+    return Answer(draws, _effective(stretches), fitted - began, seconds)

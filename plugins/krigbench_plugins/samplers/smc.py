@@ -10,7 +10,7 @@ from krigbench.plugin import Array, LogLikelihood, check_count
 from krigbench_plugins.samplers._mixture import Outline
 
 _LEAST_PARTICLES, _PER_PARAMETER = 100, 15
-_MOST_TEMPERATURES = 60
+_MOST_TEMPERATURES, _IN_EFFECT = 60, 0.5
 _RISES = np.geomspace(1e-14, 1, 200)[:, None]  # shares of the way that is left
 # The correlation with their start at which particles have moved enough: on the way, for a draw,
 # and on a cheap stand-in.
@@ -33,7 +33,9 @@ class Tempered:
     def __call__(
         self, log_likelihood: LogLikelihood, size: int, count: int, rng: np.random.Generator
     ) -> Array:
-        x = rng.standard_normal((max(count // 2, _LEAST_PARTICLES, _PER_PARAMETER * size), size))
+        x = rng.standard_normal(
+            (max(count // 2, _LEAST_PARTICLES, _PER_PARAMETER * size), size)
+        )
         particles = _Particles(log_likelihood, x, log_likelihood(x), rng)
         for left in reversed(range(_MOST_TEMPERATURES)):
             particles.reweigh(all_the_way=not left)
@@ -59,10 +61,10 @@ class _Particles:
     slow: bool = False  # whether the last walk took many moves
 
     def reweigh(self, all_the_way: bool) -> None:
-        """Raise the heat as far as leaves half of the particles in effect, and resample."""
+        """Raise the heat as far as leaves a share of the particles in effect, and resample."""
         n, left = len(self.x), 1 - self.heat
         effective = 1 / (softmax(left * _RISES * self.logs, axis=1) ** 2).sum(axis=1)
-        share = 1.0 if all_the_way else _RISES[max(np.sum(effective >= n / 2) - 1, 0), 0]
+        share = 1.0 if all_the_way else _RISES[max(np.sum(effective >= _IN_EFFECT * n) - 1, 0), 0]
         marks = (self.rng.random() + np.arange(n)) / n
         kept = np.searchsorted(softmax(left * share * self.logs).cumsum()[:-1], marks)
         self.x, self.logs = self.x[kept], self.logs[kept]

@@ -16,7 +16,7 @@ class LowRank:
 
     @property
     def variances(self) -> Array:
-        return np.asarray(self.diagonal + np.vecdot(self.factor, self.factor))
+        return np.asarray(self.diagonal + (self.factor**2).sum(axis=2))
 
     def dense(self) -> Array:
         return self.factor @ self.factor.mT + self.diagonal[:, None] * np.eye(self.factor.shape[1])

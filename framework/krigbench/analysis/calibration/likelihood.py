@@ -20,13 +20,13 @@ from krigbench.data.arrays import Array, Indices
 from krigbench.data.distributions import FARTHEST, Distribution
 from krigbench.models.model import Model
 
-_MOST_NUMBERS = 2**20  # in one batch of covariances
+_MOST_NUMBERS = 2**17  # in one batch of covariances
 _WHITE = 1e-3  # of the surrogate's variance, since its correlations are averages
 _NOISE_RANGE = np.log([1e-4, 3])  # of an estimated error, over the response's spread
 _LEAST_READINGS = 4  # for a response to have an estimated error of its own
 _NEVER = -1e30
 
-# From points to the mean and sd of each part at each setting: shape (points, 2, settings, parts).
+# From points to the mean and sd of each part at each setting: shape (points, 2, parts, settings).
 Ask = Callable[[Array], Array]
 
 
@@ -72,16 +72,16 @@ class Likelihood:
         found = np.zeros((2, len(z)))
         found[1] = self.of_repeats(noise) + 2 * np.log(noise).sum(axis=1)
         widest = max(len(b.entries) * (1 + self.rank(b)) for b in self.blocks)
-        step = max(_MOST_NUMBERS // max(widest, 64 * len(self.measured.settings)), 1)
+        step, answers = max(_MOST_NUMBERS // widest, 1), (ask or self.ask)(self.inputs(z))
         for rows in (slice(start, start + step) for start in range(0, len(z), step)):
-            for misses in self.misses(z[rows], ask):
+            for misses in self.misses(z[rows], answers[rows]):
                 found[:, rows] += misses.covariance.measure(misses.residuals)
         return found
 
     def ask(self, X: Array) -> Array:
         points, parts = self.measured.crossed(X), self.model.parts
         found = np.array([moments(parts[at], points) for at in self._roots])
-        return found.reshape(len(found), 2, len(X), -1).transpose(2, 1, 3, 0)
+        return found.reshape(len(found), 2, len(X), -1).transpose(2, 1, 0, 3)
 
     def inputs(self, z: Array) -> Array:
         scores = np.zeros((len(self.priors), len(z)))
@@ -109,23 +109,25 @@ class Likelihood:
         scatter = factors**-2 @ (measured.scatter * measured.estimated)
         return np.asarray(scatter + 2 * np.log(factors) @ (measured.counts - 1))
 
-    def misses(self, z: Array, ask: Ask | None = None, exact: bool = False) -> Iterator[Misses]:
+    def misses(
+        self, z: Array, answers: Array | None = None, exact: bool = False
+    ) -> Iterator[Misses]:
         """In units of each entry's noise. `exact` leaves the surrogate's error out."""
         measured, basis, noise = self.measured, basis_of(self.model), self.noise(z)
-        answers, first = (ask or self.ask)(self.inputs(z)), 0
+        answers, first = self.ask(self.inputs(z)) if answers is None else answers, 0
         inflation = self.inflation(z)[:, None] * (not exact)
         for number, (entries, parts) in enumerate(self.blocks):
             at, columns = measured.setting[entries], measured.response[entries]
-            own, first = answers[..., first : first + len(parts)], first + len(parts)
-            mean, sd = (own if len(measured.settings) == 1 else own[:, :, at]).swapaxes(0, 1)
-            loadings, unit = basis.loadings[parts][:, columns].T, noise[:, entries]
-            predicted = basis.back(basis.centre[columns] + np.vecdot(mean, loadings))
+            own, first = answers[:, :, first : first + len(parts)], first + len(parts)
+            mean, sd = (own if len(measured.settings) == 1 else own[..., at]).swapaxes(0, 1)
+            loadings, unit = basis.loadings[parts][:, columns], noise[:, entries]
+            predicted = basis.back(basis.centre[columns] + np.einsum("npe,pe->ne", mean, loadings))
             stretch = inflation * basis.slope(predicted) / unit
-            factor = stretch[..., None] * loadings
-            factor *= sd
-            shared = np.vecdot(factor, factor)
+            errors = stretch[:, None] * loadings
+            errors *= sd
+            factor, shared = errors.mT, np.einsum("npe,npe->ne", errors, errors)
             if len(measured.settings) > 1:
-                spread = [factor[..., [k]] * self._roots[p][at] for k, p in enumerate(parts)]
+                spread = [errors[:, k, :, None] * self._roots[p][at] for k, p in enumerate(parts)]
                 factor = np.concatenate(spread, axis=2)
             apart = stretch**2 * basis.leftover[columns] + _WHITE * shared
             diagonal = 1 + apart
