@@ -26,10 +26,11 @@ _watch: ContextVar[_Watch | None] = ContextVar("watch", default=None)
 
 
 @contextmanager
-def watched(target: str, runs: int) -> Iterator[None]:
+def watched(target: str, runs: int, task: str = "") -> Iterator[None]:
     """Within it, `announce` may speak. The outermost fit gives its name to the lines."""
     now = time.monotonic()
-    own = _Watch(f"Fitting {target} to {runs:,} runs", now, now) if runs >= _LEAST_RUNS else None
+    task = task or f"Fitting {target} to {runs:,} runs"
+    own = _Watch(task, now, now) if runs >= _LEAST_RUNS else None
     token = _watch.set(_watch.get() or own)
     try:
         yield

@@ -6,6 +6,7 @@ import numpy as np
 
 from krigbench.analysis.calibration.calibration import Calibration
 from krigbench.analysis.calibration.reading import BLAMED, Reading
+from krigbench.data.arrays import Array
 from krigbench.plugin.blocks import Plot
 from krigbench.report.figures import (
     COLOURS,
@@ -19,7 +20,7 @@ from krigbench.report.figures import (
 
 _MOST_UNKNOWNS, _MOST_PAIRS, _MOST_PANELS = 24, 12, 6
 _SHOWN_DRAWS, _STEPS, _MOST_NAMES = 1000, 60, 15
-_PRIOR = "#c3c9d4"
+_PRIOR, _LOWEST = "#c3c9d4", 0.15  # its colour, and its least height beside the posterior
 
 
 def marginals(reading: Reading) -> Plot:
@@ -27,22 +28,22 @@ def marginals(reading: Reading) -> Plot:
     figure, axes = fixed_panels(len(shown), 4)
     for panel, j in zip(axes, shown, strict=True):
         each, x, prior = reading.inputs[j], reading.X[:, j], reading.prior[:, j]
-        ends = np.quantile(np.column_stack([prior[: len(x)], x[: len(prior)]]), [0.002, 0.998], 0)
-        low, high = ends.min(), ends.max()
-        whole = each.discrete and high - low < _STEPS
-        for values, colour, alpha in ((prior, _PRIOR, 1), (x, COLOURS[0], 0.8)):
-            own = np.linspace(*np.quantile(values, [0.002, 0.998]), 13 if values is prior else 31)
-            edges = np.arange(round(low) - 0.5, round(high) + 1) if whole else np.unique(own)
-            heights = np.histogram(values, edges)[0] / np.diff(edges) if len(edges) > 1 else []
-            if len(heights):  # each at its own height, or a sharp posterior would hide its prior
-                top = 0.35 if values is prior and not whole else 1.0
-                scale = len(values) if whole else np.max(heights) / top
-                panel.stairs(np.divide(heights, scale), edges, fill=True, color=colour, alpha=alpha)
+        (before, edges), (after, own) = (_density(values, each.discrete) for values in (prior, x))
+        raised = max(_LOWEST * after.max() / before.max(), 1)
+        panel.stairs(raised * before, edges, fill=True, color=_PRIOR)
+        panel.stairs(after, own, fill=True, alpha=0.6, linewidth=1, ec=COLOURS[0], fc=COLOURS[0])
         if each.levels:
             panel.set_xticks(range(len(each.levels)), short_apart(each.levels, 8))
         panel.set(xlabel=short(each.name, 24), yticks=[])
-    caption = "Each unknown's prior (grey) and posterior (blue), each on a scale of its own."
+    caption = "Each unknown's prior (grey) and posterior (blue). A sharp one is cut down in height."
     return finish("unknowns", figure, caption)
+
+
+def _density(values: Array, whole: bool) -> tuple[Array, Array]:
+    low, high = np.quantile(values, [0.001, 0.999])
+    if (whole and high - low < _STEPS) or high - low < 1e-12 * abs(high):
+        return np.histogram(values, np.arange(round(low) - 0.5, round(high) + 1), density=True)
+    return np.histogram(values, min(len(values) // 40 + 5, 30), (low, high), density=True)
 
 
 def pairs(reading: Reading) -> list[Plot]:

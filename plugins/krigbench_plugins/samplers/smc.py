@@ -33,9 +33,7 @@ class Tempered:
     def __call__(
         self, log_likelihood: LogLikelihood, size: int, count: int, rng: np.random.Generator
     ) -> Array:
-        x = rng.standard_normal(
-            (max(count // 2, _LEAST_PARTICLES, _PER_PARAMETER * size), size)
-        )
+        x = rng.standard_normal((max(count // 2, _LEAST_PARTICLES, _PER_PARAMETER * size), size))
         particles = _Particles(log_likelihood, x, log_likelihood(x), rng)
         for left in reversed(range(_MOST_TEMPERATURES)):
             particles.reweigh(all_the_way=not left)

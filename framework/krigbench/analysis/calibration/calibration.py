@@ -17,6 +17,7 @@ from krigbench.data.arrays import Array, Points
 from krigbench.data.distributions import Distribution, distributions_of
 from krigbench.data.errors import InputError, listing
 from krigbench.data.limits import check_count
+from krigbench.data.progress import watched
 from krigbench.gp.posterior import Forecast
 from krigbench.gp.threads import threads_for
 from krigbench.models.model import Model, check_level, check_model
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 Priors = Mapping[str, Any] | Sequence[Distribution] | None
 DRAWS, _LEAST_DRAWS, _MOST_DRAWS = 2000, 200, 100_000
-_MOST_SUGGESTED = 200
+_MOST_SUGGESTED, _MOST_COMPARED = 200, 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +86,12 @@ class Calibration:
     @property
     def controls(self) -> tuple[str, ...]:
         return self.posterior.likelihood.measured.control_space.names
+
+    @property
+    def best(self) -> "pd.DataFrame":
+        """The draw that fits the measurements best, as one row."""
+        z = self.posterior.z[:_MOST_COMPARED]
+        return self.draws.iloc[[self.posterior.likelihood.log(z).argmax()]].reset_index(drop=True)
 
     def forecast(self, points: Points = None, level: float = 0.95) -> Forecast:
         """Of reality without the measurements' noise, by default at each measured row."""
@@ -169,7 +176,8 @@ def calibrate(
     check_options(discrepancy, draws)
     laws, plugin = checked_priors(measured, priors), registry.create("sampler", sampler)
     wanted = discrepancy if isinstance(discrepancy, bool) else None
-    with threads_for(len(model.y)):
+    effort = len(model.y) * len(measured.settings) * len(model.parts) // 4
+    with threads_for(len(model.y)), watched("", effort, "Calibrating"):
         pilot = explore(model, measured, laws, plugin, wanted, seed)
         return Calibration(infer(pilot, plugin, draws, seed))
 
@@ -182,14 +190,16 @@ def check_options(discrepancy: object, draws: int) -> None:
         raise InputError(f"draws may be at most {_MOST_DRAWS:,}. Ask for fewer.")
 
 
-def checked_priors(measured: Measurements, priors: Priors) -> list[Distribution]:
+def checked_priors(
+    measured: Measurements, priors: Priors, usual: Sequence[Distribution] = ()
+) -> list[Distribution]:
     """One for each input, with the controls fixed. It refuses what leaves nothing to find."""
     space = measured.space
     if priors is None or isinstance(priors, Mapping):
         priors = distributions_of(space, (priors or {}).items())
     if not isinstance(priors, list) or not all(isinstance(p, Distribution) for p in priors):
         raise InputError("Give the priors by name, as in {'friction': stats.norm(0.3, 0.05)}.")
-    laws = list(priors)
+    laws = [law if law.given or not usual else usual[j] for j, law in enumerate(priors)]
     if any(law.draws for law in laws):
         raise InputError(
             "A prior is a distribution, not a table of draws. To build on an earlier calibration, "

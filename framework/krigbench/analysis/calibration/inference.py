@@ -88,8 +88,9 @@ def explore(
     """With None, a discrepancy is added only if no setting fits."""
     typical = draw(priors, stream(seed, "typical").random((_TYPICAL, len(priors))))
     likelihood = Likelihood(model, measured, priors, typical)
-    for attempt in range(2):  # one run may have missed the place where the simulator fits
-        z = one_run(likelihood, sampler, _PILOT_DRAWS, seed, "pilot", attempt)
+    # One run may have missed the place where the simulator fits.
+    for name in ("a pilot run", "a second pilot run"):
+        z = one_run(likelihood, sampler, _PILOT_DRAWS, seed, name)
         likelihood = replace(likelihood, typical=likelihood.inputs(z[:_TYPICAL]))
         fits, needed = _judged(likelihood, z)
         if fits:
@@ -102,16 +103,17 @@ def explore(
 def infer(pilot: Pilot, sampler: Sampler, draws: int, seed: int) -> Posterior:
     likelihood, count = pilot.likelihood, -(-draws // RUNS)
     for effort in (1, max(_SECOND_EFFORT // count, 2)):
-        runs = [one_run(likelihood, sampler, effort * count, seed, effort, k) for k in range(RUNS)]
+        names = (f"{'longer ' * (effort > 1)}run {k + 1} of {RUNS}" for k in range(RUNS))
+        runs = [one_run(likelihood, sampler, effort * count, seed, name) for name in names]
         found = Posterior(likelihood, np.array(runs)[:, ::effort], pilot.z, pilot.fits)
         if found.converged:
             break
     return found
 
 
-def one_run(likelihood: Likelihood, sampler: Sampler, count: int, seed: int, *key: object) -> Array:
-    rng = stream(seed, "calibrate", *key)
-    return sampled(sampler, Remembering(likelihood), likelihood.size, count, rng)
+def one_run(likelihood: Likelihood, sampler: Sampler, count: int, seed: int, name: str) -> Array:
+    rng = stream(seed, "calibrate", name, count)
+    return sampled(sampler, Remembering(likelihood, name), likelihood.size, count, rng)
 
 
 def _judged(likelihood: Likelihood, z: Array) -> tuple[bool, Discrepancy]:

@@ -22,6 +22,7 @@ BLAMED = 2.5  # standard deviations
 _TIED = 0.85  # a correlation, with the other unknowns held still
 _SURE_LABEL = 0.95
 _VALLEY, _LEAST_MODE = 0.15, 0.03  # of the lower peak beside it, and of the draws
+_LEAST_PEAK = 72  # six draws to a bin: fewer may be a clump in a thin tail
 _COMBINATIONS = {"/": np.divide, "×": np.multiply, "+": np.add, "−": np.subtract}
 
 
@@ -49,7 +50,8 @@ class Reading:
 
     @cached_property
     def prior(self) -> Array:
-        return self._values(stream(0, "prior").standard_normal((4000, len(self.inputs))))
+        scores = np.tile(ndtri((np.arange(4000) + 0.5) / 4000), (len(self.inputs), 1))
+        return self._values(stream(0, "prior").permuted(scores, axis=1).T)
 
     @cached_property
     def intervals(self) -> Array:
@@ -96,10 +98,15 @@ class Reading:
                     yield j, end
 
     @cached_property
+    def valleys(self) -> dict[int, list[float]]:
+        """Of those unknowns that have any."""
+        return {j: cuts for j in self._continuous.tolist() if (cuts := _valleys(self._u[:, j]))}
+
+    @cached_property
     def modes(self) -> list[Mask]:
         """The draws of each, the likeliest first. They part at deep valleys of the marginals."""
         cells = [np.zeros(len(self.X), int)]
-        cells += [np.searchsorted(_valleys(u), u) for u in self._u.T[self._continuous]]
+        cells += [np.searchsorted(cuts, self._u[:, j]) for j, cuts in self.valleys.items()]
         _, cell, counts = np.unique(cells, axis=1, return_inverse=True, return_counts=True)
         large = [at for at in np.argsort(-counts) if counts[at] >= _LEAST_MODE * len(cell)]
         return [cell == at for at in large] or [cell >= 0]
@@ -175,7 +182,8 @@ def _valleys(u: Array) -> list[float]:
         peak = min(density[start:at].max(), density[at + 1 :].max())
         masses = min(counts[start:at].sum(), counts[at + 1 :].sum())
         is_floor = density[at] <= density[at - 1] and density[at] < density[at + 1]
-        if is_floor and density[at] < _VALLEY * peak and masses >= _LEAST_MODE * len(u):
+        is_deep = density[at] < _VALLEY * peak and peak > _LEAST_PEAK
+        if is_floor and is_deep and masses >= _LEAST_MODE * len(u):
             cuts.append(float(edges[at]))
             start = at
     return cuts

@@ -69,9 +69,7 @@ def _results(reading: Reading) -> Iterator[Line]:
         places = []
         for rows in reading.modes[:4]:
             X = reading.X[rows]
-            apart = np.argsort(X.std(axis=0) / (reading.X.std(axis=0) + 1e-300))
-            shown = sorted(j for j in apart[:3] if not reading.inputs[j].levels)
-            values = ", ".join(f"{names[j]} = {figures(X[:, j])}" for j in shown)
+            values = listing((f"{names[j]} = {figures(X[:, j])}" for j in reading.valleys), 3)
             places.append(f"{rows.mean():.0%} at {values}")
         text = f"{len(reading.modes)} separate settings fit, and the intervals span them all"
         yield "Modes", f"{text}: {'; '.join(places)}. Measure something in which they differ."

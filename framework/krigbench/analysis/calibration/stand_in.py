@@ -9,6 +9,7 @@ import numpy as np
 
 from krigbench.analysis.calibration.likelihood import Likelihood
 from krigbench.data.arrays import Array, Indices
+from krigbench.data.progress import announce
 from krigbench.plugin.samplers import LogLikelihood
 
 _MOST_CUBIC_TERMS, _MOST_TERMS = 130, 700
@@ -18,13 +19,15 @@ _PER_TERM, _LEAST_PER_TERM, _LEAST_KEPT = 4, 2, 300  # points that a fit is made
 class Remembering:
     """The log likelihood for one run of a sampler. It keeps the model's latest answers."""
 
-    def __init__(self, likelihood: Likelihood) -> None:
+    def __init__(self, likelihood: Likelihood, step: str) -> None:
+        self._step = step
         self._likelihood, d = likelihood, len(likelihood.unknowns)
         self._degree = 3 if comb(d + 3, 3) <= _MOST_CUBIC_TERMS else 2
         self._count = comb(d + self._degree, d)
         self._latest = deque[tuple[Array, Array]](maxlen=max(_PER_TERM * self._count, _LEAST_KEPT))
 
     def __call__(self, z: Array) -> Array:
+        announce(self._step)
         return self._likelihood.log(z, self._asked)
 
     def near(self, z: Array) -> LogLikelihood | None:
