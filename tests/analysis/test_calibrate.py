@@ -179,3 +179,31 @@ def test_a_poor_surrogate_widens_the_answer_and_its_runs_narrow_it():
 def test_bad_input_is_refused_by_name(model, measured, options, words):
     with pytest.raises(kb.InputError, match=words):
         kb.calibrate(model, measured, **options)
+
+
+def test_a_mode_among_crashed_runs_is_given_up():
+    def bowl(a):
+        return np.where(a > 0.6, np.nan, np.sin(3 * a))  # 0.8 at both 0.31 and 0.74
+
+    found = quick(fitted(bowl, "a", 25), {"y": 0.8}, 0.02)
+    assert (found.draws.a < 0.5).mean() > 0.9
+
+
+def test_the_draws_go_through_propagate_together(model):
+    found = quick(model, {"x": 0.5, "y": 0.8}, 0.005)
+    summary = kb.propagate(model, {**found.draws, "x": 0.5}, points=256).summary
+    assert list(summary.value[:2]) == pytest.approx([0.8, 0.005], abs=0.002)
+
+
+def test_a_campaign_runs_until_the_measurements_limit_the_answer():
+    measured = {"x": X[::3], "y": decay(X[::3], 0.4, 0.6)}
+    ranges = dict.fromkeys("xab", (0, 1))
+    campaign = kb.Campaign(ranges, measured=measured, sd=0.01, predictor="ok")
+    assert campaign.calibration is None and campaign.advice is None
+    while not campaign.advice and len(campaign.runs) < 30:
+        points = campaign.ask(4)
+        campaign.tell(points.assign(y=decay(*points.to_numpy().T)))
+    assert "no longer the surrogate" in campaign.advice
+    assert campaign.best.iloc[0].tolist() == pytest.approx([0.4, 0.6], abs=0.02)
+    with pytest.raises(kb.InputError, match="goals does not go with measured"):
+        kb.Campaign(ranges, {"y": "min"}, measured=measured)

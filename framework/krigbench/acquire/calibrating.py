@@ -1,6 +1,6 @@
 """The acquisition and the stopping rule of a campaign that calibrates to measurements."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import replace
 
 import numpy as np
@@ -34,6 +34,12 @@ ENOUGH = (
 _DRAWS = 200  # enough to pick a run by
 
 
+def refuse_beside(what: str, **arguments: object) -> None:
+    for name, value in arguments.items():
+        if value is not None and not (isinstance(value, Sized) and not len(value)):
+            raise InputError(f"{name} does not go with {what}. Leave it out.")
+
+
 class Calibrating:
     """Each run goes where the surrogate's error does the posterior most harm."""
 
@@ -47,7 +53,7 @@ class Calibrating:
         priors: Priors,
         scattered: Sequence[Distribution],
         predictor: registry.Choice,
-        noise: Noise | None,
+        noise: Noise | Mapping[str, Noise] | None,
         seed: int,
     ) -> None:
         """An input that has a distribution in `scattered` takes it for its prior."""
@@ -58,6 +64,8 @@ class Calibrating:
         self._measured = Measurements.of(sheet, space, self.responses, sd)
         laws = checked_priors(self._measured, priors, scattered)
         self._priors = [replace(law, given=False) for law in laws]
+        if isinstance(noise, Mapping):
+            raise InputError("With measured, give one noise for all responses, or leave it out.")
         options = {} if noise is None else {"noise": noise}
         self._predictor = registry.create("predictor", predictor or "auto", **options)
         self._seed, self._count = seed, -1

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 
 from krigbench.acquire import stopping
+from krigbench.acquire.calibrating import Calibrating, refuse_beside
 from krigbench.acquire.fidelity import FIDELITY, TOP, CheapCode, Costs, choose_level
 from krigbench.acquire.learning import Learner
 from krigbench.acquire.opening import Opening
@@ -15,6 +16,8 @@ from krigbench.acquire.picking import Picker, check_batch, choose_acquisition
 from krigbench.acquire.region import Region
 from krigbench.acquire.safe_region import SafeRegion
 from krigbench.acquire.told import Told, levels, points
+from krigbench.analysis.calibration.calibration import Calibration, Priors
+from krigbench.analysis.calibration.measurements import Errors
 from krigbench.analysis.sensitivity import Estimate
 from krigbench.data.arrays import Array, Mask, Points, fold_name, named_columns
 from krigbench.data.errors import InputError, listing, unknown
@@ -44,6 +47,7 @@ class Campaign:
     risk         under scatter, the largest chance of breaking a limit that will do
     crashes      "fail" counts a crash in that chance; "ignore" does not
     costs        of a run at each fidelity. Then ask and tell carry a column "fidelity"
+    measured     in place of goals: measurements to calibrate to, with `sd` and `priors`
     predictor    by default "auto"; any that gives a variance, as a name or a mapping with options
     acquisition  by default the one that suits the aims
     noise        None to let the runs decide, 0, a variance or "estimate"; or one for each response
@@ -68,6 +72,9 @@ class Campaign:
         risk: float | None = None,
         crashes: Literal["fail", "ignore"] = "fail",
         costs: Mapping[Any, float] | None = None,
+        measured: Points = None,
+        sd: Errors = None,
+        priors: Priors = None,
         predictor: registry.Choice = None,
         acquisition: registry.Choice = None,
         noise: Noise | Mapping[str, Noise] | None = None,
@@ -79,7 +86,16 @@ class Campaign:
         if isinstance(inputs, Mapping):
             inputs = {**inputs, **{k: list(map(str, v)) for k, v in self._choices.items()}}
         space, scatter = scattered(inputs, tolerances, correlations, designs=bool(goals))
-        aims = Aims.of(goals, constraints, reference).under(scatter, risk, crashes)
+        self._calibrating = None
+        if measured is None:
+            refuse_beside("a campaign without measured", sd=sd, priors=priors)
+            aims = Aims.of(goals, constraints, reference).under(scatter, risk, crashes)
+        else:
+            others = {"goals": goals, "constraints": constraints, "correlations": correlations}
+            refuse_beside("measured", **others, risk=risk, costs=costs, acquisition=acquisition)
+            laws, scatter = scatter.laws if scatter else (), None
+            own = Calibrating(space, measured, sd, priors, laws, predictor, noise, seed)
+            self._calibrating, aims = own, Aims({}, {}, {}, measured=own.responses)
         self.space, self.aims, self.costs = space, aims, None if costs is None else Costs.of(costs)
         _check_names(space, aims, self.costs)
         stream(seed)
@@ -88,7 +104,7 @@ class Campaign:
         check_rules(self._region, scatter)
         self._region.check()
         self._opening = Opening(self._region, aims, self.costs, design, initial, seed)
-        self._acquisition = choose_acquisition(acquisition, aims)
+        self._acquisition = self._calibrating or choose_acquisition(acquisition, aims)
         predictor = predictor or getattr(self._acquisition, "predictor", "auto")
         noises = noise if isinstance(noise, Mapping) else dict.fromkeys(aims.responses, noise)
         for name in noises.keys() - aims.responses:
@@ -196,9 +212,12 @@ class Campaign:
         """The best feasible run or, with several goals, the Pareto set; empty if none is feasible.
 
         Noisy runs are judged by the models, since the best reading is partly luck. Under scatter
-        it is no run, but the chosen inputs with the best expected goal within the risk.
+        it is no run, but the chosen inputs with the best expected goal within the risk. With
+        `measured`, it is the unknowns that fit best.
         """
         told, scatter = self._told, self.aims.scatter
+        if self._calibrating:
+            return answer.best if (answer := self.calibration) else self._frame(told.X[:0])
         if scatter and self.aims.goals:
             outlook = self.outlook
             found = [] if outlook is None or outlook.design is None else [outlook]
@@ -227,6 +246,12 @@ class Campaign:
         return found[-1].chance if found else Estimate(*np.array([math.nan, 0, 1]).tolist())
 
     @property
+    def calibration(self) -> Calibration | None:
+        """With `measured`, what `calibrate` finds from the runs so far; None while too few."""
+        ready = self._calibrating if self._opening.can_model(self._told) else None
+        return ready and ready.calibration(self._told.X, self._told.Y)
+
+    @property
     def region(self) -> SafeRegion | None:
         """Where the limits are kept: its `share`, safe `ranges`, and `chance(points)` to map it.
 
@@ -251,6 +276,10 @@ class Campaign:
         aims = self.aims
         if self._exhausted:
             return stopping.EXHAUSTED
+        if self._calibrating:
+            told = self._told
+            ready = self.is_tested and self._opening.can_model(told)
+            return self._calibrating.advice(told.X, told.Y) if ready else None
         if aims.scatter and not aims.goals:
             failure = self.failure if self.is_tested else None
             return failure and stopping.when_known(failure, aims.risk)

@@ -16,6 +16,7 @@ from krigbench.bench.plan.code import code_digest
 from krigbench.bench.plan.settings import Command, SimulatorKeys
 from krigbench.bench.plan.strategies import Strategy, read_strategies, usual_budget
 from krigbench.bench.plan.trials import Spec, checked_problem
+from krigbench.cli.calibrating import MeasuredKeys, campaign_measurements
 from krigbench.cli.evidence import told_runs
 from krigbench.cli.objectives import Aimed, read_aims, read_conditions
 from krigbench.cli.sheets import READING_KEYS
@@ -56,6 +57,7 @@ def read_assignment(command: Command) -> Assignment:
     spec = {key: value for key, value in cell["problem"].items() if key not in table}
     stand_in, scored, conditions = None, False, read_conditions(cell)
     inputs: Mapping[str, Any] | Space
+    calibrates, choosing = bool(command.read("measured", MeasuredKeys).file), vars(strategy)
     if keys.command or keys.function:
         if len(spec) > 1 or ("problem" in command.given and spec["name"] != "table"):
             raise InputError(
@@ -64,7 +66,7 @@ def read_assignment(command: Command) -> Assignment:
             )
         reading = {key: table[key] for key in READING_KEYS if key in table}
         inputs = read_inputs(command.require("inputs", "a:0:1,b:0:1"), notes, **reading)
-        if not aimed["constraints"]:
+        if not aimed["constraints"] and not calibrates:
             command.require("goals", "y:min")
         budget = command.require("budget", "20")
     else:
@@ -73,12 +75,17 @@ def read_assignment(command: Command) -> Assignment:
         scored &= not conditions["tolerances"]
         if conditions["costs"]:
             raise InputError(f"costs are those of your own simulator's fidelities. {_HOW}")
+        if calibrates:
+            raise InputError(f"measured needs your own simulator. {_HOW}")
         inputs, aimed = (
             challenge_of(stand_in).scatter or stand_in.space,
             _with_its_own(aimed, stand_in),
         )
         budget = cell["budget"] or usual_budget(stand_in)
-    campaign = Campaign(inputs, seed=cell["seed"], **aimed, **conditions, **vars(strategy))
+    if calibrates:
+        conditions |= campaign_measurements(command, inputs, notes, table)
+        choosing = choosing | {"acquisition": cell.get("acquisition")}
+    campaign = Campaign(inputs, seed=cell["seed"], **aimed, **conditions, **choosing)
     space, responses, costs = campaign.space, campaign.aims.responses, campaign.costs
     check_campaign(int(budget / (costs.costs[-1] if costs else 1)))
     if costs and budget < (least := 3 * sum(costs.costs)):
@@ -105,6 +112,7 @@ def read_assignment(command: Command) -> Assignment:
         for runs in told_runs(table, campaign.space, responses, costs):
             campaign.tell(runs)
     identity = _identity(space, inputs, campaign, aimed) | {"simulator": simulator.title}
+    identity |= {"measured": ",".join(responses)} if calibrates else {}
     terms = Terms(identity, simulator.code, keys.patience)
     return Assignment(campaign, simulator, strategy, budget, terms, stand_in, scored, notes)
 

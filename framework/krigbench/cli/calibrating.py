@@ -2,11 +2,11 @@
 
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -22,9 +22,10 @@ from krigbench.bench.tracking.place import Place
 from krigbench.bench.tracking.sweep_log import provenance_tags
 from krigbench.bench.tracking.tracker import Tracker
 from krigbench.cli.fitting import run_fit
-from krigbench.cli.sheets import apart, reading_options
+from krigbench.cli.sheets import READING_KEYS, reading_options
 from krigbench.data.distributions import Distribution
 from krigbench.data.errors import InputError, listing
+from krigbench.data.scatter import read_inputs
 from krigbench.data.space import Space
 from krigbench.models.loading import load
 from krigbench.plugin.blocks import Text
@@ -35,15 +36,9 @@ from krigbench.report.publishing import publish
 from krigbench.tables import read_points, write_csv
 from krigbench.tables.distributions import read_distributions
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-TABLES = _DRAWS, _SUMMARY, _FORECAST, _RUNS = (
-    *("draws.csv", "summary.csv", "forecast.csv", "next_runs.csv"),
-)
-_FILES = ("report.html", *TABLES)
+_RUNS = "next_runs.csv"
+_FILES = ("report.html", *wording.TABLES, _RUNS)
 _SUGGESTED = 5
-_STATED = ("mean", "sd", "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -88,7 +83,9 @@ def run_calibrate(command: Command) -> int:
         count = settings.suggest.k if asked else _SUGGESTED
         runs = found.suggest(count) if asked or found.needs_runs else None
         remove(folder, [_RUNS])  # an earlier command's
-        write_tables(folder, found, points, runs)
+        frames = wording.frames(found, points) | ({} if runs is None else {_RUNS: runs})
+        for name, frame in frames.items():
+            write_csv(folder / name, list(frame), frame.astype(object).to_numpy().tolist())
         publish(folder, wording.title(found), wording.page(found, runs), settings.plot_format)
         terminal.show_lines([*found.lines, *(("Data", note) for note in notes)])
         terminal.show_blocks([wording.unknowns(found), *wording.next_runs(runs)])
@@ -118,25 +115,18 @@ def read_measured(
     return Sheet.read(keys.file, space, ignored, **reading), sd, laws
 
 
-def write_tables(
-    folder: Path, found: Calibration, points: Any = None, runs: "pd.DataFrame | None" = None
-) -> None:
-    """The forecast is at `points`, or else at each setting that was measured."""
-    for name, frame in ((_DRAWS, found.draws), (_SUMMARY, found.summary), (_RUNS, runs)):
-        if frame is not None:
-            write_csv(folder / name, list(frame), frame.astype(object).to_numpy().tolist())
-    measured = found.posterior.likelihood.measured
-    X = measured.settings if points is None else points
-    forecast = found.forecast(X)
-    stated = np.reshape([getattr(forecast, word) for word in _STATED], (len(_STATED), len(X), -1))
-    settings = measured.control_space.decode(X).values()
-    rows = [
-        [*(column[row] for column in settings), name, *stated[:, row, j].tolist()]
-        for row in range(len(X))
-        for j, name in enumerate(measured.responses)
-    ]
-    added: Sequence[str] = apart(["response", *_STATED], found.controls)
-    write_csv(folder / _FORECAST, [*found.controls, *added], rows)
+def campaign_measurements(
+    command: Command, inputs: Mapping[str, Any] | Space, notes: list[str], table: Mapping[str, Any]
+) -> dict[str, Any]:
+    """The arguments of a `Campaign` that calibrates."""
+    if any(key.startswith(("calibrate", "sampler")) for key in command.given):
+        raise InputError(
+            "A campaign keeps the usual sampler and calibrate options. To change them, fit its "
+            "runs.csv afterwards and use task=calibrate."
+        )
+    reading = {key: table[key] for key in READING_KEYS if key in table}
+    found = read_measured(command, read_inputs(inputs)[0], notes, reading)
+    return dict(zip(("measured", "sd", "priors"), found, strict=True))
 
 
 def _log(
@@ -159,6 +149,6 @@ def _log(
     metrics |= {name: int(getattr(found, name)) for name in ("converged", "fits", "needs_runs")}
     metrics |= {"chi_squared": found.reading.misfit.squares}
     note = markdown([*map(Text, found.notes), Text(command_line(command), code=True)])
-    tracker.send("log_files", folder, TABLES)
+    tracker.send("log_files", folder, _FILES[1:])
     tracker.send("end", "FINISHED", metrics, folder, note)
     finish_logging(tracker)

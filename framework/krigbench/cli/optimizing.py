@@ -157,7 +157,7 @@ def _conclude(command: Command, job: Assignment, ledger: Ledger, log: CampaignLo
     best: list[int] = [] if found.designs else campaign.best.index.tolist()
     lines = wording.findings(history, best, job.terms.patience)
     # Under scatter, which single runs kept the limits is beside the point.
-    lines = [*found.lines(), *lines[bool(campaign.aims.scatter) :]]
+    lines = [*found.lines(), *lines[bool(campaign.aims.scatter or campaign.aims.measured) :]]
     lines += [("Data", note) for note in campaign.notes]
     if job.problem and job.scored:
         left = regret(job.problem, history.X)[-1]

@@ -25,6 +25,7 @@ class Aims:
     scatter: Scatter | None = None  # of the inputs in use; the goal is then an expected value
     crashes_fail: bool = True  # whether a crash counts as a broken limit
     risk: float | None = None  # the largest chance of breaking a limit that will do
+    measured: tuple[str, ...] = ()  # the responses of a campaign that calibrates
 
     @classmethod
     def of(
@@ -74,7 +75,7 @@ class Aims:
     @property
     def responses(self) -> tuple[str, ...]:
         """The goals, then the other limited responses. This is the order of the columns of a Y."""
-        return tuple(dict.fromkeys([*self.goals, *self.limits]))
+        return tuple(dict.fromkeys([*self.goals, *self.limits, *self.measured]))
 
     def costs(self, Y: Array) -> Array:
         """The goals' columns, signed so that lower is better."""

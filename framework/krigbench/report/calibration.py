@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING
 
 from krigbench.analysis.calibration.calibration import Calibration
 from krigbench.analysis.calibration.sentences import estimate
+from krigbench.data.arrays import Array
 from krigbench.data.errors import listing
-from krigbench.plugin.blocks import Block, Heading, Table, Text
-from krigbench.report import calibration_plots as plots
+from krigbench.plugin.blocks import Block, Heading, Plot, Table, Text
+from krigbench.report.calibration_plots import against_forecast, marginals, pairs, residuals
 
 if TYPE_CHECKING:
     import pandas as pd
 
+TABLES = ("draws.csv", "summary.csv", "forecast.csv")
 _ASIDE = ("Sampling", "Data", "Fit")
 
 
@@ -30,21 +32,29 @@ def page(found: Calibration, runs: "pd.DataFrame | None" = None) -> list[Block]:
     return [
         *(Text(text, lead=True) for label, text in found.lines if label not in aside),
         *(Text(text) for label, text in found.lines if label in aside),
-        *blocks(found),
+        Heading("The unknowns and the measurements"),
+        unknowns(found),
+        *plots(found),
         *([Heading("Runs that would help"), *next_runs(runs)] if runs is not None else []),
     ]
 
 
-def blocks(found: Calibration) -> list[Block]:
-    return [
-        Heading("The unknowns"),
-        unknowns(found),
-        plots.marginals(found.reading),
-        *plots.pairs(found.reading),
-        Heading("The measurements"),
-        plots.against_forecast(found),
-        plots.residuals(found.reading),
-    ]
+def plots(found: Calibration) -> list[Plot]:
+    reading = found.reading
+    return [marginals(reading), *pairs(reading), against_forecast(found), residuals(reading)]
+
+
+def frames(found: Calibration, points: Array | None = None) -> dict[str, "pd.DataFrame"]:
+    """By file. The forecast is at `points`, or else at each setting that was measured."""
+    import pandas as pd
+
+    measured = found.posterior.likelihood.measured
+    X, k = measured.settings if points is None else points, len(measured.responses)
+    forecast, columns = found.forecast(X), measured.control_space.decode(X.repeat(k, axis=0))
+    added = {word: getattr(forecast, word).ravel() for word in ("mean", "sd", "lower", "upper")}
+    for name, cells in ({"response": measured.responses * len(X)} | added).items():
+        columns[name + "_" * (name in columns)] = list(cells)
+    return dict(zip(TABLES, (found.draws, found.summary, pd.DataFrame(columns)), strict=True))
 
 
 def unknowns(found: Calibration) -> Table:

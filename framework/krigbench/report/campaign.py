@@ -26,6 +26,8 @@ _AT_AN_END = 1e-4  # of a range
 
 
 def aims_in_words(aims: Aims, boundary: bool = False) -> str:
+    if aims.measured:
+        return f"the unknowns that match the measured {listing(aims.measured, 3)}"
     limits = ", ".join(
         f"{low:g} <= " * math.isfinite(low) + name + f" <= {high:g}" * math.isfinite(high)
         for name, (low, high) in aims.limits.items()

@@ -15,6 +15,7 @@ from krigbench.analysis.propagation import points_table, reliability_table
 from krigbench.bench.driving.history import History
 from krigbench.data.errors import listing
 from krigbench.plugin.blocks import Block, Plot, Table
+from krigbench.report import calibration
 from krigbench.report.campaign_plots import input_axis, run_axis, with_legend
 from krigbench.report.figures import COLOURS, finish, log_axis, panels, short
 from krigbench.report.propagation import failure_in_words, failure_tables
@@ -22,8 +23,9 @@ from krigbench.report.propagation import failure_in_words, failure_tables
 if TYPE_CHECKING:
     import pandas as pd
 
-FILES = _RELIABILITY, _POINTS, _RANGES = "reliability.csv", "failure_points.csv", "safe_ranges.csv"
-PLOTS = ("failure", "safe_region")
+_RELIABILITY, _POINTS, _RANGES = "reliability.csv", "failure_points.csv", "safe_ranges.csv"
+FILES = (_RELIABILITY, _POINTS, _RANGES, *calibration.TABLES)
+PLOTS = ("failure", "safe_region", "unknowns", "pairs", "forecast", "residuals")
 _MOST_PAIRED, _GRID = 4, 41
 
 
@@ -33,16 +35,22 @@ class Findings:
 
     @property
     def designs(self) -> bool:
-        """Whether the answer is a design under scatter, and so no run."""
-        return bool(self.campaign.aims.scatter and self.campaign.aims.goals)
+        """Whether the answer is a design under scatter or a calibration, and so no run."""
+        aims = self.campaign.aims
+        return bool((aims.scatter and aims.goals) or aims.measured)
 
     def lines(self) -> list[tuple[str, str]]:
+        if self.campaign.aims.measured:
+            found = self.campaign.calibration
+            return found.lines if found else [("Result", "Too few runs have worked for an answer.")]
         aims, outlook = self.campaign.aims, self.campaign.outlook if self._asks_models else None
         if outlook is None:
             return [("Result", "Too few runs have worked for an answer.")] * bool(aims.scatter)
         return outlook_lines(outlook)
 
     def tables(self) -> list[Block]:
+        if found := self.campaign.calibration:
+            return [calibration.unknowns(found)]
         if ranges := self._region.ranges if self._region else None:
             rows = [[name, _span(ends)] for name, ends in ranges.items()]
             caption = "Within all these ranges at once, the models are sure of the limits"
@@ -50,11 +58,15 @@ class Findings:
         return failure_tables(self._failures, self.campaign.space)
 
     def plots(self, history: History) -> list[Plot]:
+        if found := self.campaign.calibration:
+            return calibration.plots(found)
         return [_map(self._region, history)] if self._region else _closing_in(history)
 
     def frames(self) -> dict[str, "pd.DataFrame"]:
         import pandas as pd
 
+        if found := self.campaign.calibration:
+            return calibration.frames(found)
         if self._region:
             rows = [
                 [name, None, None, "/".join(ends)]

@@ -24,6 +24,7 @@ _MOST_NUMBERS = 2**17  # in one batch of covariances
 _WHITE = 1e-3  # of the surrogate's variance, since its correlations are averages
 _NOISE_RANGE = np.log([1e-4, 3])  # of an estimated error, over the response's spread
 _LEAST_READINGS = 4  # for a response to have an estimated error of its own
+_LEAST_CHANCE = 1e-4  # that a run works: measurements may yet insist on such a place
 _NEVER = -1e30
 
 # From points to the mean and sd of each part at each setting: shape (points, 2, parts, settings).
@@ -72,7 +73,11 @@ class Likelihood:
         found = np.zeros((2, len(z)))
         found[1] = self.of_repeats(noise) + 2 * np.log(noise).sum(axis=1)
         widest = max(len(b.entries) * (1 + self.rank(b)) for b in self.blocks)
-        step, answers = max(_MOST_NUMBERS // widest, 1), (ask or self.ask)(self.inputs(z))
+        X = self.inputs(z)
+        if self.model.runs.failed is not None:  # the real thing worked, at every setting
+            crashes = self.model.crash_probability(self.measured.crossed(X)).reshape(len(z), -1)
+            found[1] -= 2 * np.log((1 - crashes.max(axis=1)).clip(_LEAST_CHANCE))
+        step, answers = max(_MOST_NUMBERS // widest, 1), (ask or self.ask)(X)
         for rows in (slice(start, start + step) for start in range(0, len(z), step)):
             for misses in self.misses(z[rows], answers[rows]):
                 found[:, rows] += misses.covariance.measure(misses.residuals)

@@ -98,6 +98,14 @@ def _ends(reading: Reading) -> Iterator[Line]:
             f"The posterior of {reading.inputs[j].name} presses on the {end} end of its range, so "
             "its value may lie beyond. Widen its prior and the runs, or suspect the simulator.",
         )
+    likelihood = reading.posterior.likelihood
+    points = likelihood.measured.crossed(likelihood.inputs(reading.posterior.z[:200]))
+    if (chance := likelihood.model.crash_probability(points).mean()) > _MUCH_OUTSIDE:
+        yield (
+            "Warning",
+            f"At these values the simulator crashes with a chance of {chance:.0%}. Such places "
+            "count against a value, which misleads if the crashes are only the solver's fault.",
+        )
     for x, each in zip(reading.X.T, reading.inputs, strict=True):
         if (share := (np.abs(each.to_unit(x) - 0.5) > 0.5 + _SLACK).mean()) > _MUCH_OUTSIDE:
             yield (
