@@ -6,6 +6,7 @@ import pytest
 import krigbench as kb
 from conftest import ROOT, logged_runs, read_csv
 from krigbench.cli import main
+from krigbench.tables.distributions import read_distributions
 
 
 def test_a_calibration_is_written_and_logged(tmp_path, monkeypatch, empty_store):
@@ -23,6 +24,10 @@ def test_a_calibration_is_written_and_logged(tmp_path, monkeypatch, empty_store)
     assert float(clamp["lower"]) < 150 < float(clamp["upper"]) < 220
     assert len(read_csv("found/draws.csv")) == 400 and len(read_csv("found/next_runs.csv")) == 2
     assert "pin down young" in (tmp_path / "found/report.html").read_text()
+    model = kb.load(tmp_path)
+    laws = read_distributions("found/draws.csv,length:0.95,load:280", model.runs.space)
+    mean = kb.propagate(model, laws, points=256).summary.value[0]
+    assert mean == pytest.approx(tests.deflection.iloc[-1], abs=0.1)
     client, (run,), _ = logged_runs(tmp_path)
     assert run.data.metrics["median.young"] == pytest.approx(float(young["median"]))
     assert {"draws.csv", "report.html"} <= {f.path for f in client.list_artifacts(run.info.run_id)}

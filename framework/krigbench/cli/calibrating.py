@@ -25,7 +25,7 @@ from krigbench.cli.fitting import run_fit
 from krigbench.cli.sheets import READING_KEYS, reading_options
 from krigbench.data.distributions import Distribution
 from krigbench.data.errors import InputError, listing
-from krigbench.data.scatter import read_inputs
+from krigbench.data.scatter import scattered
 from krigbench.data.space import Space
 from krigbench.models.loading import load
 from krigbench.plugin.blocks import Text
@@ -125,7 +125,7 @@ def campaign_measurements(
             "runs.csv afterwards and use task=calibrate."
         )
     reading = {key: table[key] for key in READING_KEYS if key in table}
-    found = read_measured(command, read_inputs(inputs)[0], notes, reading)
+    found = read_measured(command, scattered(inputs)[0], notes, reading)
     return dict(zip(("measured", "sd", "priors"), found, strict=True))
 
 

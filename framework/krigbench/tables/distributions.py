@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any, Unpack
 
+import numpy as np
+
 from krigbench.data.arrays import fold_name
 from krigbench.data.distributions import EXAMPLE, NUMBERS, Distribution, distributions_of
 from krigbench.data.errors import InputError
@@ -23,14 +25,32 @@ def read_distributions(
     given: str, space: Space, notes: list[str] | None = None, **options: Any
 ) -> list[Distribution]:
     """One for each input. An input that is left out is spread evenly over its range."""
-    if os.path.isfile(given):
-        notes = [] if notes is None else notes
-        items = _read_file(given, space, NUMBERS, notes, **options)
-    elif ":" not in given:
+    notes, stated = [] if notes is None else notes, list[tuple[str, Any]]()
+    if not (os.path.isfile(given) or ":" in given):
         raise InputError(f"There is no file {given}. Name one, or write distributions={EXAMPLE}.")
-    else:
-        items = [_cells(item, space) for item in _items(given, space)]
-    return distributions_of(space, [(name, [c.strip() for c in cells]) for name, *cells in items])
+    for item in [given] if os.path.isfile(given) else _items(given, space):
+        if not os.path.isfile(item):
+            rows = [_cells(item, space)]
+        elif draws := _read_draws(item, space, options):
+            rows, stated = [], stated + draws
+        else:
+            rows = _read_file(item, space, NUMBERS, notes, **options)
+        stated += [(name, [cell.strip() for cell in cells]) for name, *cells in rows]
+    return distributions_of(space, stated)
+
+
+def _read_draws(path: str, space: Space, options: dict[str, Any]) -> list[tuple[str, Any]]:
+    """The columns of a table that is headed by inputs alone, as a calibration's draws are."""
+    inputs = {fold_name(each.name): each for each in space.inputs}
+    try:
+        table = read_table(path, **options)
+    except InputError:  # if it is one of distributions, it needs their own reading
+        return []
+    own = [inputs[name] for name in map(fold_name, table.names) if name in inputs]
+    if not table.has_header or len(own) < len(table.names):
+        return []
+    X = table.matrix(range(len(own)), [each.levels for each in own], np.arange(len(table.lines)))
+    return [(each.name, np.array(each.decode(x))) for each, x in zip(own, X.T, strict=True)]
 
 
 def read_inputs(given: Any, notes: list[str], **options: Unpack[ReadingOptions]) -> dict[str, Any]:
