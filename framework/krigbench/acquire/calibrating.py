@@ -31,6 +31,7 @@ ENOUGH = (
     "More runs are unlikely to pay: the measurements, and no longer the surrogate, limit what is "
     "known of the unknowns."
 )
+_PLAINLY_WIDER = 2.0
 _DRAWS = 200  # enough to pick a run by
 
 
@@ -78,7 +79,11 @@ class Calibrating:
         return picks[0] if len(picks) else rng.choice(situation.sample)
 
     def advice(self, X: Array, Y: Array) -> str | None:
-        return None if Blur.of(*self._explore(X, Y)).limits else ENOUGH
+        """A close call is left to the whole calibration, so that the two never disagree."""
+        if Blur.of(*self._explore(X, Y)).widening.max() > _PLAINLY_WIDER:
+            return None
+        found = self.calibration(X, Y)
+        return ENOUGH if found.converged and not found.needs_runs else None
 
     def calibration(self, X: Array, Y: Array) -> Calibration:
         model = self._fitted(X, Y)
