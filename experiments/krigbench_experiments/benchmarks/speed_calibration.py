@@ -53,9 +53,9 @@ def calibration_peer(context: Context, *, replicates: int = 4, large: bool = Fal
     with threadpool_limits(1):
         for name, problem in ({"ringing": _ringing()} if large else problems).items():
             for seed in range(context.seed, context.seed + replicates):
-                *data, truth = _case(problem, 300 if large else 15 * len(problem.names), seed)
+                U, Y, y, sd, truth = _case(problem, 300 if large else 15 * len(problem.names), seed)
                 for method, solve in (("krigbench", _ours), ("surmise", _theirs)):
-                    found = solve(*data, seed)  # type: ignore[call-arg]
+                    found = solve(U, Y, y, sd, seed)
                     seconds = found.fit_seconds + found.seconds * WANTED / found.effective
                     rows.append((name, method, *_scores(found, truth), found.effective, seconds))
     columns = ["Problem", "Method", "Error", "Coverage", "Effective draws", "Seconds"]

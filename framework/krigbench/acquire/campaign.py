@@ -249,7 +249,7 @@ class Campaign:
     def calibration(self) -> Calibration | None:
         """With `measured`, what `calibrate` finds from the runs so far; None while too few."""
         ready = self._calibrating if self._opening.can_model(self._told) else None
-        return ready and ready.calibration(self._told.X, self._told.Y)
+        return ready.calibration(self._told.X, self._told.Y) if ready else None
 
     @property
     def region(self) -> SafeRegion | None:

@@ -76,7 +76,7 @@ class Mixture:
 
     @cached_property
     def _whiteners(self) -> Array:
-        return np.linalg.inv(self.roots).mT
+        return np.asarray(np.linalg.inv(self.roots).mT, float)
 
     def _squares(self, x: Array) -> Array:
         return np.asarray((((x - self.centres[:, None]) @ self._whiteners) ** 2).sum(axis=2))

@@ -42,7 +42,7 @@ class LowRank:
         """C⁻¹B for B of shape (n, m, k)."""
         F, diagonal = self.factor, self.diagonal[..., None]
         if F.shape[2] >= F.shape[1]:
-            return np.linalg.solve(self.dense(), B)
+            return np.asarray(np.linalg.solve(self.dense(), B), float)
         scaled = F / diagonal
         inner = F.mT @ scaled + np.eye(F.shape[2])
         return np.asarray(B / diagonal - scaled @ np.linalg.solve(inner, scaled.mT @ B))

@@ -113,7 +113,7 @@ class Discrepancy:
     @cached_property
     def _damper(self) -> Array:
         kernel = self._kernel(self._points, self._points)
-        return np.linalg.inv(kernel + _SMALLNESS * np.eye(len(kernel)))
+        return np.asarray(np.linalg.inv(kernel + _SMALLNESS * np.eye(len(kernel))), float)
 
     def _kernel(self, A: Array, B: Array) -> Array:
         pairs = zip(self.weights, self.lengths, strict=True)

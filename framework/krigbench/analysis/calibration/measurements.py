@@ -143,7 +143,7 @@ class Measurements:
             sd=unit / np.sqrt(np.bincount(entry, weights)),
             estimated=estimated[first],
             counts=np.bincount(entry),
-            scatter=np.bincount(entry, ((y - means[entry]) / error) ** 2),
+            scatter=np.bincount(entry, ((y - means[entry]) / error) ** 2).astype(float),
             places=where,
             notes=notes,
         )
@@ -202,7 +202,7 @@ def _numbers(cells: Points, name: str, sheet: Sheet) -> Array:
     import pandas as pd
 
     values = pd.to_numeric(np.asarray(cells, object), errors="coerce").astype(float)
-    for at in np.flatnonzero(~np.isfinite(values) & ~pd.isna(cells)):
+    for at in np.flatnonzero(~np.isfinite(values) & ~pd.isna(cells)).tolist():
         if np.isinf(values[at]) or not is_missing(str(cells[at])):
             raise InputError(
                 f"In {sheet.rows[at]} of the measurements, {name} is {str(cells[at])[:40]!r}, "
@@ -241,7 +241,7 @@ def _errors(stated: Errors, own: Array | None, y: Array, name: str, sheet: Sheet
             f"mapping such as {{{name!r}: 0.1}}."
         ) from None
     sd = sd if own is None else np.where(np.isnan(own), sd, own)
-    for at in np.flatnonzero(np.isfinite(y) & ~((sd > 0) & np.isfinite(sd)))[:1]:
+    for at in np.flatnonzero(np.isfinite(y) & ~((sd > 0) & np.isfinite(sd)))[:1].tolist():
         fault = "missing" if np.isnan(sd[at]) else "zero" if sd[at] == 0 else f"{sd[at]:g}"
         share = f", as {text} of a reading of 0" * bool(text.endswith("%") and y[at] == 0)
         raise InputError(
@@ -258,7 +258,7 @@ def _controls(inputs: Mapping[int, Points], space: Space, sheet: Sheet, notes: l
         x[:] = each.encode(cells, False) if each.levels else _numbers(cells, each.name, sheet)
         if np.isnan(x).any():
             raise InputError(
-                f"The control {each.name!r} is blank in {sheet.rows[np.isnan(x).argmax()]} of the "
+                f"The control {each.name!r} is blank in {sheet.rows[int(np.isnan(x).argmax())]} of the "
                 "measurements. Fill it in; or, if it is an unknown, leave its column out."
             )
         with np.errstate(all="ignore"):

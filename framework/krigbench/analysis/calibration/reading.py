@@ -18,6 +18,7 @@ from krigbench.gp.posterior import LEVEL
 TAILS = (0.5 - LEVEL / 2, 0.5 + LEVEL / 2)
 PINNED, NARROWED, UNCHANGED, UNSETTLED = "pinned down", "narrowed", "as it was", "unsettled"
 _PINNED_BELOW, _NARROWED_BELOW = 0.3, 0.8  # shares of the prior's width
+_SHIFTED = 0.25  # Kolmogorov's distance from the prior: a long tail may hide a pile
 BLAMED = 2.5  # standard deviations
 _TIED = 0.85  # a correlation, with the other unknowns held still
 _SURE_LABEL = 0.95
@@ -76,12 +77,13 @@ class Reading:
     def verdicts(self) -> list[str]:
         if not self.posterior.converged:
             return [UNSETTLED] * len(self.inputs)
-        found = []
-        for x, each, width in zip(self.X.T, self.inputs, self.widths, strict=True):
+        found, even = [], (np.arange(len(self.X))[:, None] + 0.5) / len(self.X)
+        shifts = np.abs(np.sort(self._u, axis=0) - even).max(axis=0)
+        for x, each, width, shift in zip(self.X.T, self.inputs, self.widths, shifts, strict=True):
             sure = each.discrete and np.unique(x, return_counts=True)[1].max() > _SURE_LABEL * len(
                 x
             )
-            narrowed = NARROWED if width < _NARROWED_BELOW else UNCHANGED
+            narrowed = NARROWED if width < _NARROWED_BELOW or shift > _SHIFTED else UNCHANGED
             found.append(PINNED if sure or width < _PINNED_BELOW else narrowed)
         return found
 
