@@ -257,9 +257,10 @@ def _controls(inputs: Mapping[int, Points], space: Space, sheet: Sheet, notes: l
         each = space.inputs[j]
         x[:] = each.encode(cells, False) if each.levels else _numbers(cells, each.name, sheet)
         if np.isnan(x).any():
+            row = sheet.rows[int(np.isnan(x).argmax())]
             raise InputError(
-                f"The control {each.name!r} is blank in {sheet.rows[int(np.isnan(x).argmax())]} of the "
-                "measurements. Fill it in; or, if it is an unknown, leave its column out."
+                f"The control {each.name!r} is blank in {row} of the measurements. Fill it in; or, "
+                "if it is an unknown, leave its column out."
             )
         with np.errstate(all="ignore"):
             beyond = np.nan_to_num(np.abs(each.to_unit(x) - 0.5) - 0.5, nan=np.inf)

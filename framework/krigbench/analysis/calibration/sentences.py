@@ -121,12 +121,12 @@ def _misfit(reading: Reading) -> Iterator[Line]:
         squares, scores = reading.misfit
         order = np.argsort(-np.abs(scores))
         blamed = order[: max((np.abs(scores) > BLAMED).sum(), 1)]
-        worst = (f"{likelihood.measured.name(at)} by {scores[at]:+.1f} sd" for at in blamed[:4])
+        worst = (f"{likelihood.measured.name(at)} by {scores[at]:+.3g} sd" for at in blamed[:4])
         more = f"; and {len(blamed) - 4} more" * (len(blamed) > 4)
         orderly = ", but its residuals follow a pattern" * bool(chdtrc(len(scores), squares) > 0.01)
         yield (
             "Misfit",
-            f"No setting of the unknowns fits the measurements. The best has χ² = {squares:,.0f} "
+            f"No setting of the unknowns fits the measurements. The best has χ² = {squares:.4g} "
             f"for {len(scores)} values{orderly}. Furthest from it: {'; '.join(worst)}{more}. Check "
             "those, their errors, the ranges and the simulator.",
         )
