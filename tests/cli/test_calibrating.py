@@ -27,7 +27,8 @@ def test_a_calibration_is_written_and_logged(tmp_path, monkeypatch, empty_store)
     model = kb.load(tmp_path)
     laws = read_distributions("found/draws.csv,length:0.95,load:280", model.runs.space)
     mean = kb.propagate(model, laws, points=256).summary.value[0]
-    assert mean == pytest.approx(tests.deflection.iloc[-1], abs=0.1)
+    points = pd.read_csv("found/draws.csv").assign(length=0.95, load=280)
+    assert mean == pytest.approx(model.predict(points).mean(), abs=0.02)
     client, (run,), _ = logged_runs(tmp_path)
     assert run.data.metrics["median.young"] == pytest.approx(float(young["median"]))
     assert {"draws.csv", "report.html"} <= {f.path for f in client.list_artifacts(run.info.run_id)}

@@ -266,10 +266,10 @@ def _controls(inputs: Mapping[int, Points], space: Space, sheet: Sheet, notes: l
             beyond = np.nan_to_num(np.abs(each.to_unit(x) - 0.5) - 0.5, nan=np.inf)
         if each.low == each.high:
             beyond = np.where(np.isclose(x, each.low, atol=0), 0, np.inf)
-        if beyond.max() > _SLACK:
+        if far := np.flatnonzero(beyond > _SLACK).tolist():
             text = (
                 f"{each.name} lies outside the runs' range of {each.low:.4g} to {each.high:.4g} in "
-                f"{listing((sheet.rows[at] for at in np.flatnonzero(beyond > _SLACK)), 5)} of the "
+                f"{listing((sheet.rows[at] for at in far), 5)} of the "
                 f"measurements, as far as {x[beyond.argmax()]:.4g}."
             )
             if beyond.max() > _TOO_FAR:
