@@ -106,9 +106,10 @@ def _openturns(problem: kb.Problem, scatter: Mapping[str, str], budget: int, see
     simulation = ot.SubsetSampling(ot.ThresholdEvent(output, ot.Less(), 0.0))
     simulation.setMaximumOuterSampling(10)
     simulation.setBlockSize(1000)
-    search = experimental.ActiveLearningReliabilityAlgorithm(
-        fitter, simulation, experimental.ActiveLearningUFunction()
-    )
+    # A threshold that is never met, so that it too spends the whole budget.
+    criterion = experimental.ActiveLearningUFunction(0.0, 1e300)
+    search = experimental.ActiveLearningReliabilityAlgorithm(fitter, simulation, criterion)
+    search.setConvergenceCriterion(search.ACTIVE_LEARNING)
     search.setMaximumIterations(budget - len(Z))
     search.setSimulationAlgorithmSeed(seed)
     search.run()

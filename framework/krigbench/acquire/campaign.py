@@ -220,10 +220,10 @@ class Campaign:
             return answer.best if (answer := self.calibration) else self._frame(told.X[:0])
         if scatter and self.aims.goals:
             outlook = self.outlook
-            found = [] if outlook is None or outlook.design is None else [outlook]
-            frame = self._frame(np.vstack([told.X[:0], *(each.design for each in found)]))
-            goal = {self.aims.responses[0]: [each.expected for each in found]}
-            return frame.loc[:, scatter.chosen].assign(**goal)
+            X, goal = told.X[:0], []
+            if outlook and outlook.design is not None:
+                X, goal = outlook.design[None], [outlook.expected]
+            return self._frame(X).loc[:, scatter.chosen].assign(**{self.aims.responses[0]: goal})
         top = np.flatnonzero(self.at_top)
         for learner, y in zip(self._learners, told.Y.T, strict=True):
             learner.notice_noise(told.X[top], y[top])
@@ -258,7 +258,7 @@ class Campaign:
         None without limits, under scatter, or while the runs are too few.
         """
         outlook = self.outlook if self.aims.limits and not self.aims.scatter else None
-        return outlook and outlook.safe_region
+        return outlook.safe_region if outlook else None
 
     @property
     def outlook(self) -> Outlook | None:

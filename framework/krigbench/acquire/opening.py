@@ -8,7 +8,7 @@ from krigbench.acquire.fidelity import TOP, Costs
 from krigbench.acquire.picking import Pick, Picker
 from krigbench.acquire.region import SAME_RUN, Region
 from krigbench.acquire.told import Told
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Mask
 from krigbench.data.limits import check_count
 from krigbench.data.objectives import Aims
 from krigbench.data.problem import Problem
@@ -32,7 +32,7 @@ class Opening:
         self.size = (1 if costs else 2) * region.dimension + 2 if size is None else size
         check_count("initial", self.size, least=2)
         self._alone = 2 * region.dimension + 2 if size is None else size  # if no cheap code helps
-        self._planned = self._plan(self.size)  # so that a mistaken design is refused at once
+        self._planned = self._plan(self._alone)  # so that a mistaken design is refused at once
 
     def can_model(self, told: Told) -> bool:
         worked = np.unique(told.X[told.worked & told.at_top(self._costs)], axis=0)
@@ -54,7 +54,7 @@ class Opening:
         """
         costs, top = self._costs, self._costs.top if self._costs else TOP
 
-        def fill(count: int, design: Array, own: Array, waiting: Array) -> list[Pick]:
+        def fill(count: int, design: Array, own: Mask, waiting: Array) -> list[Pick]:
             plain = Picker(self._region, self._aims, told.X[own], told.Y[own], noisy=noisy)
             return plain.fill(count, design, waiting, rng)
 
@@ -86,7 +86,7 @@ class Opening:
         """The design serves a campaign that starts from nothing. Other runs leave holes to fill."""
         region = self._region
         if not len(taken):
-            self._planned = self._plan(max(self.size, count))
+            self._planned = self._plan(max(self._alone, count))
         near = min(SAME_RUN, region.least_step)
         unused, every = np.ones(len(self._planned), bool), np.ones(len(self._planned), bool)
         for x in taken:

@@ -12,7 +12,7 @@ from krigbench.acquire.safe_region import SafeRegion
 from krigbench.analysis.failure import Crash, Failure, Hazard, Limit, failing_sample, failures
 from krigbench.analysis.quantities import Response
 from krigbench.data.arrays import Array
-from krigbench.data.errors import InputError
+from krigbench.data.errors import Infeasible, InputError
 from krigbench.data.objectives import Aims
 from krigbench.data.sampling import stream
 from krigbench.data.scatter import Scatter
@@ -71,7 +71,8 @@ class Outlook:
 
     @property
     def _scatter(self) -> Scatter:
-        assert self.aims.scatter
+        if not self.aims.scatter:
+            raise Infeasible("No input scatters. Give one a distribution, or a tolerance.")
         return self.aims.scatter
 
     def _hazards(self, calibrated: bool, sides: bool = False) -> list[Hazard]:

@@ -221,7 +221,9 @@ class Picker:
             if (heights := height(given)).max() > -np.inf:
                 return np.asarray(region.roundings(given[heights.argmax()], rng)[0])
         widths = np.minimum(region.distance(X, np.vstack([self.X, pending])), spacing / 2) / 2
-        x = maximise(height, region, X, height(X), widths, self.settled, rng)
+        # The chance of a crash is too rough a figure to be worth an exact search.
+        settled = max(self.settled, 0.02 * (least_chance >= _SAFE_CHANCE))
+        x = maximise(height, region, X, height(X), widths, settled, rng)
         near = region.roundings(x, rng)
         heights = height(near)
         # The plain rounding, unless it falls off a ridge.
@@ -256,7 +258,7 @@ class Picker:
             lambda X: self.region.distance(X, taken) / hole,
             beliefs=self.beliefs,
             crash_chance=self._crash_chance,
-            **({"scattered": self.outlook.scattered} if self.aims.scatter else {}),
+            scattered=self.outlook.scattered,
         )
 
     @cached_property

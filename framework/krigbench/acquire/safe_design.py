@@ -74,7 +74,7 @@ class DesignSearch:
         region, rng = self.region, stream(self.seed, "designs")
         runs = region.place(region.space.to_unit(self.goal.model.X[-_POOL // 4 :].clip(*self._box)))
         X = np.vstack([rng.permutation(region.pool)[:_POOL], runs[region.obeys(runs)], *known])
-        left, found = self._penalised(X, hope, shifts), []
+        left, found = self._penalised(X, hope, shifts), list[Array]()
         while len(found) < _STARTS and np.isfinite(left).any():
             found.append(self._descended(start := X[left.argmin()], hope, shifts))
             left[region.distance(X, start[None]) < 0.3 * np.sqrt(region.dimension)] = np.inf

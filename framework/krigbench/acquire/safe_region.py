@@ -111,7 +111,7 @@ class SafeRegion:
             depth = np.minimum(depth, region.distance(X, start[None]))
         return max(boxes, key=lambda box: self._inside(*box).sum())
 
-    def _inside(self, ends: Array, labels: dict[int, list[int]]) -> Array:
+    def _inside(self, ends: Array, labels: dict[int, list[int]]) -> Mask:
         X, (low, high) = self._sample, self._region.space.from_unit(ends)
         within = (low <= X) & (high >= X)
         for j, codes in labels.items():

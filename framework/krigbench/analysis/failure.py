@@ -13,7 +13,7 @@ from scipy.special import ndtr, ndtri, stdtrit
 from krigbench.analysis.importance import proposal
 from krigbench.analysis.quantities import Quantity
 from krigbench.analysis.sensitivity import ANCHORS, DRAWS, Estimate
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Indices, Mask
 from krigbench.data.scatter import RAREST, Scatter
 from krigbench.gp.posterior import LEVEL
 from krigbench.models.crashes import Crashes
@@ -133,19 +133,22 @@ def failures(
     drawn = [each.plausible(anchors, X[rows], rng) for each in hazards]
 
     def chance(among: Sequence[int]) -> Estimate:
-        fails = broken[among].any(axis=0)
+        fails = np.asarray(broken[among].any(axis=0))
         value, *parts = map(_total, (fails, *np.split(fails, _PARTS)), _split(weights))
 
-        def varied(outcomes: Sequence[Array]) -> Array:
+        def varied(outcomes: Sequence[Array | Mask]) -> Array:
             kept = math.prod(1 - np.atleast_2d(each) for each in outcomes)
-            return np.asarray(value + (1 - kept - fails[rows]) @ (_PARTS * stand_for)).clip(0, 1)
+            return np.asarray(
+                value + np.asarray(1 - kept - fails[rows], float) @ (_PARTS * stand_for)
+            ).clip(0, 1)
 
         plausible = varied([drawn[j] for j in among])
         # Crashes may be plain bad luck, which no predicted edge would show.
         central = [drawn[j] if hazards[j].name == CRASH else broken[j, rows] for j in among]
         value = float(np.median(varied(central)))
         by_sample = stdtrit(_PARTS - 1, _TAILS[1]) * np.std(parts, ddof=1) / np.sqrt(_PARTS)
-        return _interval(value, *np.quantile(plausible, _TAILS), by_sample)
+        low, high = np.quantile(plausible, _TAILS)
+        return _interval(value, low, high, by_sample)
 
     found = [
         Failure(each.name, chance([j]), *_likeliest(each, scatter, design, Z[broken[j]]))
@@ -184,7 +187,7 @@ def _split(weights: Array) -> list[Array]:
     return [weights, *np.split(_PARTS * weights, _PARTS)]
 
 
-def _total(fails: Array, weights: Array) -> float:
+def _total(fails: Mask, weights: Array) -> float:
     """The weights need not add up to 1, so the rarer outcome is the one to count."""
     total = float(weights @ fails)
     return total if total < 0.5 else max(1 - float(weights @ ~fails), 0.0)
@@ -192,7 +195,7 @@ def _total(fails: Array, weights: Array) -> float:
 
 def _in_doubt(
     hazards: Sequence[Hazard], X: Array, weights: Array, rng: np.random.Generator
-) -> tuple[Array, Array]:
+) -> tuple[Indices, Array]:
     """Rows whose outcome is open, picked by how much they matter, and what each stands for."""
     stakes = weights * np.sqrt([ndtr(-np.abs(each.score(X)) / 1.3) for each in hazards]) + 1e-300
     odds = (stakes / stakes.sum(axis=1, keepdims=True)).mean(axis=0)
@@ -227,7 +230,7 @@ def _likeliest(
     return scatter.at(z[None], design)[0], shares / (shares.sum() or 1)
 
 
-def _nearest(excess: Callable[[Array], Array], start: Array, smooth: Array) -> Array:
+def _nearest(excess: Callable[[Array], Array], start: Array, smooth: Mask) -> Array:
     """Scores that move in steps stay as they are."""
     steps = _STEP * np.eye(len(start))[smooth]
     if not len(steps):

@@ -128,7 +128,7 @@ class Calculated:
     @cached_property
     def _parts(self) -> Sequence[Response]:
         """Whose errors are independent: a curve's components, or else the responses it needs."""
-        models = self.model.parts if self._curve else self.models  # type: ignore[attr-defined]
+        models = self.model.parts if self._curve else self.models
         return [Response(each.runs.target, each, not self._curve) for each in models]
 
     def _responses(self, drawn: Array, rng: np.random.Generator) -> Array:

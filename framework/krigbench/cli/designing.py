@@ -46,9 +46,8 @@ def run_design(command: Command) -> int:
     else:
         given = command.require("inputs", "temp:20:80,load:1:5")
         inputs = read_inputs(given, notes, **reading_options(command))
-        typed, scatter = scattered(
-            inputs, *(conditions[k] for k in ("tolerances", "correlations")), bool(aimed["goals"])
-        )
+        joint = conditions["tolerances"], conditions["correlations"]
+        typed, scatter = scattered(inputs, *joint, bool(aimed["goals"]))
         planned = Problem(typed.names, typed.bounds, levels=typed.levels, kinds=typed.kinds)
     space = planned.space
     d = len(space.names)

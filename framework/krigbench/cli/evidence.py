@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import yaml
@@ -49,7 +49,7 @@ class Evidence:
 
     @property
     def fidelity_column(self) -> str | None:
-        return self.table and named_fidelities(self.fidelity_key, self.table)[0]
+        return named_fidelities(self.fidelity_key, self.table)[0] if self.table else None
 
     @property
     def fidelity(self) -> int | str | None:
@@ -92,7 +92,7 @@ def gather(
     """`predictor` fits a table unless the command names another. `inputs` are known to be such."""
     cell, path = command.cells[0], command.settings.model
     given = {**cell["problem"], "name": "table"} if cell["problem"].get("train") else None
-    given = given and _with_fidelities(given, costs)
+    given = dict(_with_fidelities(given, costs)) if given else None
     if path:
         return _saved(Path(path), given, responses)
     if not given:
@@ -121,7 +121,7 @@ def gather(
 
 def told_runs(
     spec: Spec, wanted: Space, responses: Sequence[str], costs: Costs | None
-) -> list[dict[str, Sequence[object]]]:
+) -> list[dict[str, list[Any]]]:
     """A table's runs with every response, then its failed ones, as `Campaign.tell` takes them."""
     columns = {"inputs": list(wanted.names), "labels": list(wanted.levels) or None}
     spec = _with_fidelities({**spec, **columns, "name": "table"}, costs)

@@ -113,7 +113,7 @@ def distributions_of(space: Space, given: Iterable[tuple[str, Any]]) -> list[Dis
 
 def distribution_of(each: Input, stated: Any) -> Distribution:
     if isinstance(stated, Mapping):
-        if not all(isinstance(share, Real) and share >= 0 for share in stated.values()):
+        if not all(isinstance(share, Real) and float(share) >= 0 for share in stated.values()):
             raise InputError(f"The probabilities of {each.name!r} must be numbers from 0 to 1.")
         stated = "/".join(f"{label}={share:.12f}" for label, share in stated.items())
     if is_law(stated) and not each.levels:

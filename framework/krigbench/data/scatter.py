@@ -81,7 +81,7 @@ class Scatter:
         scores = (self.mixing @ Z.T).clip(-FARTHEST, FARTHEST)
         X = np.column_stack([law.at(z) for law, z in zip(self.laws, scores, strict=True)])
         if not np.isfinite(X).all():  # some of SciPy's formulas give up short of the farthest tail
-            return self.at(np.where(np.isfinite(X).all(axis=1)[:, None], Z, 0.9 * Z), design)
+            return self.at(np.where(np.isfinite(X).all(axis=1, keepdims=True), Z, 0.9 * Z), design)
         return X if design is None else self.about(X, design)
 
     def about(self, X: Array, design: Array) -> Array:
@@ -122,7 +122,9 @@ def scattered(
         stated |= {k: v for k, v in inputs.items() if hasattr(v, "iloc")}
         known = Space(tuple(_unranged(*item) for item in stated.items()))
         laws = dict(zip(known.names, distributions_of(known, stated.items()), strict=True))
-        ranges = {k: (v, v) if isinstance(v, Real) else v for k, v in inputs.items()}
+        ranges: dict[str, Any] = {
+            k: (v, v) if isinstance(v, Real) else v for k, v in inputs.items()
+        }
         ranges |= {e.name: e.levels or first_range(laws[e.name]) for e in known.inputs}
         space = Space.of(ranges)
     else:
@@ -215,7 +217,7 @@ def _root(space: Space, own: list[int], correlations: Any) -> Array:
         if any(j not in own or space.inputs[j].levels for j in places):
             raise InputError(f"To be correlated, {both} must be numbers that have distributions.")
         i, j = map(own.index, places)
-        if not isinstance(value, Real) or not (abs(value) < 1 or i == j):
+        if not isinstance(value, Real) or not (abs(float(value)) < 1 or i == j):
             raise InputError(f"The correlation of {both} must lie between -1 and 1; got {value!r}.")
         if abs(matrix[i, j] - value) > 1e-9:
             raise InputError(

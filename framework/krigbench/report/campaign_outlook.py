@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 _RELIABILITY, _POINTS, _RANGES = "reliability.csv", "failure_points.csv", "safe_ranges.csv"
 FILES = (_RELIABILITY, _POINTS, _RANGES, *calibration.TABLES)
 PLOTS = ("failure", "safe_region", "unknowns", "pairs", "forecast", "residuals")
-_MOST_PAIRED, _GRID = 4, 41
+_MOST_PAIRED, _GRID = 4, 61
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +148,7 @@ def _closing_in(history: History) -> list[Plot]:
     panel.plot(counts, np.where(value > 0, value, np.nan), color=COLOURS[0], marker="o")
     if history.aims.risk:
         panel.axhline(history.aims.risk, color=COLOURS[1])
+    panel.set_ylim(max(lower.min(), floor) / 2, min(2 * upper.max(), 1))
     log_axis(panel, "y")
     panel.set_ylabel("chance of failure")
     run_axis(panel, history)
@@ -169,7 +170,7 @@ def _map(region: SafeRegion, history: History) -> Plot:
         return inputs[j].encode(found) if isinstance(found, list) else np.array(found)
 
     shown = sorted(sorted(free, key=lambda j: np.ptp(inputs[j].to_unit(ends(j))))[:_MOST_PAIRED])
-    pairs = list(combinations(shown, 2))
+    pairs = list[tuple[int, ...]](combinations(shown, 2))
     figure, axes = panels(max(len(pairs), 1))
     for panel, pair in zip(axes, pairs or [tuple(shown)], strict=True):
         values = [np.unique(inputs[j].from_unit(u)) for j in pair]
