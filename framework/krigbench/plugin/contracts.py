@@ -207,10 +207,11 @@ def _design(spec: Spec) -> None:
 
 
 def _acquisition(spec: Spec) -> None:
-    for goals in ({"y": "min"}, {"y": "min", "z": "max"}):
+    one, two, plain = {"y": "min"}, {"y": "min", "z": "max"}, (0, 1)
+    for goals, b in ((one, plain), (two, plain), (None, "uniform:0:1")):
         try:
             campaign = kb.Campaign(
-                {"a": (0, 1), "b": (0, 1)},
+                {"a": plain, "b": b},
                 goals,
                 {"z": (None, 1)},
                 predictor="ok",
@@ -221,7 +222,7 @@ def _acquisition(spec: Spec) -> None:
         campaign.tell({"a": _X[:, 0], "b": _X[:, 1], "y": _truth(_X), "z": _X.sum(axis=1)})
         _require(len(campaign.ask(2).drop_duplicates()) == 2, "lead to a batch of new runs")
         return
-    _require(False, "accept one goal, or two, with a limit")
+    _require(False, "accept a limit with one goal, with two, or under scatter")
 
 
 def _sampler(spec: Spec) -> None:
