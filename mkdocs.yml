@@ -21,37 +21,27 @@ markdown_extensions: [tables, { toc: { permalink: true } }]
 validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
 nav:
   - Start: index.md
-  - Tutorials: [tutorial-optimum.md, tutorial-compare.md]
-  - For engineers:
+  - Fit:
       - own-data.md
-      - trust.md
-      - exploring.md
-      - export.md
-      - propagate.md
-      - calibrate.md
-      - files.md
       - designs.md
+      - files.md
       - inputs-and-responses.md
       - fidelities-and-gradients.md
       - many-runs.md
-      - campaigns.md
-      - optimize.md
-  - For researchers:
-      - sweeps.md
-      - comparing.md
-      - experiments.md
-      - configs.md
-      - mlflow.md
-      - plugins.md
+      - export.md
+  - Trust: [trust.md, limits.md]
+  - Optimize: [tutorial-optimum.md, campaigns.md, optimize.md]
+  - Will it fail: [propagate.md]
+  - Calibrate: [calibrate.md]
+  - Compare: [sweeps.md, comparing.md, experiments.md, mlflow.md]
+  - Extend: [tutorial-compare.md, plugins.md, contributing.md]
   - Reference:
-      - auto.md
       - methods.md
+      - auto.md
       - bootstrap.md
       - papers.md
       - benchmarks.md
-      - limits.md
       - laws.md
+      - configs.md
       - api.md
       - glossary.md
-      - references.md
-      - contributing.md

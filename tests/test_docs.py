@@ -22,14 +22,11 @@ def blocks(page, language):
 )
 def test_commands_and_code_run(page, cli, shell, tmp_path, own_plugins):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    if page.name == "plugins.md":  # its first code is also a file to save
-        (tmp_path / "mine").mkdir()
-        (tmp_path / "mine/nearest.py").write_text(blocks(page, "python")[0])
-        (command,) = blocks(page, "sh")
-        assert "nearest k=4" in shell.run(*shlex.split(command)[2:], "tracking.enabled=false")
-    for line in "".join(blocks(page, "sh") * (page.name != "plugins.md")).splitlines():
+    for line in "".join(blocks(page, "sh")).splitlines():
         words = shlex.split(line, comments=True)
-        if words[:2] == ["python", "run.py"]:
+        if "plugin_dir=examples" in words:  # a fresh process has to find the plugin
+            assert "nearest k=4" in shell.run(*words[2:], "tracking.enabled=false")
+        elif words[:2] == ["python", "run.py"]:
             # A study takes minutes, so it is only composed.
             cli(*words[2:], *["--cfg", "job"] * ("study=" in line))
     exec("\n".join(blocks(page, "python")), {"__name__": "__main__"})
@@ -58,5 +55,5 @@ def test_every_public_name_and_kind_of_plugin_is_documented():
     assert [name for name in kb.__all__ if f"::: krigbench.{name}\n" not in api] == []
     assert [kind for kind in kb.registry.PACKAGES if f"\n| `{kind}` |" not in guide] == []
     tables = guide.partition("## What `krigbench.plugin` holds")[2]
-    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^\| `[^|]*", tables, re.M)))
+    listed = re.findall(r"`(\w+)`", "".join(re.findall(r"^\|[^|]*\|(.*)", tables, re.M)))
     assert sorted(listed) == sorted(plugin.__all__)
