@@ -16,7 +16,7 @@ class LowRank:
 
     @property
     def variances(self) -> Array:
-        return np.asarray(self.diagonal + np.vecdot(self.factor, self.factor))
+        return np.asarray(self.diagonal + (self.factor**2).sum(axis=2))
 
     def dense(self) -> Array:
         return self.factor @ self.factor.mT + self.diagonal[:, None] * np.eye(self.factor.shape[1])
@@ -42,7 +42,7 @@ class LowRank:
         """C⁻¹B for B of shape (n, m, k)."""
         F, diagonal = self.factor, self.diagonal[..., None]
         if F.shape[2] >= F.shape[1]:
-            return np.linalg.solve(self.dense(), B)
+            return np.asarray(np.linalg.solve(self.dense(), B), float)
         scaled = F / diagonal
         inner = F.mT @ scaled + np.eye(F.shape[2])
         return np.asarray(B / diagonal - scaled @ np.linalg.solve(inner, scaled.mT @ B))

@@ -69,9 +69,7 @@ def _results(reading: Reading) -> Iterator[Line]:
         places = []
         for rows in reading.modes[:4]:
             X = reading.X[rows]
-            apart = np.argsort(X.std(axis=0) / (reading.X.std(axis=0) + 1e-300))
-            shown = sorted(j for j in apart[:3] if not reading.inputs[j].levels)
-            values = ", ".join(f"{names[j]} = {figures(X[:, j])}" for j in shown)
+            values = listing((f"{names[j]} = {figures(X[:, j])}" for j in reading.valleys), 3)
             places.append(f"{rows.mean():.0%} at {values}")
         text = f"{len(reading.modes)} separate settings fit, and the intervals span them all"
         yield "Modes", f"{text}: {'; '.join(places)}. Measure something in which they differ."
@@ -100,6 +98,14 @@ def _ends(reading: Reading) -> Iterator[Line]:
             f"The posterior of {reading.inputs[j].name} presses on the {end} end of its range, so "
             "its value may lie beyond. Widen its prior and the runs, or suspect the simulator.",
         )
+    likelihood = reading.posterior.likelihood
+    points = likelihood.measured.crossed(likelihood.inputs(reading.posterior.z[:200]))
+    if (chance := likelihood.model.crash_probability(points).mean()) > _MUCH_OUTSIDE:
+        yield (
+            "Warning",
+            f"At these values the simulator crashes with a chance of {chance:.0%}. Such places "
+            "count against a value, which misleads if the crashes are only the solver's fault.",
+        )
     for x, each in zip(reading.X.T, reading.inputs, strict=True):
         if (share := (np.abs(each.to_unit(x) - 0.5) > 0.5 + _SLACK).mean()) > _MUCH_OUTSIDE:
             yield (
@@ -115,12 +121,12 @@ def _misfit(reading: Reading) -> Iterator[Line]:
         squares, scores = reading.misfit
         order = np.argsort(-np.abs(scores))
         blamed = order[: max((np.abs(scores) > BLAMED).sum(), 1)]
-        worst = (f"{likelihood.measured.name(at)} by {scores[at]:+.1f} sd" for at in blamed[:4])
+        worst = (f"{likelihood.measured.name(at)} by {scores[at]:+.3g} sd" for at in blamed[:4])
         more = f"; and {len(blamed) - 4} more" * (len(blamed) > 4)
         orderly = ", but its residuals follow a pattern" * bool(chdtrc(len(scores), squares) > 0.01)
         yield (
             "Misfit",
-            f"No setting of the unknowns fits the measurements. The best has χ² = {squares:,.0f} "
+            f"No setting of the unknowns fits the measurements. The best has χ² = {squares:.4g} "
             f"for {len(scores)} values{orderly}. Furthest from it: {'; '.join(worst)}{more}. Check "
             "those, their errors, the ranges and the simulator.",
         )
