@@ -148,6 +148,14 @@ def test_a_logarithm_that_auto_chose_refuses_no_point():
     ).all()
 
 
+def test_nor_does_it_refuse_a_distribution_that_reaches_zero():
+    X = np.c_[10 ** (-3 * lhs(30, 2)[:, 0]), lhs(30, 2)[:, 1]]
+    model = kb.fit(X, np.log(X[:, 0] + 1e-3) + X[:, 1], "auto")
+    found = kb.propagate(model, {"x1": stats.norm(0.3, 0.06)}, points=256)
+    assert model.runs.inferred
+    assert found.summary.iloc[0]["value"] == pytest.approx(np.log(0.3) + 0.48, abs=0.05)
+
+
 def test_curves_that_end_early():
     def rise(U):
         return (1 + U[:, :1]) * (1 - np.exp(-(0.5 + U[:, 1:]) * np.linspace(0, 5, 60)))

@@ -40,9 +40,9 @@ def cases(seeds: int) -> list[Case]:
         found += [_drawn("grids", at, f, _plan(d, at))] if 1 < d <= _MOST_GRID_INPUTS else []
     for at in range(_MADE_UP):
         d, runs = 2 + at % 6, 6 + at % 5
-        f = formula(d, np.random.default_rng(at))
-        found.append(_drawn("made-up models", 100 + at, f, _hypercube(d, runs * d, at)))
-        found += [_drawn("grids", 100 + at, f, _plan(d, at))] * (d <= _MOST_GRID_INPUTS)
+        law = formula(d, np.random.default_rng(at))
+        found.append(_drawn("made-up models", 100 + at, law, _hypercube(d, runs * d, at)))
+        found += [_drawn("grids", 100 + at, law, _plan(d, at))] * (d <= _MOST_GRID_INPUTS)
     return [case for case in found if np.ptp(case.y) > 1e-9 * np.abs(case.y).max()]
 
 

@@ -54,10 +54,8 @@ class Learner:
         self.noisy = bool(noise)
         self._plugin = self._create(noise)
         self._model: Model | None = None
-        self._seen, self._fitted_afresh = (
-            np.empty((0, 2)),
-            0,
-        )  # the runs' results and levels; a count
+        self._seen = np.empty((0, 2))  # the runs' results and levels
+        self._fitted_afresh = 0  # at so many runs
 
     def model(
         self, X: Array, y: Array, fidelity: Indices | None = None, gradients: Array | None = None

@@ -73,6 +73,6 @@ def outside_the_runs(model: Model, X: Array, failures: Sequence[Failure]) -> lis
 def beyond_the_runs(model: Model, X: Array) -> np.ndarray:
     """For each point and input. The usual gap between two runs' values is allowed for."""
     logged = [each.kind == "log" for each in model.runs.space.inputs]
-    X, (low, high) = (np.log(A, out=A.astype(float), where=logged) for A in (X, model.bounds.T))
+    X, (low, high) = (np.where(logged, np.log(A.clip(1e-300)), A) for A in (X, model.bounds.T))
     slack = (high - low) / len(model.y)
     return (low - slack > X) | (high + slack < X)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from krigbench.data.arrays import Array
+from krigbench.data.arrays import Array, Mask
 from krigbench.data.sampling import even_sample, stream
 from krigbench.models.model import Model
 
@@ -27,7 +27,7 @@ def weakest_region(model: Model) -> Weakness | None:
     variance = model.variance(X)
     if not np.ptp(np.nan_to_num(variance)):
         return None
-    sides = {}
+    sides: dict[str, Mask] = {}
     for j in model.runs.coding.varying:
         each = model.runs.space.inputs[j]
         low, high = each.from_unit(np.array([_SIDE, 1 - _SIDE]))
@@ -64,9 +64,8 @@ def main_direction(model: Model) -> Direction | None:
         return None
     X = _box(model)[: _POINTS // 4]
     slopes = model.gradient(X)[:, coding.inputs] * coding.per_unit(X)
-    slopes /= (
-        np.sqrt(np.linalg.norm(slopes, axis=1, keepdims=True)) + 1e-300
-    )  # lest a corner decide
+    # Damped, lest a steep corner decide.
+    slopes /= np.sqrt(np.linalg.norm(slopes, axis=1, keepdims=True)) + 1e-300
     axis = np.linalg.svd(slopes, False)[2][0]
     if (axis**2).max() > _ONE_INPUT:
         return None

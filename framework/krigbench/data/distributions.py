@@ -201,7 +201,7 @@ def _of_draws(columns: Mapping[Input, Any]) -> dict[str, Distribution]:
     edges, found = ndtri(np.arange(1, count) / count), {}
     for each, x in zip(columns, table.T, strict=True):
         moments = f" with mean {x.mean():.4g}, sd {x.std():.4g}" * (not each.levels)
-        if each.kind == "log" and x.min() <= 0:
+        if each.kind == "log" and not each.inferred and x.min() <= 0:
             raise InputError(f"{each.name!r} has a log scale, so its draws must lie above 0.")
         at, words = partial(_stepped, x, edges), f"{count:,} draws{moments}"
         found[each.name] = Distribution(at, words, True, True, count if np.ptp(x) else 0)
@@ -254,7 +254,7 @@ def _checked(each: Input, found: Distribution) -> Distribution:
         raise InputError(
             f"{each.name!r} cannot be {found.words}. Check the numbers and their order."
         )
-    if each.kind == "log" and ends[0] <= 0:
+    if each.kind == "log" and not each.inferred and ends[0] <= 0:
         raise InputError(
             f"{each.name!r} is modelled by its logarithm, but its distribution reaches 0. Use "
             "lognormal, or cut it off with two more numbers, as in normal:5:2:0.1:inf."

@@ -58,7 +58,7 @@ class Likelihood:
         self._perform, self._warp, self._additive = perform, warp, kernels[2] != NONE
         self._rate_names = ("theta", "additive_weight", "additive_theta")[: 1 + 2 * self._additive]
         names = ["theta", warp.parameters[0].name] if warp else ["theta"]
-        names += self._rate_names[1:]
+        names.extend(self._rate_names[1:])
         self._shared = shared = _allocate(n, d, system.F.shape[1], len(names), form, parameters)
         self._table = np.array([(each.ctypes.data, *each.shape) for each in shared], np.intp)
         self._address = self._table.ctypes.data

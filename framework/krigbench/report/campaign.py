@@ -24,6 +24,7 @@ GO_ON = (
 _BRIEF_ROWS, _MOST_NAMED = 10, 8
 _AT_AN_END = 1e-4  # of a range
 
+
 def aims_in_words(aims: Aims, boundary: bool = False) -> str:
     if aims.measured:
         return f"the unknowns that match the measured {listing(aims.measured, 3)}"
@@ -38,6 +39,7 @@ def aims_in_words(aims: Aims, boundary: bool = False) -> str:
     goals = (f"the {'lowest' if s > 0 else 'highest'} {kind}{y}" for y, s in aims.goals.items())
     risk = f", at a risk of {chance_in_words(aims.risk)}" if aims.risk else ""
     return " and ".join(goals) + f" with {limits}{risk}" * bool(limits)
+
 
 def latest_run(history: History) -> str:
     best = history.best_so_far
@@ -55,6 +57,7 @@ def latest_run(history: History) -> str:
     return f"{result} at {place}" + " (best so far)" * bool(
         best.shape[1] == 1 and best[-1] != before
     )
+
 
 def findings(history: History, best: Sequence[int], patience: int) -> list[tuple[str, str]]:
     """Each under a heading. `best` holds the rows of the best runs."""
@@ -81,6 +84,7 @@ def findings(history: History, best: Sequence[int], patience: int) -> list[tuple
         lines.append(("Warning", f"{text}, such as a lost licence, they mislead the search."))
     return lines
 
+
 def page(
     history: History,
     best: Sequence[int],
@@ -106,6 +110,7 @@ def page(
         blocks.append(Table(["Count", "Runs", "Reason of the first"], rows, caption))
     return [*blocks, Heading("All runs"), _table(history, history.in_order, "", whole=True)]
 
+
 def best_table(history: History, best: Sequence[int], brief: bool = False) -> list[Block]:
     goals = len(history.aims.goals)
     if not best or not goals or (brief and goals == 1):
@@ -116,6 +121,7 @@ def best_table(history: History, best: Sequence[int], brief: bool = False) -> li
         caption += f" ({_BRIEF_ROWS} of them, from end to end)"
     return [_table(history, best, caption)]
 
+
 def _headline(history: History, best: Sequence[int]) -> str:
     if not best:
         return f"No run has kept the limits.{_nearest(history)}"
@@ -125,6 +131,7 @@ def _headline(history: History, best: Sequence[int]) -> str:
     if history.aims.goals:
         return f"The Pareto front has {counted(len(best), 'run')}."
     return f"{len(best)} of {counted(len(history.X), 'run')} kept the limits."
+
 
 def _nearest(history: History) -> str:
     """By the sum of its misses, each in units of that response's scatter."""
@@ -139,6 +146,7 @@ def _nearest(history: History) -> str:
     place, result = _pairs(history, row)
     return f" The nearest is {_called(history, row)}: {result} at {place}."
 
+
 def _at_ends(history: History, row: int) -> list[str]:
     unit = history.space.to_unit(history.X[[row]])[0]
     return [
@@ -146,6 +154,7 @@ def _at_ends(history: History, row: int) -> list[str]:
         for each, x, u in zip(history.space.inputs, history.X[row], unit, strict=True)
         if not each.levels and (x in (each.low, each.high) or min(u, 1 - u) < _AT_AN_END)
     ]
+
 
 def _by_reason(history: History) -> list[list[int]]:
     """The failed rows, the largest group first. Reasons that differ only in numbers are one."""
@@ -155,14 +164,17 @@ def _by_reason(history: History) -> list[list[int]]:
         groups[ending, re.sub(r"[-+]?\d[\d.]*(e[-+]?\d+)?", "", said)].append(row)
     return sorted(groups.values(), key=len, reverse=True)
 
+
 def _called(history: History, row: int) -> str:
     return f"run {number}" if (number := history.number(row)) else "a run of your table"
+
 
 def _pairs(history: History, row: int, most: int | None = _MOST_NAMED) -> tuple[str, str]:
     """The inputs, and the responses."""
     names, d = [*history.space.names, *history.aims.responses], len(history.space.names)
     pairs = [f"{name} = {x}" for name, x in zip(names, _shown(history, row), strict=True)]
     return listing(pairs[:d], most or d), listing(pairs[d:], most or len(pairs))
+
 
 def _shown(history: History, row: int) -> list[str]:
     """Inputs in full, so that they can be copied, and responses with the digits that vary."""
@@ -173,6 +185,7 @@ def _shown(history: History, row: int) -> list[str]:
     spread = np.where(np.ptp(known, axis=0) > 0, np.ptp(known, axis=0), np.inf)
     more = np.log10(np.maximum(np.abs(known).max(axis=0) / spread, 1)).astype(int)
     return inputs + [f"{y:.{6 + k}g}" for y, k in zip(history.Y[row], more, strict=True)]
+
 
 def _table(history: History, rows: Sequence[int], caption: str, whole: bool = False) -> Table:
     header = ["Run", *history.space.names, *history.aims.responses]

@@ -43,7 +43,7 @@ def styled(width: float | str | None, style: str | None) -> Iterator[None]:
         if inches or style:
             import matplotlib.style
 
-            small = {"font.size": 8} if inches and inches < _COLUMN else {}
+            small: Any = {"font.size": 8} if inches and inches < _COLUMN else {}
             stack.enter_context(
                 matplotlib.rc_context({"savefig.dpi": 200 if inches else 100, **small})
             )

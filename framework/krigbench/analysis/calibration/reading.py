@@ -80,9 +80,7 @@ class Reading:
         found, even = [], (np.arange(len(self.X))[:, None] + 0.5) / len(self.X)
         shifts = np.abs(np.sort(self._u, axis=0) - even).max(axis=0)
         for x, each, width, shift in zip(self.X.T, self.inputs, self.widths, shifts, strict=True):
-            sure = each.discrete and np.unique(x, return_counts=True)[1].max() > _SURE_LABEL * len(
-                x
-            )
+            sure = each.discrete and np.unique_counts(x).counts.max() > _SURE_LABEL * len(x)
             narrowed = NARROWED if width < _NARROWED_BELOW or shift > _SHIFTED else UNCHANGED
             found.append(PINNED if sure or width < _PINNED_BELOW else narrowed)
         return found

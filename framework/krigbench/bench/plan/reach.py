@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Iterator
+from copy import copy
 
 Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef
 _SEES_EVERYTHING = {"globals", "vars", "eval", "exec", "__name__", "__subclasses__"}
@@ -30,7 +31,9 @@ def reached_from(tree: ast.Module, name: str, line: int = 0) -> ast.Module:
 def _one_import_each(statement: ast.stmt) -> Iterator[ast.stmt]:
     if isinstance(statement, ast.Import | ast.ImportFrom):
         for alias in statement.names:
-            yield type(statement)(**vars(statement) | {"names": [alias]})
+            single = copy(statement)
+            single.names = [alias]
+            yield single
     elif not (isinstance(statement, ast.If) and "__name__ ==" in ast.unparse(statement.test)):
         yield statement
 

@@ -37,7 +37,7 @@ class Oblique(Covariance):
         return cls(kernel, tuple(tuple(each.tolist()) for each in guess))
 
     @cached_property
-    def parameters(self) -> tuple[Parameter, ...]:  # type: ignore[override]
+    def parameters(self) -> tuple[Parameter, ...]:
         first, prior = self._scaled(np.ones(1)), NormalPrior(np.log(_TYPICAL_ACROSS), 2.0)
         likely, unit = (first - 0.3, first + 0.3), NormalPrior(0, 1)
         return (
@@ -117,7 +117,8 @@ class Oblique(Covariance):
 
     def _both(self, values: Values, T: Array, U: Array) -> tuple[Values, Array, Array]:
         projection = self._projection(values)
-        return {"theta": self._rates(values)}, *((V - 0.5) @ projection + 0.5 for V in (T, U))
+        points, runs = ((V - 0.5) @ projection + 0.5 for V in (T, U))
+        return {"theta": self._rates(values)}, points, runs
 
     def _scaled(self, root: Array) -> Array:
         """Loadings along the guess, of the size that the prior expects."""

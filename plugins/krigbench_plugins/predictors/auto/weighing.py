@@ -64,7 +64,7 @@ class Weighing:
         inflation = self.inflation * np.exp(rise)
         # The members that are dropped had little weight but much to say, so the others say it.
         own = np.where(usable, inflation * traits.stated, 0.0)
-        distances = self.disagreement * apart(np.bincount(kept, weights, len(own)))
+        distances = self.disagreement * apart(np.bincount(kept, weights, len(own)).astype(float))
         said = own + distances
         lost = max(softmax(-self.sharpness * losses) @ said - doubts @ said[kept], 0)
         return kept, weights, doubts, inflation[kept] * (1 + lost / (doubts @ own[kept] or 1))
