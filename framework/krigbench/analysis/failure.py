@@ -156,6 +156,8 @@ def failures(
     ]
     worst = max(found, key=lambda each: (each.point is not None, each.chance.value))
     whole = chance(range(len(found))) if len(found) > 1 else worst.chance
+    # Any failure is at least as likely as each, however their intervals were widened.
+    whole = Estimate(*np.max([whole, *(each.chance for each in found)], axis=0).tolist())
     return [*found, worst._replace(name=ANY, chance=whole)]
 
 

@@ -33,13 +33,13 @@ class Traits(NamedTuple):
 
 @dataclass(frozen=True)
 class Weighing:
-    likelihood: float = 0.47  # its say beside the stated error
-    gaussian: float = 2.3  # what that kernel pays: it is surer than it should be
-    bend: float = 1.45  # what a warp pays
-    sharpness: float = 1.3  # of the variance weights, beside the weights
-    disagreement: float = 1.3  # the factor on it, when it is added to the variance
-    inflation: float = 0.6  # of a member's variance
-    per_parameter: float = 1.45  # how fast its logarithm rises with the parameters for each run
+    likelihood: float = 0.56  # its say beside the stated error
+    gaussian: float = 1.1  # what that kernel pays: it is surer than it should be
+    bend: float = 1.23  # what a warp pays
+    sharpness: float = 1.45  # of the variance weights, beside the weights
+    disagreement: float = 1.53  # the factor on it, when it is added to the variance
+    inflation: float = 0.73  # of a member's variance
+    per_parameter: float = 1.18  # how fast its logarithm rises with the parameters for each run
 
     def scores(self, traits: Traits) -> Array:
         """A first estimate of each member's log squared error, by its own word."""
