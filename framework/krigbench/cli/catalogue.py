@@ -6,12 +6,14 @@ import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 
+from krigbench.bench.output.provenance import program
 from krigbench.bench.plan.defaults import config_folder, shipped_defaults, shipped_folder
 from krigbench.bench.plan.labels import as_text
 from krigbench.bench.plan.settings import GROUPS, KEYS, Command
 from krigbench.bench.plan.trials import FIT_KEYS
 from krigbench.cli.composing import config_files, searched_folders
 from krigbench.cli.tasks import TASKS
+from krigbench.data import shell
 from krigbench.data.errors import listing, unknown
 from krigbench.plugin import registry
 from krigbench.plugin.options import REQUIRED, plain
@@ -124,10 +126,11 @@ def run_examples(command: Command) -> int:
     copied = [file for file in shipped if file.name not in kept]
     for file in copied:
         shutil.copy(file, folder)
+    train = shell.joined([f"problem.train={folder / 'runs.csv'}"])
     lines = {
         "Copied": copied and f"to {folder}: {listing(file.name for file in copied)}",
         "Kept": kept and f"as they were in {folder}: {listing(kept)}",
-        "Next": f"predictor=auto problem=table problem.train={folder / 'runs.csv'}",
+        "Next": f"{program()} predictor=auto problem=table {train}",
     }
     terminal.show_lines((label, str(text)) for label, text in lines.items() if text)
     return 0

@@ -104,7 +104,7 @@ def provenance_blocks(*folders: Path) -> list[Block]:
 
 def command_line(command: Command) -> str:
     text = shell.joined(_words(command)) if shell.WINDOWS else command.text
-    return f"{_program()} {text}".strip()
+    return f"{program()} {text}".strip()
 
 
 def _words(command: Command) -> list[str]:
@@ -140,7 +140,7 @@ def _version(name: str) -> str | None:
     return None
 
 
-def _program() -> str:
+def program() -> str:
     return "python run.py" if Path(sys.argv[0]).name == "run.py" else "krigbench"
 
 
@@ -154,7 +154,7 @@ def _files(command: Command, place: Path) -> dict[str, bytes]:
             "task": command.task,
             "command": command_line(command),
             # Only the program that made an object can make it again.
-            "repeat": None if objects else f"{_program()} {again}",
+            "repeat": None if objects else f"{program()} {again}",
             "directory": os.getcwd(),
             "platform": f"{platform.system()} {platform.machine()}",
             "versions": versions(command),

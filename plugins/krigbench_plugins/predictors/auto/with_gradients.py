@@ -31,6 +31,7 @@ _FEWEST_RUNS = 8
 _REFITTED_NUMBERS = 1200
 _LEAST_DOUBT = 0.04
 _COST = 2.0  # of a parameter, in deviance: Akaike's
+_UNSEEN = 1.45  # a factor on the variance, with which random physical formulas are covered
 _NOISY = 0.02  # of the derivatives' size: less is not worth a note
 _COLD = {"name": "staged", "effort": 0.15, "tolerance": 0.05}
 
@@ -163,7 +164,7 @@ def _inflation(member: Process) -> float:
     """Of the variance. Derivatives outnumber values in σ̂², so the values' own errors are asked."""
     errors, variances = member.latent_loo
     surprise = max(variance_factor(errors**2 / variances, cap=100), 1.0)
-    return surprise * (1 + _parameters(member) / member.runs.observations) ** 3
+    return _UNSEEN * surprise * (1 + _parameters(member) / member.runs.observations) ** 3
 
 
 def _scatter(member: Process) -> list[str]:
