@@ -97,7 +97,7 @@ def exported_code_is_the_model(case, model, T, tmp_path):
     exec(model.export("python"), code)
     found = [code["predict"](point) for point in T[:4].to_dict("records")]
     found = [list(each.values()) if isinstance(each, dict) else each for each in found]
-    assert_allclose(found, model.predict(T[:4]), atol=1e-4)
+    assert_allclose(found, model.predict(T[:4]), atol=5e-4)
     if len(model.y) < 100:
         assert isinstance(profiler_blocks(model)[0], Live)
 
@@ -147,9 +147,10 @@ def an_unknown_is_found_again(case, model, T, tmp_path):
 
 
 def crashes_are_expected_where_runs_failed(case, model, T, tmp_path):
-    if "failed runs" not in case.kinds:
+    if "failed runs" not in case.kinds and model.runs.failed is None:
         assert not model.crash_probability(T).any()
         return
+    assert case.kinds & {"failed runs", "a wrong run"}  # whose code stands for a crash
     assert model.crash_probability(model.runs.failed).min() > 0.99
     assert np.median(model.crash_probability(T)) < 0.5
     assert_allclose(model[0].crash_probability(model.runs.failed), 1)

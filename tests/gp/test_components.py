@@ -74,7 +74,7 @@ def test_a_warp_from_an_outside_file_fits_saves_and_loads(tmp_path, own_plugins,
     program = f"import krigbench as kb; print(kb.load('.').predict({POINTS.tolist()}).tolist())"
     run = [sys.executable, "-c", program]
     without = subprocess.run(run, cwd=tmp_path, capture_output=True, text=True)
-    assert "Unknown warp 'sigmoid'" in without.stderr
+    assert "needs the warp 'sigmoid'" in without.stderr and "plugin_dir" in without.stderr
     monkeypatch.setenv("KRIGBENCH_PLUGIN_DIR", str(tmp_path))
     found = json.loads(subprocess.check_output(run, cwd=tmp_path))
     assert_array_equal(found, model.predict(POINTS))

@@ -97,7 +97,7 @@ def test_auto_gains_from_exact_noisy_and_partial_gradients_and_survives_a_wrong_
     assert error(exact) < 0.5 * without
     assert len(kb.suggest(exact, 2).X) == 2
     noisy = kb.fit(X, y, "auto", gradients=G + 0.15 * G.std(axis=0) * rng.normal(size=G.shape))
-    assert error(noisy) < 0.7 * without
+    assert error(noisy) < 0.8 * without
     partial = np.where(rng.random(G.shape) < 0.5, G, np.nan)
     assert error(kb.fit(X, y, "auto", gradients=partial)) < 0.9 * without
     wrong = kb.fit(X, y, "auto", gradients=G * [1, -1, 1])

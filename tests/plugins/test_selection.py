@@ -265,7 +265,10 @@ def test_lasso_visits_the_active_sets_of_least_angle_regression(seed):
     knots = lars_path(project @ U * np.sqrt(prior_variances()), project @ y, method="lasso")[2]
     between = np.abs(knots[:, 1:] + knots[:, :-1]).T > 1e-12
     expected = [{NAMES[at] for at in np.flatnonzero(active)} for active in between]
-    assert list(map(set, trends(blind("lasso", (X, y), patience=99))[1:])) == expected
+    visited = list(map(set, trends(blind("lasso", (X, y), patience=99))[1:]))
+    # With a term for every third run, a trend that runs away ends the path.
+    assert visited == expected[: len(visited)]
+    assert visited == expected or 3 * len(expected[len(visited)]) >= len(y)
 
 
 @pytest.mark.parametrize(

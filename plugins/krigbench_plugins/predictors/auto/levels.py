@@ -15,6 +15,7 @@ TOO_FEW_LEVELS = 4  # to say anything sure of an effect's shape
 _MOST_TESTED_RUNS = 250
 # A bulge between two of L levels is _BULGE/L³ of what the levels themselves hardly foretold.
 _BULGE = 9.0
+_NO_CURVE = 1.6  # a further factor for two levels, which show no curvature at all
 _MOST_SURPRISE = 0.55  # of the response's spread, over all inputs
 _INTERACTIONS = 0.15  # of that spread
 
@@ -64,7 +65,7 @@ def widened_between_levels(ensemble: Ensemble, pilot: Process) -> Ensemble:
     )
     surprises *= _MOST_SURPRISE / max(float(np.linalg.norm(surprises)), _MOST_SURPRISE)
     interactions = _INTERACTIONS * one_at_a_time(runs)
-    bulges = _BULGE / counts**3 * surprises
+    bulges = _BULGE / counts**3 * surprises * np.where(counts == 2, _NO_CURVE, 1)
     return ensemble.widened(columns, bulges, 1 / (counts - 1), interactions)
 
 

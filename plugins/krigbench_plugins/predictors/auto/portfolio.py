@@ -40,13 +40,14 @@ _HIGHEST_POWER = 0.6
 _COARSE_BENDS = (0.0, 2.3)
 _MOST_RESTARTS, _NOISY = 3, 0.1
 _RUNS_FOR_DIRECTIONS = (4, 6)  # for each input: with fewer, one or two fit chance
-_CLOSE, _LOOSE = 0.1, 0.3  # in deviance. Directions settle slowly, and their last steps do little
+# In deviance. A Gaussian kernel gains much from its last steps, and slow directions nothing.
+_FINE, _CLOSE, _LOOSE = 0.01, 0.1, 0.3
 _SURE = 0.2  # a leave-one-out error, over the spread of z
 _FIRST_NOISE = 0.1  # of the parent's leave-one-out variance
 _COLD = {"name": "staged", "effort": 0.3, "tolerance": 0.01}
 
 
-def warm(search: Search, rng: np.random.Generator, tolerance: float = _CLOSE) -> Array:
+def warm(search: Search, rng: np.random.Generator, tolerance: float = _FINE) -> Array:
     """Where R is nearly singular, rounding can end a descent early, so it is taken up again."""
     best = descend(search, search.revive(search.start, 1e-2), tolerance)
     for _ in range(_MOST_RESTARTS):
@@ -113,7 +114,7 @@ class Portfolio:
         radial = {} if recipe.kernel == "gaussian" else {"radial": recipe.radial}
         own_noise: Noise = "estimate" if recipe.noise else 0.0
         warp = Tapered(_COARSE_BENDS) if self.coarse else Tapered()
-        again = partial(warm, tolerance=_LOOSE) if recipe.directions else warm
+        tolerance = _LOOSE if recipe.directions else _CLOSE if radial else _FINE
         options = Kriging(
             kernel={"name": recipe.kernel, **radial},
             transform={"name": scale, "far": True} if recipe.transform else scale,
@@ -124,7 +125,7 @@ class Portfolio:
             prior=recipe.prior == "alike",
             noise=own_noise if self.noise is None else self.noise,
             objective="reml",
-            optimizer=again if parent else _COLD,
+            optimizer=partial(warm, tolerance=tolerance) if parent else _COLD,
         )
         further = (JointlyRobust.of(self.runs),) if recipe.prior == "robust" else ()
         draft = options.draft(self.runs, further=further)

@@ -7,12 +7,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from krigbench.plugin import Array, Indices, Process, root_mean_square, shares, spread
+from krigbench import Runs
+from krigbench.plugin import Array, Indices, Mask, Process, root_mean_square, shares, spread
 
 _LEAST_DOUBT = 0.03  # a member with less is not worth its time
 # A transform can stretch a floor of tiny responses until their likelihood outweighs any error.
 _MOST_FLATTERY = 1.0
 _MOST_PARAMETERS = 2.0  # for each run, as far as they widen a variance
+# A member with a parameter for each run fits any runs, so a doubtful one shares in the variance.
+_MOST_HEDGE, _CHECKING_RUNS = 0.35, 4  # so many spare runs cut that share by a factor e
+_THIN = 0.03
 _ROUNDING = 1e-28
 
 
@@ -24,11 +28,13 @@ class Traits(NamedTuple):
     gaussian: Array  # whether that is its kernel
     bends: Array  # of its warps, squared and for each run
     parameters: Array  # for each run
+    spare: Array  # runs beyond its parameters
     predictions: Array  # over the box
 
     @classmethod
     def of(cls, members: Sequence[Process]) -> "Traits":
-        return cls(*map(np.array, zip(*map(_traits, members), strict=True)))
+        probes = _probes(members[0].runs)
+        return cls(*map(np.array, zip(*(_traits(each, probes) for each in members), strict=True)))
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,7 @@ class Weighing:
         errors = np.log(traits.stated + apart(softmax(-scores)))
         losses = np.where(usable, errors + self.bend / 2 * traits.bends, 1e300)
         kept, weights, doubts = shares(losses, self.sharpness, _LEAST_DOUBT)
+        kept, weights, doubts = _hedged(kept, weights, doubts, traits, usable)
         rise = self.per_parameter * np.minimum(traits.parameters, _MOST_PARAMETERS)
         inflation = self.inflation * np.exp(rise)
         # The members that are dropped had little weight but much to say, so the others say it.
@@ -68,6 +75,19 @@ class Weighing:
         said = own + distances
         lost = max(softmax(-self.sharpness * losses) @ said - doubts @ said[kept], 0)
         return kept, weights, doubts, inflation[kept] * (1 + lost / (doubts @ own[kept] or 1))
+
+
+def _hedged(
+    kept: Indices, weights: Array, doubts: Array, traits: Traits, usable: Mask
+) -> tuple[Indices, Array, Array]:
+    by_doubt = np.argsort(np.where(usable, traits.stated, np.inf), kind="stable")
+    wary = by_doubt[3 * usable.sum() // 4]  # the very widest may have run away
+    hedge = _MOST_HEDGE * weights @ np.exp(-traits.spare[kept].clip(0) / _CHECKING_RUNS)
+    if hedge < _LEAST_DOUBT:
+        return kept, weights, doubts
+    if wary not in kept:
+        kept, weights, doubts = np.r_[kept, wary], np.r_[weights, 0], np.r_[doubts, 0]
+    return kept, weights, (1 - hedge) * doubts + hedge * (kept == wary)
 
 
 class Verdict(NamedTuple):
@@ -91,20 +111,34 @@ def score(member: Process) -> float:
     return float(WEIGHING.scores(Traits.of([member]))[0])
 
 
-def _traits(member: Process) -> tuple[object, ...]:
+def _probes(runs: Runs) -> Array:
+    """Over the box, but on the runs' plane if they keep to one, as a mixture's do."""
+    numeric, probes = ~runs.coding.labelled, runs.probes.copy()
+    centre = runs.unit[:, numeric].mean(axis=0)
+    offsets = runs.unit[:, numeric] - centre
+    variances, axes = np.linalg.eigh(offsets.T @ offsets / len(offsets))
+    by_chance = max(1 - np.sqrt(len(centre) / len(offsets)), 0) ** 2 / 12  # the least variance
+    thin = axes[:, variances.clip(0) < _THIN * by_chance]
+    probes[:, numeric] -= (probes[:, numeric] - centre) @ thin @ thin.T
+    return probes.clip(0, 1)
+
+
+def _traits(member: Process, probes: Array) -> tuple[object, ...]:
     runs, response, values = member.runs, member.response, member.values
     n, unit = len(runs.y), spread(runs.y)
-    mean, variance = member.latent_moments(runs.probes)
+    mean, variance = member.latent_moments(probes)
     variance += member.latent_noise + member.sigma2 * member.solution.jitter
     stated = root_mean_square(np.sqrt(response.squared_error(mean, variance))) / unit
     left_out = np.log((root_mean_square(member.leave_one_out()[0]) / unit) ** 2 + _ROUNDING)
     # REML counts y's units once per spare run.
     deviance = (member.objective_value - 2 * (n - 1 - len(member.terms)) * np.log(unit)) / n
+    estimated = sum(len(values[name]) for name in member.estimated) + len(member.terms)
     return (
         stated**2 + _ROUNDING,
         max(deviance, left_out - _MOST_FLATTERY),
         bool(member.kernel and member.kernel.exponential),
         np.sum(np.square(values.get("warp", 0))) / n,
-        (sum(len(values[name]) for name in member.estimated) + len(member.terms)) / n,
+        estimated / n,
+        n - estimated,
         (response.inverse(mean) - runs.y.mean()) / unit,
     )
