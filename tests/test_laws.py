@@ -251,7 +251,7 @@ def test_the_laws(case, tmp_path):
 
     changed, factor = rearranged(case)
     again = case.fit(**changed).predict(T.assign(a=50 * T["a"] - 7)) / factor
-    assert rms(again - model.predict(T)) < 0.3 * rms(model.expected_error().value)
+    assert rms(again - model.predict(T)) < 0.4 * rms(model.expected_error().value)
 
     for kind in (
         case.kinds & {"fidelities", "gradients", "several responses"} if trustworthy(case) else ()

@@ -40,7 +40,7 @@ _HIGHEST_POWER = 0.6
 _COARSE_BENDS = (0.0, 2.3)
 _MOST_RESTARTS, _NOISY = 3, 0.1
 _RUNS_FOR_DIRECTIONS = (4, 6)  # for each input: with fewer, one or two fit chance
-# In deviance. A Gaussian kernel gains much from its last steps, and slow directions nothing.
+# In deviance. A member without a prior gains much from its last steps, and directions nothing.
 _FINE, _CLOSE, _LOOSE = 0.01, 0.1, 0.3
 _SURE = 0.2  # a leave-one-out error, over the spread of z
 _FIRST_NOISE = 0.1  # of the parent's leave-one-out variance
@@ -114,7 +114,7 @@ class Portfolio:
         radial = {} if recipe.kernel == "gaussian" else {"radial": recipe.radial}
         own_noise: Noise = "estimate" if recipe.noise else 0.0
         warp = Tapered(_COARSE_BENDS) if self.coarse else Tapered()
-        tolerance = _LOOSE if recipe.directions else _CLOSE if radial else _FINE
+        tolerance = _LOOSE if recipe.directions else _CLOSE if recipe.prior else _FINE
         options = Kriging(
             kernel={"name": recipe.kernel, **radial},
             transform={"name": scale, "far": True} if recipe.transform else scale,

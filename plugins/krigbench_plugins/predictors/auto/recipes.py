@@ -42,7 +42,7 @@ _RIDGE = BENT.then(**_ROUGH_RIDGE)
 CHAINS = (
     (BENT, _RIDGE, _RIDGE.then(directions=2, kernel="matern52")),
     (BENT.then(**_FLEXIBLE), BENT.then(kernel="gaussian", prior=None, additive=True)),
-    (PLAIN.then(warp=True).then(**_FLEXIBLE),),
+    (BENT.then(kernel="gaussian", noise=True), PLAIN.then(warp=True).then(**_FLEXIBLE)),
     (
         CAUTIOUS,
         CAUTIOUS.then(**_FLEXIBLE),
