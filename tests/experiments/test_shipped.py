@@ -48,7 +48,6 @@ def test_one_method_is_packed_again_and_meets_each_peer_on_their_common_seeds(
     assert (mean.ours, worst.ours) == pytest.approx((1, 2)) and worst.remark == "held_out b, n = 9"
 
 
-@pytest.mark.skipif(not (shipped.HOME / "simulators").is_dir(), reason="not packed yet")
 def test_the_shipped_results_hold_every_peer_and_join_a_new_trial(tmp_path):
     for name, settings in (("simulators", 61), ("functions", 32)):
         frame = pd.read_csv(shipped.HOME / name / TABLE)
