@@ -9,6 +9,7 @@ from scipy import stats
 
 import krigbench as kb
 from krigbench.plugin import create
+from wild_search import WILD, tried
 
 
 def lhs(n, d, seed=0):
@@ -154,6 +155,12 @@ def test_nor_does_it_refuse_a_distribution_that_reaches_zero():
     found = kb.propagate(model, {"x1": stats.norm(0.3, 0.06)}, points=256)
     assert model.runs.inferred
     assert found.summary.iloc[0]["value"] == pytest.approx(np.log(0.3) + 0.48, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", [530, 697, 1132])
+def test_a_logarithm_of_a_floor_does_not_run_away(seed):
+    found = tried(seed)
+    assert max(found.error, found.beyond) < WILD, found
 
 
 def test_curves_that_end_early():

@@ -43,6 +43,7 @@ _RUNS_FOR_DIRECTIONS = (4, 6)  # for each input: with fewer, one or two fit chan
 # In deviance. A member without a prior gains much from its last steps, and directions nothing.
 _FINE, _CLOSE, _LOOSE = 0.01, 0.1, 0.3
 _SURE = 0.2  # a leave-one-out error, over the spread of z
+_NEARLY_FULL_BEND = 4.5
 _FIRST_NOISE = 0.1  # of the parent's leave-one-out variance
 _COLD = {"name": "staged", "effort": 0.3, "tolerance": 0.01}
 
@@ -130,7 +131,7 @@ class Portfolio:
         further = (JointlyRobust.of(self.runs),) if recipe.prior == "robust" else ()
         draft = options.draft(self.runs, further=further)
         member = options.estimate(_started(draft, parent) if parent else draft, bool(parent))
-        return _tamed_if_unsure(member) if recipe.transform else member
+        return tamed_if_unsure(member) if recipe.transform else member
 
     def _with_trend(self) -> list[Process]:
         if "trend" in self.without:
@@ -147,9 +148,11 @@ def _telling_runs(runs: Runs) -> int:
     return int(n - most + 1) if 2 * most > n else n
 
 
-def _tamed_if_unsure(member: Process) -> Process:
+def tamed_if_unsure(member: Process) -> Process:
     """Only a member that predicts its runs well may predict far beyond the largest of them."""
     checked = len(member.z) > sum(len(member.values[name]) for name in member.estimated)
+    # A logarithm that bends as far as it may is pulling a floor apart, and shows no growth.
+    checked &= abs(member.values.get("bend", [0])[0]) < _NEARLY_FULL_BEND
     if checked and root_mean_square(member.latent_loo[0]) < _SURE:
         return member
     return replace(member, transform=replace(member.transform, far=False))  # type: ignore[type-var]

@@ -24,6 +24,7 @@ from krigbench.plugin import (
     variance_factor,
 )
 from krigbench_plugins.optimizers.descent import descend
+from krigbench_plugins.predictors.auto.portfolio import tamed_if_unsure
 from krigbench_plugins.predictors.auto.tapered import Tapered
 
 ESTIMATED_NUMBERS = 500  # more values and derivatives than this choose the members on fewer runs
@@ -110,6 +111,7 @@ class _Chain:
         further = (GradientNoise(self.runs.unit.shape[1]),) if inexact else ()
         draft = settings.draft(self.runs, further=further)
         member = settings.estimate(draft.started_from(parent) if parent else draft, bool(parent))
+        member = tamed_if_unsure(member) if "transform" in chosen else member
         self.tried[member] = options
         return member
 
