@@ -62,7 +62,8 @@ def verdict_lines(model: Model, row: Row, tested: Outcome | None = None) -> list
         f"{percent(error.value / unit)} of its spread."
     )
     if typical and typical.relative:
-        verdict += f" Half of the errors are below {percent(typical.relative)} of the value."
+        relative = percent(max(typical.relative, 1e-5))
+        verdict += f" Half of the errors are below {relative} of the value."
     if (coverage := _coverage(model, row)) < _TOO_NARROW:
         verdict += f" Do not rely on its 95% intervals, which held {coverage:.0%}."
     # What auto finds unasked may be fine detail of an exact simulator.
